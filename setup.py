@@ -1,12 +1,15 @@
-"""Builds the core once, and the kernel once per instruction set.
+"""Builds the one extension module, with the Python-free core linked into it.
 
 FSP_CFLAGS adds flags for the compiler and the linker. FSP_BOUNDS_CHECKS=1 turns Cython's checks on.
 """
 
+import hashlib
 import os
 import shlex
+import sys
 import sysconfig
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy
@@ -14,15 +17,20 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
+NATIVE = "fsp._core.bindings.native"
 # Contraction into fused multiply-adds would give each instruction set its own bits.
 FLAGS = ["-O3", "-ffp-contract=off", "-fno-math-errno", "-g0"]
+# Cython gives every module an init function. The core's are never called, so the linker drops them.
+FLAGS += ["-fvisibility=hidden", "-ffunction-sections", "-fdata-sections"]
+CORE_FLAGS = ["-DCYTHON_NO_PYINIT_EXPORT"]
+LINK_FLAGS = ["-pthread", "-Wl,-dead_strip" if sys.platform == "darwin" else "-Wl,--gc-sections"]
 EXTRA_FLAGS = shlex.split(os.environ.get("FSP_CFLAGS", ""))
 X86_KERNELS = {
     "fsp._kernel.avx2": ["-mavx2"],
     "fsp._kernel.avx512": ["-mavx512f", "-mavx512dq"],
 }
-# Cython's memoryview support takes longer to compile than any of our modules, so they share one.
-SHARED = "fsp._core.cython_support"
+INCLUDES = ["fsp/_kernel", "fsp/_core/support", "fsp/include", numpy.get_include()]
+MACROS = [("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")]
 BOUNDS_CHECKS = os.environ.get("FSP_BOUNDS_CHECKS") == "1"
 DIRECTIVES = {
     "language_level": 3,
@@ -32,71 +40,72 @@ DIRECTIVES = {
     "cdivision": True,
     "auto_pickle": False,
     "binding": False,
+    "emit_code_comments": False,  # so that a changed comment compiles nothing
 }
 JOBS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def extension(name: str, sources: list[str]) -> Extension:
-    own_flags = ["-O1"] if name == SHARED else X86_KERNELS.get(name, [])
-    return Extension(
-        name,
-        sources,
-        include_dirs=["fsp/_kernel", "fsp/_core", "fsp/include", numpy.get_include()],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=FLAGS + own_flags + EXTRA_FLAGS,
-        extra_link_args=["-pthread", *EXTRA_FLAGS],
-        libraries=["m"],
+def translate() -> list[Extension]:
+    """Every Cython module, as C. The slowest to compile comes first."""
+    sources = {".".join(path.with_suffix("").parts): path for path in Path("fsp").rglob("*.pyx")}
+    skipped = () if sysconfig.get_platform().endswith("x86_64") else X86_KERNELS
+    names = sorted(sources.keys() - skipped, key=lambda name: (name != NATIVE, name))
+    return cythonize(
+        [Extension(name, [str(sources[name])]) for name in names],
+        # Cython compares only times, so each set of directives gets a folder of its own.
+        build_dir=f"build/cython-{zlib.crc32(repr(DIRECTIVES).encode()):08x}",
+        compiler_directives=DIRECTIVES,
+        nthreads=JOBS,
+        quiet=True,
     )
 
 
-def extensions() -> list[Extension]:
-    sources = {".".join(path.with_suffix("").parts): path for path in Path("fsp").rglob("*.pyx")}
-    skipped = () if sysconfig.get_platform().endswith("x86_64") else X86_KERNELS
-    ours = [extension(name, [str(sources[name])]) for name in sorted(sources.keys() - skipped)]
-    return [extension(SHARED, []), *ours]
-
-
-class BuildExtensions(build_ext):
-    """Runs Cython only for a build, not for metadata, and notices changed headers and flags."""
+class BuildNative(build_ext):
+    """Runs Cython only for a build, not for metadata, and compiles only what has changed."""
 
     def run(self) -> None:
         if os.name != "posix":
             raise SystemExit("fsp needs POSIX threads and GCC or Clang; on Windows, use WSL")
-        self.parallel = self.parallel or JOBS
-        # Cython compares only times, so each set of directives gets a folder of its own.
-        folder = f"build/cython-{zlib.crc32(repr(DIRECTIVES).encode()):08x}"
-        translated = cythonize(
-            self.extensions,
-            build_dir=folder,
-            compiler_directives=DIRECTIVES,
-            shared_utility_qualified_name=SHARED,
-            nthreads=JOBS,
-        )
-        sources = {module.name: module.sources for module in translated}
-        depends = [self.record_flags(), *map(str, Path("fsp").rglob("*.h"))]
-        for module in self.extensions:
-            module.sources, module.depends = sources[module.name], depends
         super().run()
         self.remove_orphans()
 
-    def record_flags(self) -> str:
-        """A file that is rewritten whenever the compiler or its flags change."""
-        tools = [os.environ.get(name) for name in ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS")]
-        flags = repr([tools, FLAGS, EXTRA_FLAGS, X86_KERNELS])
-        record = Path(self.build_temp, "flags")
-        if not record.exists() or record.read_text() != flags:
+    def build_extension(self, extension: Extension) -> None:
+        modules = translate()
+        with ThreadPoolExecutor(JOBS) as pool:
+            objects = list(pool.map(self.compile_module, modules))
+        self.compiler.link_shared_object(
+            objects,
+            self.get_ext_fullpath(extension.name),
+            libraries=["m"],
+            extra_postargs=LINK_FLAGS + EXTRA_FLAGS,
+        )
+
+    def compile_module(self, module: Extension) -> str:
+        """Returns the object file. It is kept while its source, headers and flags stay the same."""
+        own_flags = [] if module.name == NATIVE else CORE_FLAGS + X86_KERNELS.get(module.name, [])
+        flags = FLAGS + own_flags + EXTRA_FLAGS
+        digest = hashlib.sha256(repr([self.compiler.compiler_so, flags, INCLUDES]).encode())
+        for path in [*module.sources, *sorted(Path("fsp").rglob("*.h"))]:
+            digest.update(Path(path).read_bytes())
+        (target,) = self.compiler.object_filenames(module.sources, output_dir=self.build_temp)
+        record = Path(target).with_suffix(".digest")
+        if self.force or not record.exists() or record.read_text() != digest.hexdigest():
+            record.unlink(missing_ok=True)
             record.parent.mkdir(parents=True, exist_ok=True)
-            record.write_text(flags)
-        return str(record)
+            self.compiler.compile(
+                module.sources, self.build_temp, MACROS, INCLUDES, extra_postargs=flags
+            )
+            record.write_text(digest.hexdigest())
+        return target
 
     def remove_orphans(self) -> None:
-        """A module whose source was moved or deleted would still be imported."""
-        built = {Path(self.get_ext_fullpath(module.name)).resolve() for module in self.extensions}
+        """A module that an earlier build left behind could still be imported, or packaged."""
+        built = Path(self.get_ext_fullpath(NATIVE)).resolve()
         package = Path("fsp") if self.inplace else Path(self.build_lib, "fsp")
         for path in package.rglob("*" + sysconfig.get_config_var("EXT_SUFFIX")):
-            if path.resolve() not in built:
+            if path.resolve() != built:
                 path.unlink()
 
 
 if __name__ == "__main__":  # Cython's worker processes may import this file
-    setup(ext_modules=extensions(), cmdclass={"build_ext": BuildExtensions})
+    setup(ext_modules=[Extension(NATIVE, [])], cmdclass={"build_ext": BuildNative})

@@ -48,7 +48,7 @@ check-warnings:
 check-aarch64:
 	$(call build-copy,_PYTHON_HOST_PLATFORM=linux-aarch64 CC=aarch64-linux-gnu-gcc \
 		LDSHARED="aarch64-linux-gnu-gcc -shared" FSP_CFLAGS="$(WARNINGS)")
-	aarch64-linux-gnu-readelf -h build/checks/$@/fsp/_kernel/baseline.*.so | grep AArch64
+	aarch64-linux-gnu-readelf -h build/checks/$@/fsp/_core/bindings/native.*.so | grep AArch64
 
 check-old-cpus:
 	"$(BIN)/python" $(PYTEST) tests/old_cpus.py $(ARGS)

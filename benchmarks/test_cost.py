@@ -14,7 +14,7 @@ from benchmarks.speed.child import Child
 from benchmarks.speed.floor import Floor
 from benchmarks.speed.runs import CLASSIC, calls_of, need, run_of
 from benchmarks.speed.timing import Bench
-from fsp._core import dispatch
+from fsp._core.bindings import native
 
 OURS = ["classic", "fsp"]
 PYGMO = ["pygmo-de", "pygmo-pso", "pygmo-sa"]
@@ -83,7 +83,7 @@ def test_throw_alone(bench: Bench, dim: int) -> None:
     bench.cost(("cost", "built-in", "floor: the throw (random numbers) alone", dim), run)
 
 
-@pytest.fixture(scope="module", params=dispatch.usable)
+@pytest.fixture(scope="module", params=native.usable_isas)
 def child(request: pytest.FixtureRequest) -> Iterator[Child]:
     process = Child(request.param)
     yield process

@@ -7,14 +7,15 @@ from fsp._build import VERSION, build_info, get_include  # first: it explains an
 
 # isort: split
 from fsp import baselines, functions
-from fsp._core.c_api import capsule as _capsule
+from fsp._core.bindings import native as _native
 from fsp._minimize import minimize
 from fsp._result import Result, Status
 from fsp._search import Search
 from fsp._variants import Adaptive, Classic, Cooperative, Restarting, Roaming, Shrinking
 
 __version__ = VERSION
-_C_API = _capsule  # compiled programs look for it here
+_native.copy_from_python()
+_C_API = _native.capsule  # compiled programs look for it here
 __all__ = [
     "Adaptive",
     "Classic",

@@ -5,9 +5,9 @@ from pathlib import Path
 
 VERSION = "1.0.0"
 
-if find_spec("fsp._core.run") is None:
+if find_spec("fsp._core.bindings.native") is None:
     raise ImportError(
-        f"fsp's compiled modules are not built for this Python. In {Path(__file__).parents[1]}, "
+        f"fsp's compiled core is not built for this Python. In {Path(__file__).parents[1]}, "
         "run `make build` (and use .venv/bin/python) or `pip install -e .`. "
         "After a plain `pip install .`, import it from outside that folder."
     )
@@ -15,9 +15,9 @@ if find_spec("fsp._core.run") is None:
 
 def build_info() -> dict[str, object]:
     """The version, the instruction set in use (`isa`), and those that FSP_ISA may force here."""
-    from fsp._core import dispatch
+    from fsp._core.bindings import native
 
-    return {"version": VERSION, "isa": dispatch.isa, "available": dispatch.usable}
+    return {"version": VERSION, "isa": native.isa, "available": native.usable_isas}
 
 
 def get_include() -> str:

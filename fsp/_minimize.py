@@ -7,11 +7,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fsp._core.evaluator import Evaluator
-from fsp._core.run import Run
-from fsp._objective import Objective
+from fsp._core.bindings.native import Evaluator, Run
+from fsp._problem.objective import Objective
+from fsp._problem.setup import Setup, read_setup
 from fsp._result import Result, Status
-from fsp._setup import Setup, read_setup
 from fsp._variants import Variant
 from fsp.functions import Function
 
@@ -93,9 +92,10 @@ def minimize(
         with objective:
             return drive(setup, setup.start(), objective.evaluator(setup), callback)
 
-    from fsp._attendance import attend
+    from fsp._monitors.monitors import monitors
 
-    with objective, attend(setup, progress, checkpoint, (fun, variant, rng)) as (setup, run, poll):
+    monitored = monitors(setup, progress, checkpoint, (fun, variant, rng))
+    with objective, monitored as (setup, run, poll):
         return drive(setup, run, objective.evaluator(setup), callback, poll)
 
 

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from fsp._checks import whole_number
-from fsp._core.run import NO_LIMIT, Run
-from fsp._lookahead import Lookahead
+from fsp._core.bindings.native import NO_LIMIT, Run
+from fsp._problem.checks import whole_number
+from fsp._problem.lookahead import Lookahead
+from fsp._problem.setup import Setup, read_setup
+from fsp._problem.values import as_reals
 from fsp._result import Result
-from fsp._setup import Setup, read_setup
 from fsp._types import Floats
-from fsp._values import as_reals
 from fsp._variants import Variant
 
 if TYPE_CHECKING:
     from fsp._checkpoint.state import Checkpoint
-from fsp._workers import VECTORIZED_BATCH
+from fsp._pools.workers import VECTORIZED_BATCH
 
 
 class Search:

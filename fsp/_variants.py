@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from fsp._checks import number_within, unknown_name, whole_number
-from fsp._core.run import NO_LIMIT
+from fsp._core.bindings.native import NO_LIMIT
+from fsp._problem.checks import number_within, unknown_name, whole_number
 from fsp._types import Spec
 
 MOST_SIZE = 2**31 - 1
@@ -214,17 +214,21 @@ class Cooperative(Variant, name="cooperative"):
         if not self.fishermen:
             raise ValueError("fishermen must hold at least one variant")
 
-    def _crew(self) -> list[Variant]:
+    def _members(self) -> list[Variant]:
         return [read_variant(fisherman) for fisherman in self.fishermen]
 
     def _spec(self, n: int) -> Spec:
-        return b"cooperative", {}, None, tuple(fisherman._spec(n) for fisherman in self._crew())
+        return b"cooperative", {}, None, tuple(fisherman._spec(n) for fisherman in self._members())
 
     def _with_batch(self, batch: int) -> Variant:
-        return replace(self, fishermen=[fisherman._with_batch(batch) for fisherman in self._crew()])
+        return replace(
+            self, fishermen=[fisherman._with_batch(batch) for fisherman in self._members()]
+        )
 
     def _batch(self) -> int | None:
-        return max(filter(None, (fisherman._batch() for fisherman in self._crew())), default=None)
+        return max(
+            filter(None, (fisherman._batch() for fisherman in self._members())), default=None
+        )
 
 
 _DEFAULTS: dict[str, Variant] = {}

@@ -6,7 +6,7 @@ defaults are those of the paper's section 4.3, where it gives them.
 
 from dataclasses import dataclass
 
-from fsp._core.run import NO_LIMIT as _NO_LIMIT
+from fsp._core.bindings.native import NO_LIMIT as _NO_LIMIT
 from fsp._variants import Variant as _Variant
 
 __all__ = ["DE", "GRASP", "PSO"]

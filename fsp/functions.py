@@ -16,8 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fsp._core import dispatch
-from fsp._core.formula import BoundFormula
+from fsp._core.bindings import native
 
 __all__ = [
     "Function",
@@ -79,7 +78,7 @@ class Function:
         lowest = (least_within[0] <= lower - shift) & (upper - shift <= least_within[1])
         self._minimum = (f_min, moved) if np.all(reachable & lowest) else (None, None)
         constants = _ordinals(n) if constants is None else constants
-        self._formula = BoundFormula(dispatch.module, name, self._shift, constants)
+        self._formula = native.BoundFormula(native.isa, name, self._shift, constants)
         self._capsule = self._formula.capsule()
 
     @property

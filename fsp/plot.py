@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fsp._checks import real_number
 from fsp._extras import require
+from fsp._problem.checks import real_number
+from fsp._problem.section import Section, cut_section
 from fsp._result import Result
-from fsp._section import Section, cut_section
 from fsp._types import Floats
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fsp._core.fields import export_fields
-from fsp._setup import read_setup
+from fsp._core.bindings.native import export_fields
+from fsp._problem.setup import read_setup
 
 
 class Stepper:

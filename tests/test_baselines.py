@@ -7,7 +7,7 @@ import pytest
 from stepping import Stepper, squares
 
 import fsp
-from fsp._core.fields import export_fields, import_fields
+from fsp._core.bindings.native import export_fields, import_fields
 from fsp._variants import BY_NAME
 from fsp.baselines import DE, GRASP, PSO
 

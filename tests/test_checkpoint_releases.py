@@ -11,7 +11,7 @@ from write_checkpoints import BUDGET, FOLDER, RECORD, cases, summary
 
 import fsp
 from fsp._checkpoint import container, state
-from fsp._core.fields import list_fields
+from fsp._core.bindings.native import list_fields
 from fsp._variants import BY_NAME
 
 RESULTS = json.loads(RECORD.read_text())

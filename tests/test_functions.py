@@ -3,7 +3,6 @@
 import copy
 import ctypes
 import pickle
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ from numpy import cos, exp, pi, sin, sqrt
 from scipy import stats
 
 from fsp import functions
-from fsp._core import dispatch
+from fsp._core.bindings import native
 
 
 def ordinals(x):
@@ -126,9 +125,9 @@ def without_noise(function, x):
     return values
 
 
-def make(name, isa=dispatch.isa, **options):
+def make(name, isa=native.isa, **options):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(dispatch, "module", import_module(f"fsp._kernel.{isa}"))
+        patch.setattr(native, "isa", isa)
         return getattr(functions, name)(**options)
 
 
@@ -149,7 +148,7 @@ def test_names_lists_every_factory():
 
 
 @every_function
-@pytest.mark.parametrize("isa", dispatch.usable)
+@pytest.mark.parametrize("isa", native.usable_isas)
 def test_matches_the_plain_formula(name, isa):
     for dim in dims(name):
         function = make(name, isa, dim=dim)
@@ -180,7 +179,7 @@ def test_same_bits_on_every_instruction_set_and_in_any_company(name):
         x[0, ::5] = np.resize([1e7, -1e14, 1e200, np.inf, -np.inf, np.nan, 0.0], 34)
         alone = make(name, dim=dim)._formula
         expected = [alone.evaluate(x[:, [j]], 7, 100 + j)[0] for j in range(168)]
-        for isa in dispatch.usable:
+        for isa in native.usable_isas:
             values = as_the_engine_calls(make(name, isa, dim=dim), x, 7, 100)
             np.testing.assert_array_equal(values, expected)
 
@@ -192,7 +191,7 @@ def test_nan_in_any_variable_gives_nan(name):
 
 
 @every_function
-@pytest.mark.parametrize("isa", dispatch.usable)
+@pytest.mark.parametrize("isa", native.usable_isas)
 def test_value_at_the_minimum(name, isa):
     for dim in dims(name):
         function = make(name, isa, dim=dim)

@@ -74,7 +74,7 @@ assert fsp.plot.landscape and fsp.scipy.method and not hasattr(fsp, "plots")
 """
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "fsp" in loaded
-    assert not loaded & {"scipy", "tqdm", "matplotlib", "fsp._checkpoint", "fsp._progress"}
+    assert not loaded & {"scipy", "tqdm", "matplotlib", "fsp._checkpoint", "fsp._monitors.progress"}
 
 
 def test_a_result_prints_as_a_short_summary():

@@ -1,14 +1,13 @@
 """The kernel's own sin, cos, exp and log, against mpmath, on every instruction set."""
 
 import math
-from importlib import import_module
 
 import mpmath
 import numpy as np
 import pytest
 
-from fsp._core import dispatch
-from fsp._core.formula import BoundFormula
+from fsp._core.bindings import native
+from fsp._core.bindings.native import BoundFormula
 
 EXACT = {
     "sin": mpmath.sin,
@@ -25,8 +24,8 @@ MAX_ULP = {"sin": 3, "cos": 3, "exp": 1.5, "expm1": 2, "log": 3, "ripple": 8}
 def compute(name, x):
     """The values, once it is known that all instruction sets give the same bits."""
     results = []
-    for isa in dispatch.usable:
-        formula = BoundFormula(import_module(f"fsp._kernel.{isa}"), name, np.zeros(1), np.zeros(1))
+    for isa in native.usable_isas:
+        formula = BoundFormula(isa, name, np.zeros(1), np.zeros(1))
         values = formula.evaluate(np.array([x], dtype=float))
         results.append(np.where(np.isnan(values), np.nan, values))
     assert len({values.tobytes() for values in results}) == 1

@@ -17,7 +17,7 @@ import pytest
 from searches import BOX, CONSTRAINED, assert_same, bumpy, small
 
 import fsp
-from fsp import _workers
+from fsp._pools import workers as _workers
 from fsp._variants import BY_NAME
 
 SPAWN = multiprocessing.get_context("spawn")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fsp._core import dispatch
+from fsp._core.bindings import native
 from fsp.functions import Function
 
 KNOTS = 104  # Classic's 100, in whole vectors: the floor wastes no lane
@@ -60,7 +60,7 @@ class Floor:
         assert self.values[0] == function(first_knot)
 
     def throw(self, count: int) -> int:
-        kernel, nets = _pointer(dispatch.module.table, b"fsp.kernel"), max(1, count // KNOTS)
+        kernel, nets = _pointer(native.kernel_capsule, b"fsp.kernel"), max(1, count // KNOTS)
         _call("throw_nets", kernel, self.net, self.n, KNOTS, nets, self.knots)
         return nets * KNOTS
 

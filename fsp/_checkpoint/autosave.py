@@ -8,8 +8,8 @@ from typing import Any
 from fsp._checkpoint import files
 from fsp._checkpoint.settings import find_difference
 from fsp._checkpoint.state import Checkpoint, State, encode
-from fsp._core.fields import count_tried
-from fsp._setup import Setup
+from fsp._core.bindings.native import count_tried
+from fsp._problem.setup import Setup
 from fsp._variants import read_variant
 from fsp.functions import Function
 

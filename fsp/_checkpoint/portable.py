@@ -10,10 +10,16 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from fsp._checkpoint.container import Arrays, Container
-from fsp._core.fields import count_tried, is_feasible, rank_best, renew_ledger
-from fsp._core.run import NO_LIMIT, Run
+from fsp._core.bindings.native import (
+    NO_LIMIT,
+    Run,
+    count_tried,
+    is_feasible,
+    rank_best,
+    renew_ledger,
+)
+from fsp._problem.setup import Setup
 from fsp._result import Result, Status
-from fsp._setup import Setup
 from fsp._types import Floats
 
 _SINGLES = {
@@ -28,7 +34,7 @@ _SINGLES = {
 
 
 @dataclass(frozen=True)
-class Catch:
+class Standing:
     """Where a search stood."""
 
     nfev: int
@@ -38,7 +44,7 @@ class Catch:
     energies: Floats
 
     @property
-    def knots(self) -> int:
+    def points(self) -> int:
         return self.nfev + self.skipped
 
     def export(self, prefix: str) -> Arrays:
@@ -53,24 +59,24 @@ class Catch:
 
 @dataclass
 class Takeover(Setup):
-    """A search that goes on from the catch of one whose working state could not be read."""
+    """A search that goes on from the standing of one whose working state could not be read."""
 
-    origin: Catch
+    origin: Standing
 
     @classmethod
-    def of(cls, setup: Setup, origin: Catch) -> "Takeover":
+    def of(cls, setup: Setup, origin: Standing) -> "Takeover":
         return cls(**{f.name: getattr(setup, f.name) for f in fields(Setup)}, origin=origin)
 
     def start(self, *, saveable: bool = False) -> Run:
         """From the capture points, best first, on a stream of its own, and planning for what is
         left of the budget. The ledger's fields must be imported next."""
         origin, maxfev = self.origin, self.limits[0]
-        if not origin.knots:
+        if not origin.points:
             return super().start(saveable=saveable)
         order = np.argsort(origin.energies, kind="stable")
         others = origin.population[order[origin.energies[order] < np.inf]]
         starts = np.vstack([origin.best_x, others[(others != origin.best_x).any(axis=1)]])
-        digest = hashlib.sha256(f"{self.seed} {origin.knots}".encode()).digest()
+        digest = hashlib.sha256(f"{self.seed} {origin.points}".encode()).digest()
         seed = int.from_bytes(digest[:8], "little")
         left = maxfev if maxfev == NO_LIMIT else max(maxfev - origin.nfev, 1)
         afresh = replace(self, starts=starts, seed=seed, limits=(left, *self.limits[1:]))
@@ -80,13 +86,13 @@ class Takeover(Setup):
 
     def result(self, run: Run, reason: int) -> Result:
         result = super().result(run, reason)
-        if count_tried(run) == self.origin.knots:  # the new strategy has no memories yet
+        if count_tried(run) == self.origin.points:  # the new strategy has no memories yet
             result.population = self.origin.population.copy()
             result.population_energies = self.origin.energies.copy()
         return result
 
 
-def read_catch(file: Container, prefix: str, setup: Setup) -> Catch:
+def read_standing(file: Container, prefix: str, setup: Setup) -> Standing:
     nfev, skipped = (file.read(prefix + name, "i8", 1).item() for name in ("nfev", "skipped"))
     if not 0 <= nfev <= setup.limits[0] or skipped < 0:
         raise ValueError(f"the field {prefix}nfev or {prefix}skipped is out of range")
@@ -101,21 +107,23 @@ def read_catch(file: Container, prefix: str, setup: Setup) -> Catch:
         raise ValueError("it holds a point outside its bounds")
     if setup.whole is not None and (points[:, setup.whole] % 1).any():
         raise ValueError("it holds a fraction in an integer variable")
-    return Catch(nfev, skipped, best_x, points[1:], energies)
+    return Standing(nfev, skipped, best_x, points[1:], energies)
 
 
 def export_portable(run: Run, ledger: Arrays, result: Result) -> Arrays:
     skipped = ledger["skipped"].item()
-    catch = Catch(result.nfev, skipped, result.x, result.population, result.population_energies)
+    standing = Standing(
+        result.nfev, skipped, result.x, result.population, result.population_energies
+    )
     return {
         **{name: ledger[name] for name in _SINGLES},
         "feasible": np.array([is_feasible(run)], np.int64),
         "history": ledger["history"][: 2 * ledger["history_length"][0]],
-        **catch.export(""),
+        **standing.export(""),
     }
 
 
-def read_ledger(file: Container, run: Run, history_size: int, catch: Catch) -> Arrays:
+def read_ledger(file: Container, run: Run, history_size: int, standing: Standing) -> Arrays:
     """The ledger's fields for `run`, whose own ranges are checked as they are imported."""
     arrays = {name: file.read(name, kind, 1) for name, kind in _SINGLES.items()}
     single = {name: array.item() for name, array in arrays.items()}
@@ -129,8 +137,8 @@ def read_ledger(file: Container, run: Run, history_size: int, catch: Catch) -> A
         raise ValueError("its status is out of range")
     rank = rank_best(run, single["best_value"], single["best_violation"], feasible)
     return arrays | {
-        "best_x": catch.best_x,
-        "best_rank": np.array([rank if catch.knots else math.inf]),
+        "best_x": standing.best_x,
+        "best_rank": np.array([rank if standing.points else math.inf]),
         "history": np.pad(history, (0, history_size - len(history))),
         "history_length": np.array([len(history) // 2], np.int64),
     }

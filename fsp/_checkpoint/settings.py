@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fsp._checkpoint.container import NEWER, Arrays, Container
-from fsp._core.run import NO_LIMIT
-from fsp._setup import Setup, read_setup
+from fsp._core.bindings.native import NO_LIMIT
+from fsp._problem.setup import Setup, read_setup
 from fsp._variants import BY_NAME, Variant, read_variant
 
 _LIMITS = {"maxfev": "i8", "maxiter": "i8", "maxtime": "f8", "target": "f8"}

@@ -13,17 +13,16 @@ from fsp._checkpoint.container import NEWER, Container, pack
 from fsp._checkpoint.portable import (
     Takeover,
     export_portable,
-    read_catch,
     read_ledger,
+    read_standing,
 )
 from fsp._checkpoint.settings import (
     constraint_counts,
     export_settings,
     import_settings,
 )
-from fsp._core.fields import export_fields, import_fields, list_fields
-from fsp._core.run import Run
-from fsp._setup import Setup
+from fsp._core.bindings.native import Run, export_fields, import_fields, list_fields
+from fsp._problem.setup import Setup
 from fsp._variants import Variant
 
 # Of the working state that no strategy owns: work.net.*, work.asked and work.origin.*.
@@ -119,14 +118,14 @@ class Checkpoint:
 
     def _read_state(self, with_work: bool) -> State:
         file, setup = self._file, self.setup
-        catch = read_catch(file, "", setup)
+        standing = read_standing(file, "", setup)
         if not with_work:
-            setup = Takeover.of(setup, catch)
+            setup = Takeover.of(setup, standing)
         elif "work.origin.nfev" in file.layout:
-            setup = Takeover.of(setup, read_catch(file, "work.origin.", setup))
+            setup = Takeover.of(setup, read_standing(file, "work.origin.", setup))
         run = setup.start(saveable=True)
         layout = list_fields(run)
-        fields = read_ledger(file, run, layout["history"][1], catch)
+        fields = read_ledger(file, run, layout["history"][1], standing)
         asked = file.read("work.asked", "i8", 1).item() if with_work else 0
         for name, (kind, count) in layout.items():
             if with_work and name.startswith("work."):

@@ -11,9 +11,9 @@ from types import ModuleType
 from typing import Any
 
 from fsp import functions
-from fsp._checks import unknown_name, whole_number
-from fsp._core.run import VARIABLE_LIMIT
+from fsp._core.bindings.native import VARIABLE_LIMIT
 from fsp._minimize import minimize
+from fsp._problem.checks import unknown_name, whole_number
 from fsp._variants import Variant, read_variant
 
 _PASSED_ON = (

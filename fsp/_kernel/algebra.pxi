@@ -1,4 +1,4 @@
-# Dense algebra for the adaptive nets. Rows are `stride` long, a multiple of LANES. Sums run in an
+# Dense algebra for the solvers. Rows are `stride` long, a multiple of LANES. Sums run in an
 # order that does not depend on the vector width.
 
 cdef double dot(const double* a, const double* b, int64_t stride) noexcept nogil:
@@ -106,7 +106,7 @@ cdef bint cholesky(double* upper, const double* matrix, int64_t n, int64_t strid
 
 
 cdef void fold_into_box(
-    double* out, const double* centre, double width, const double* offsets, const double* lower,
+    double* out, const double* centre, double sigma, const double* offsets, const double* lower,
     const double* upper, int64_t count, int64_t stride,
 ) noexcept nogil:
     cdef vec x, low, high
@@ -114,7 +114,7 @@ cdef void fold_into_box(
     for k in range(count):
         for i in range(stride // WIDTH):
             low, high = load(lower + i * WIDTH), load(upper + i * WIDTH)
-            x = load(centre + i * WIDTH) + splat(width) * load(offsets + k * stride + i * WIDTH)
+            x = load(centre + i * WIDTH) + splat(sigma) * load(offsets + k * stride + i * WIDTH)
             x = vmax(x, low + (low - x))
             x = vmin(x, high + (high - x))
             x = vmax(x, low + (low - x))

@@ -1,1 +1,5 @@
 include "kernel.pxi"
+
+
+cdef Kernel avx512_kernel() noexcept nogil:
+    return list_functions()

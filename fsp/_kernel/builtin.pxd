@@ -4,11 +4,11 @@ from libc.stdint cimport int64_t, uint64_t
 
 cdef struct Builtin
 
-# Writes LANES * blocks values. `knots` is in lanes (see table.pxd), with `builtin.n` variables.
-# A noisy function draws knot j's noise from (noise_key, first + j) alone, so that neither
+# Writes LANES * blocks values. `points` is in lanes (see table.pxd), with `builtin.n` variables.
+# A noisy function draws point j's noise from (noise_key, first + j) alone, so that neither
 # batching nor threads change it. Pure: many threads call it at once.
 ctypedef void (*Formula)(
-    const Builtin* builtin, const double* knots, int64_t blocks,
+    const Builtin* builtin, const double* points, int64_t blocks,
     uint64_t noise_key, int64_t first, double* values,
 ) noexcept nogil
 

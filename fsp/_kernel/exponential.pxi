@@ -6,12 +6,6 @@ cdef extern from *:
     const double LN2_HIGH "0.6931471806019545"  # short, so that its multiples are exact
     const double LN2_LOW "(-4.2009150726810846e-11)"
 
-# log((1 + s) / (1 - s)) = 2 s + s^3 P(s^2) for |s| <= 0.1716.
-cdef double[7] LOGARITHM = [
-    0.14796446021253953, 0.15314003616731708, 0.1818356605211906, 0.2222219854215435,
-    0.28571428742667726, 0.39999999999413527, 0.6666666666666734,
-]
-
 
 cdef inline vec power_of_two(vec k) noexcept nogil:
     """2^k, for whole k from -1022 to 1023."""

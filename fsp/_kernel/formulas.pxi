@@ -1,6 +1,7 @@
-# The built-in functions. Most are a Body, the value of one vector of knots, under the Formula
+# The built-in functions. Most are a Body, the value of one vector of points, under the Formula
 # `each_vector`. Sums run over the variables in order, so that every width gives the same bits.
 from libc.math cimport M_E
+from libc.string cimport strcmp
 
 from fsp._kernel.builtin cimport Builtin, Formula
 
@@ -12,9 +13,9 @@ cdef inline vec variable(const Builtin* f, const double* x, int64_t d) noexcept 
 
 
 cdef inline const double* vector_at(
-    const Builtin* f, const double* knots, uint64_t j,
+    const Builtin* f, const double* points, uint64_t j,
 ) noexcept nogil:
-    return knots + (j - j % LANES) * f.n + j % LANES
+    return points + (j - j % LANES) * f.n + j % LANES
 
 
 cdef inline vec square(vec x) noexcept nogil:
@@ -22,13 +23,13 @@ cdef inline vec square(vec x) noexcept nogil:
 
 
 cdef void each_vector(
-    const Builtin* f, const double* knots, int64_t blocks,
+    const Builtin* f, const double* points, int64_t blocks,
     uint64_t noise_key, int64_t first, double* values,
 ) noexcept nogil:
     cdef Body body = <Body>f.body
     cdef int64_t j
     for j in range(blocks * (LANES // WIDTH)):
-        store(values + j * WIDTH, body(f, vector_at(f, knots, j * WIDTH)))
+        store(values + j * WIDTH, body(f, vector_at(f, points, j * WIDTH)))
 
 
 include "formulas_plain.pxi"
@@ -63,38 +64,43 @@ cdef vec probe_ripple(const Builtin* f, const double* x) noexcept nogil:
     return ripple * RIPPLE_SCALE
 
 
-cdef tuple entry(Body body, Formula formula=each_vector):
-    return <size_t>formula, <size_t>body
+cdef bint matches(
+    const char* wanted, const char* name, Builtin* f, Body body, Formula formula,
+) noexcept nogil:
+    if strcmp(wanted, name):
+        return False
+    f.formula, f.body = formula, <const void*>body
+    return True
 
 
-# By name, the addresses for a Builtin's `formula` and `body`.
-formulas = {
-    "sphere": entry(sphere),
-    "rosenbrock": entry(rosenbrock),
-    "step": entry(step),
-    "quartic_noise": entry(quartic, each_vector_with_noise),
-    "foxholes": entry(foxholes),
-    "axis_parallel_ellipsoid": entry(axis_parallel_ellipsoid),
-    "rotated_ellipsoid": entry(rotated_ellipsoid),
-    "sum_of_powers": entry(sum_of_powers),
-    "rastrigin": entry(rastrigin),
-    "schwefel": entry(schwefel),
-    "griewank": entry(griewank),
-    "ackley": entry(NULL, ackley),
-    "langermann": entry(langermann),
-    "michalewicz": entry(michalewicz),
-    "branin": entry(branin),
-    "easom": entry(easom),
-    "goldstein_price": entry(goldstein_price),
-    "six_hump_camel": entry(six_hump_camel),
-    "drop_wave": entry(drop_wave),
-    "shubert": entry(shubert),
-    "shekel": entry(shekel),
-    "deceptive": entry(deceptive),
-    "sin": entry(probe_sin),
-    "cos": entry(probe_cos),
-    "exp": entry(probe_exp),
-    "expm1": entry(probe_expm1),
-    "log": entry(probe_log),
-    "ripple": entry(probe_ripple),
-}
+cdef bint find_formula(const char* name, Builtin* f) noexcept nogil:
+    return (
+        matches(name, "sphere", f, sphere, each_vector)
+        or matches(name, "rosenbrock", f, rosenbrock, each_vector)
+        or matches(name, "step", f, step, each_vector)
+        or matches(name, "quartic_noise", f, quartic, each_vector_with_noise)
+        or matches(name, "foxholes", f, foxholes, each_vector)
+        or matches(name, "axis_parallel_ellipsoid", f, axis_parallel_ellipsoid, each_vector)
+        or matches(name, "rotated_ellipsoid", f, rotated_ellipsoid, each_vector)
+        or matches(name, "sum_of_powers", f, sum_of_powers, each_vector)
+        or matches(name, "rastrigin", f, rastrigin, each_vector)
+        or matches(name, "schwefel", f, schwefel, each_vector)
+        or matches(name, "griewank", f, griewank, each_vector)
+        or matches(name, "ackley", f, NULL, ackley)
+        or matches(name, "langermann", f, langermann, each_vector)
+        or matches(name, "michalewicz", f, michalewicz, each_vector)
+        or matches(name, "branin", f, branin, each_vector)
+        or matches(name, "easom", f, easom, each_vector)
+        or matches(name, "goldstein_price", f, goldstein_price, each_vector)
+        or matches(name, "six_hump_camel", f, six_hump_camel, each_vector)
+        or matches(name, "drop_wave", f, drop_wave, each_vector)
+        or matches(name, "shubert", f, shubert, each_vector)
+        or matches(name, "shekel", f, shekel, each_vector)
+        or matches(name, "deceptive", f, deceptive, each_vector)
+        or matches(name, "sin", f, probe_sin, each_vector)
+        or matches(name, "cos", f, probe_cos, each_vector)
+        or matches(name, "exp", f, probe_exp, each_vector)
+        or matches(name, "expm1", f, probe_expm1, each_vector)
+        or matches(name, "log", f, probe_log, each_vector)
+        or matches(name, "ripple", f, probe_ripple, each_vector)
+    )

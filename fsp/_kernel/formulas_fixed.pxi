@@ -1,13 +1,5 @@
 # Built-in functions with a fixed number of variables: four for shekel, two for the rest.
 
-# Each row is a centre, then its constant c.
-cdef double[5][3] LANGERMANN = [[3, 5, 1], [5, 2, 2], [2, 1, 5], [1, 4, 2], [7, 9, 3]]
-cdef double[10][5] SHEKEL = [
-    [4, 4, 4, 4, 0.1], [1, 1, 1, 1, 0.2], [8, 8, 8, 8, 0.2], [6, 6, 6, 6, 0.4], [3, 7, 3, 7, 0.4],
-    [2, 9, 2, 9, 0.6], [5, 5, 3, 3, 0.3], [8, 1, 8, 1, 0.7], [6, 2, 6, 2, 0.5],
-    [7, 3.6, 7, 3.6, 0.5],
-]
-
 
 cdef inline vec squared_distance(
     const Builtin* f, const double* x, const double* centre, int n,

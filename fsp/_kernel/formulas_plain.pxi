@@ -98,21 +98,21 @@ cdef inline vec between_one_and_two(bits drawn) noexcept nogil:
 
 
 cdef inline vec gaussian_noise(uint64_t key, int64_t first) noexcept nogil:
-    """Box and Muller's transform, of two draws per knot from the key's SplitMix64 stream."""
+    """Box and Muller's transform, of two draws per point from the key's SplitMix64 stream."""
     cdef bits stride = splat_bits(0x9E3779B97F4A7C15ULL)
-    cdef bits knot = splat_bits(first) + load_bits(LANE_NUMBERS)
-    cdef bits state = scramble_lanes(splat_bits(key)) + (knot << 1) * stride + stride
+    cdef bits point = splat_bits(first) + load_bits(LANE_NUMBERS)
+    cdef bits state = scramble_lanes(splat_bits(key)) + (point << 1) * stride + stride
     cdef vec tail = 2.0 - between_one_and_two(scramble_lanes(state))
     cdef vec turn = between_one_and_two(scramble_lanes(state + stride))
     return vsqrt(-2.0 * log_of_normal(tail)) * vcos(2.0 * M_PI * turn)
 
 
 cdef void each_vector_with_noise(
-    const Builtin* f, const double* knots, int64_t blocks,
+    const Builtin* f, const double* points, int64_t blocks,
     uint64_t noise_key, int64_t first, double* values,
 ) noexcept nogil:
     cdef int64_t j = 0
-    each_vector(f, knots, blocks, noise_key, first, values)
+    each_vector(f, points, blocks, noise_key, first, values)
     while j < blocks * LANES:
         store(values + j, load(values + j) + gaussian_noise(noise_key, first + j))
         j += WIDTH

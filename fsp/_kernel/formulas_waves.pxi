@@ -49,7 +49,7 @@ cdef vec rastrigin(const Builtin* f, const double* x) noexcept nogil:
 
 
 cdef void ackley(
-    const Builtin* f, const double* knots, int64_t blocks,
+    const Builtin* f, const double* points, int64_t blocks,
     uint64_t noise_key, int64_t first, double* values,
 ) noexcept nogil:
     cdef vec[ACKLEY_RUN] funnel, waves
@@ -59,7 +59,7 @@ cdef void ackley(
     while start < blocks * LANES:
         count = min((blocks * LANES - start) // WIDTH, <int64_t>ACKLEY_RUN)
         for k in range(count):
-            totals = in_groups(ripple_terms, f, vector_at(f, knots, start + k * WIDTH), 0.0)
+            totals = in_groups(ripple_terms, f, vector_at(f, points, start + k * WIDTH), 0.0)
             funnel[k] = -0.2 * vsqrt(share * totals.sizes)
             waves[k] = (-2.0 * RIPPLE_SCALE * share) * totals.waves
         for k in range(count):

@@ -1,10 +1,19 @@
 # The whole kernel. baseline.pyx, avx2.pyx and avx512.pyx differ only in their compiler flags.
-from cpython.pycapsule cimport PyCapsule_New
 from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from fsp._kernel.simd cimport *
 from fsp._kernel.table cimport LANES, Kernel, padded
+
+
+cdef extern from "constants.h":
+    const uint64_t[8] LANE_NUMBERS
+    const double[8] SINE
+    const double[7] RIPPLE
+    const uint32_t[40] INVERSE_PI
+    const double[7] LOGARITHM
+    const double[5][3] LANGERMANN
+    const double[10][5] SHEKEL
 
 include "random.pxi"
 include "throws.pxi"
@@ -15,21 +24,10 @@ include "layout.pxi"
 include "algebra.pxi"
 include "normals.pxi"
 
-cdef Kernel kernel
-kernel.throw_net = throw_net
-kernel.rank = rank
-kernel.lanes_to_rows = lanes_to_rows
-kernel.rows_to_lanes = rows_to_lanes
-kernel.clip_rows = clip_rows
-kernel.nearest = nearest
-kernel.normals = normals
-kernel.dot = dot
-kernel.add_scaled = add_scaled
-kernel.combine = combine
-kernel.times_upper = times_upper
-kernel.add_squares = add_squares
-kernel.cholesky = cholesky
-kernel.fold_into_box = fold_into_box
 
-table = PyCapsule_New(&kernel, b"fsp.kernel", NULL)
-vector_width = WIDTH
+cdef inline Kernel list_functions() noexcept nogil:
+    return Kernel(
+        throw_net=throw_net, rank=rank, lanes_to_rows=lanes_to_rows, rows_to_lanes=rows_to_lanes,
+        clip_rows=clip_rows, nearest=nearest, find_formula=find_formula, normals=normals, dot=dot,
+        add_scaled=add_scaled, combine=combine, times_upper=times_upper, add_squares=add_squares,
+        cholesky=cholesky, fold_into_box=fold_into_box)

@@ -1,4 +1,4 @@
-# Moving knots between lanes and rows, and other passes over whole nets.
+# Moving points between lanes and rows, and other passes over whole batches.
 
 cdef extern from "transpose.h" nogil:
     void transpose "fsp_transpose"(const double*, int64_t, double*, int64_t)

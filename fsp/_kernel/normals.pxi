@@ -1,4 +1,5 @@
-# Normal deviates by the Box-Muller transform. They only shape nets, so six digits are enough.
+# Normal deviates by the Box-Muller transform. They only place trial points, so six digits are
+# enough.
 
 cdef inline vec radius_from(vec u) noexcept nogil:
     """sqrt(-2 log u), for u in (0, 1)."""

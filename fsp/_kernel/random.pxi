@@ -3,8 +3,6 @@
 cdef struct Generator:
     bits a, b, c, d
 
-cdef uint64_t[LANES] LANE_NUMBERS = [0, 1, 2, 3, 4, 5, 6, 7]
-
 
 cdef inline bits scramble_lanes(bits z) noexcept nogil:
     z = (z ^ (z >> 30)) * splat_bits(0xBF58476D1CE4E5B9ULL)

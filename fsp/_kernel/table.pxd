@@ -1,8 +1,10 @@
 # The functions that each instruction set's build offers to the core.
 #
-# Knots "in lanes" come in blocks of LANES: variable d of knot j is at
+# Points "in lanes" come in blocks of LANES: variable d of point j is at
 # [(j // LANES) * n * LANES + d * LANES + j % LANES]. The last block is filled up with spares.
 from libc.stdint cimport int64_t, uint64_t
+
+from fsp._kernel.builtin cimport Builtin
 
 
 cdef enum:
@@ -30,6 +32,8 @@ cdef struct Kernel:
     double (*nearest)(
         const double* places, int64_t n, int64_t count, const double* point, double enough,
     ) noexcept nogil
+    # Sets the `formula` and `body` of the built-in of this name. False if there is none.
+    bint (*find_formula)(const char* name, Builtin* builtin) noexcept nogil
 
     # Standard normal deviates; writes `count` rounded up to a multiple of 2 * LANES.
     void (*normals)(uint64_t key, double* out, int64_t count) noexcept nogil
@@ -56,9 +60,9 @@ cdef struct Kernel:
     ) noexcept nogil
     # upper.T @ upper = matrix. False if it is not positive definite to working precision.
     bint (*cholesky)(double* upper, const double* matrix, int64_t n, int64_t stride) noexcept nogil
-    # Rows of centre + width * offsets, mirrored at the box's faces.
+    # Rows of centre + sigma * offsets, mirrored at the box's faces.
     void (*fold_into_box)(
-        double* out, const double* centre, double width, const double* offsets,
+        double* out, const double* centre, double sigma, const double* offsets,
         const double* lower, const double* upper, int64_t count, int64_t stride,
     ) noexcept nogil
 

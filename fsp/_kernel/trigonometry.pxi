@@ -1,7 +1,6 @@
 # Sine and cosine without libm, whose bits depend on the CPU. The polynomials are minimax in
 # relative error (Remez exchange), with the highest power first.
 from libc.math cimport M_1_PI, M_PI, NAN, fabs
-from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 
 
@@ -17,27 +16,6 @@ cdef extern from *:
     const double PI_MIDDLE "1.2154201012607932e-10"
     const double PI_LOW "4.044532497591901e-21"
     const double RIPPLE_SCALE "4.461792335464541e-10"
-
-# sin(r) = r + r^3 P(r^2) for |r| <= pi / 2.
-cdef double[8] SINE = [
-    2.721174994347323e-15, -7.642991492744328e-13, 1.6058939706042378e-10,
-    -2.5052106872805148e-08, 2.7557319211137296e-06, -0.00019841269841209218,
-    0.008333333333333194, -0.16666666666666666,
-]
-# sin(pi r)^2 = RIPPLE_SCALE (r Q(r^2))^2 for |r| <= 1 / 2. Q's leading 1 is left out.
-cdef double[7] RIPPLE = [
-    -22.060247546139117, 348.9266073868054, -3888.9387275539307, 28370.29785867314,
-    -120729.51080068933, 244649.13869940003, -148728.8418606163,
-]
-# The bits of 1 / pi, from 64 places before the point.
-cdef uint32_t[40] INVERSE_PI = [
-    0x00000000, 0x00000000, 0x517CC1B7, 0x27220A94, 0xFE13ABE8, 0xFA9A6EE0, 0x6DB14ACC,
-    0x9E21C820, 0xFF28B1D5, 0xEF5DE2B0, 0xDB92371D, 0x2126E970, 0x03249775, 0x04E8C90E,
-    0x7F0EF58E, 0x5894D39F, 0x74411AFA, 0x975DA242, 0x74CE3813, 0x5A2FBF20, 0x9CC8EB1C,
-    0xC1A99CFA, 0x4E422FC5, 0xDEFC941D, 0x8FFC4BFF, 0xEF02CC07, 0xF79788C5, 0xAD05368F,
-    0xB69B3F67, 0x93E584DB, 0xA7A31FB3, 0x4F2FF516, 0xBA93DD63, 0xF5F2F8BD, 0x9E839CFB,
-    0xC5294975, 0x35FDAFD8, 0x8FC6AE84, 0x2B019823, 0x7E3DB5D5,
-]
 
 
 cdef inline void horner(

@@ -7,8 +7,8 @@ from typing import Any
 
 from fsp._pools.pool import Pool, vectorized_rows
 from fsp._pools.task import Fault, Outcome, Task
+from fsp._problem.values import as_reals
 from fsp._types import Floats
-from fsp._values import as_reals
 
 MapLike = Callable[[Callable[[Any], Any], Any], Iterable[Any]]
 _CALL_SECONDS = 0.1  # a call cannot be cut short, so it takes about this long where it can

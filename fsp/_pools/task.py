@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fsp._problem.values import as_value, as_values
 from fsp._types import Floats
-from fsp._values import as_value, as_values
 
 
 class WorkerTraceback(Exception):

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
-from fsp._checks import real_number, whole_number
-from fsp._core.run import NO_LIMIT
-from fsp._objective import Objective
+from fsp._core.bindings.native import NO_LIMIT
+from fsp._problem.checks import real_number, whole_number
+from fsp._problem.objective import Objective
+from fsp._problem.setup import Setup, read_setup
 from fsp._result import MESSAGES, Status
-from fsp._setup import Setup, read_setup
 from fsp._types import Floats
 from fsp.scipy._conventions import check_callback, choose_seed, clipped_start, unpack_args
 from fsp.scipy._local import Halt, Tally
@@ -21,7 +21,7 @@ from fsp.scipy._pace import Pace, count_free
 
 _SEARCH, _LOCAL_SEARCH = 0, 1  # SciPy's contexts for the callback
 _WAIT = 0.4  # of SciPy's schedule, which it always runs to the end
-_LOCAL_ALLOWANCE = 25  # knots for each free variable, where SciPy's local searches come on top
+_LOCAL_ALLOWANCE = 25  # points for each free variable, where SciPy's local searches come on top
 
 
 def dual_annealing(

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fsp._box import read_x0
 from fsp._minimize import read_args
-from fsp._setup import read_seed
+from fsp._problem.box import read_x0
+from fsp._problem.setup import read_seed
 from fsp._types import Floats
 
 

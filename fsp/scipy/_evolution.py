@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from fsp._box import read_bounds
-from fsp._checks import real_number, unknown_name, whole_number
-from fsp._compiled import read_compiled
-from fsp._objective import Objective
+from fsp._problem.box import read_bounds
+from fsp._problem.checks import real_number, unknown_name, whole_number
+from fsp._problem.compiled import read_compiled
+from fsp._problem.objective import Objective
+from fsp._problem.setup import Setup, _snapped, read_setup
 from fsp._result import MESSAGES, Result, Status
-from fsp._setup import Setup, _snapped, read_setup
 from fsp._types import Floats
 from fsp._variants import Adaptive
 from fsp.scipy._conventions import choose_seed, unpack_args

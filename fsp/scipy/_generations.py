@@ -14,7 +14,7 @@ from fsp.scipy._pace import Pace, is_feasible
 
 
 class Generations:
-    """Each `members` knots are a generation, and the first is number 0."""
+    """Each `members` points are a generation, and the first is number 0."""
 
     def __init__(
         self,
@@ -33,12 +33,12 @@ class Generations:
 
     def announce(self, result: Result) -> bool:
         """Reports the generations that have ended since the last call. True asks for a stop."""
-        self._report_until(self._pace.knots // self._members - 1, result)
+        self._report_until(self._pace.points // self._members - 1, result)
         return self.stopped
 
     def finish(self, result: Result) -> None:
         """As in SciPy, even the shortest search has a generation to report."""
-        self._report_until(max(self._pace.knots // self._members - 1, 1), result)
+        self._report_until(max(self._pace.points // self._members - 1, 1), result)
 
     def _report_until(self, last: int, result: Result) -> None:
         while self._nit < min(last, self._maxiter) and not self.stopped:

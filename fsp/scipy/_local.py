@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from fsp._problem.values import as_value
 from fsp._types import Floats
-from fsp._values import as_value
 
 
 class Halt(Exception):

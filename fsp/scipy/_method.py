@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from fsp._box import read_bounds
-from fsp._checks import real_number
 from fsp._minimize import minimize
+from fsp._problem.box import read_bounds
+from fsp._problem.checks import real_number
 from fsp._result import Result, Status
 from fsp.scipy._conventions import choose_seed, clipped_start, wants_result
 from fsp.scipy._pace import count_free, evolution_pace, mark_settled

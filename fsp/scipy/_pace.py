@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fsp._core.run import EQUALITY_SLACK, NO_LIMIT
+from fsp._core.bindings.native import EQUALITY_SLACK, NO_LIMIT
 from fsp._minimize import drive
-from fsp._objective import Objective
+from fsp._problem.objective import Objective
+from fsp._problem.setup import Setup
 from fsp._result import MESSAGES, Result, Status
-from fsp._setup import Setup
 from fsp._types import Floats
 
-ITERATION = 15  # the least knots for each free variable in an iteration of Adaptive
+ITERATION = 15  # the least points for each free variable in an iteration of Adaptive
 _PLANNED_ITERATIONS = 200
 _WAIT = 20  # generations without a gain, at the least, before a search ends by itself
 _MOST_DIGITS = 12  # of the spread of values; gains below that are rounding
@@ -37,11 +37,11 @@ def mark_settled(result: Result) -> None:
 
 
 class Pace:
-    """Counts knots, and says when more search has stopped paying.
+    """Counts points, and says when more search has stopped paying.
 
     SciPy's differential evolution ends when its population has closed in to `atol + tol * |f|`,
     which takes it a few generations for each digit of the values' spread. So the wait for a further
-    gain is `base + per_digit * digits` knots, and longer if the last gain came late.
+    gain is `base + per_digit * digits` points, and longer if the last gain came late.
     """
 
     def __init__(
@@ -52,25 +52,25 @@ class Pace:
         self._highest = -math.inf
         self._value = self._violation = math.inf  # at the last gain
         self._last_gain = 0
-        self.knots = 0  # those that broke a constraint too, as in SciPy's generations
+        self.points = 0  # those that broke a constraint too, as in SciPy's generations
         self.progress = 0.0  # the share of the wait that is over
 
     @property
     def standstill(self) -> int:
-        """The knots since the last gain."""
-        return self.knots - self._last_gain
+        """The points since the last gain."""
+        return self.points - self._last_gain
 
     def note(self, result: Result) -> None:
-        self.knots = max(result.nfev, result.nit * self._iteration)
+        self.points = max(result.nfev, result.nit * self._iteration)
         digits: float = _MOST_DIGITS
         if not (is_feasible(result) and math.isfinite(result.fun)):
             if result.maxcv < 0.999 * self._violation:
-                self._violation, self._last_gain = result.maxcv, self.knots
+                self._violation, self._last_gain = result.maxcv, self.points
         else:
             spread = self._spread(result)
             margin = self._atol + self._tol * abs(result.fun)
             if result.fun < self._value - max(margin / 100, spread / 10**_MOST_DIGITS):
-                self._value, self._last_gain = result.fun, self.knots
+                self._value, self._last_gain = result.fun, self.points
             if margin > 0:
                 digits = min(math.log10(max(spread / margin, 1)), digits)
             elif margin < 0:  # how SciPy's users ask for every generation
@@ -92,7 +92,7 @@ class Pace:
         cap: int,
         on_iteration: Callable[[Result], bool] | None = None,
     ) -> Result:
-        """Within `cap` knots. The status is CONVERGED if the wait ran out."""
+        """Within `cap` points. The status is CONVERGED if the wait ran out."""
         stopped = False
 
         def watch(result: Result) -> bool:
@@ -118,7 +118,7 @@ class Pace:
 
 def evolution_pace(free: int, members: int, tol: float, atol: float, constrained: bool) -> Pace:
     """SciPy's population closes in more slowly among more variables and under constraints."""
-    # Adaptive's trips do not shrink with the population, and are longer under constraints.
+    # Adaptive's episodes do not shrink with the population, and are longer under constraints.
     generation = max(members, (ITERATION if constrained else 5) * free)
     base, per_digit = _WAIT * (2 if constrained else 1), min(1 + free / 2, 6)
     return Pace(free, base * generation, per_digit * generation, tol, atol)

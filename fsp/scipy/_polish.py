@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from fsp._core.run import EQUALITY_SLACK
-from fsp._objective import Objective
+from fsp._core.bindings.native import EQUALITY_SLACK
+from fsp._problem.objective import Objective
+from fsp._problem.setup import Setup
 from fsp._result import Result
-from fsp._setup import Setup
 from fsp._types import Floats
 from fsp.scipy._local import Tally
 from fsp.scipy._pace import ITERATION, Pace, count_free, is_feasible

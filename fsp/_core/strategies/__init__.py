@@ -1,1 +1,1 @@
-"""Strategies: state machines that propose knots and accept their values."""
+"""The searches that `variant=` chooses among."""

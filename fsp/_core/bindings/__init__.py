@@ -1,0 +1,1 @@
+"""All that touches Python objects, and the C interface."""

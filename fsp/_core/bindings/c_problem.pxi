@@ -1,0 +1,227 @@
+# Checks a C caller's problem as _setup.py checks a Python caller's, and makes its engine.
+from libc.math cimport INFINITY, ceil, floor, rint
+from libc.stdio cimport snprintf
+from libc.string cimport memset, strcmp
+
+from fsp._core.engine.engine cimport MOST_VARIABLES, Engine, Problem, create_engine, destroy_engine
+from fsp._core.engine.ledger cimport Limits
+from fsp._core.engine.settings cimport Setting, Variant
+from fsp._core.engine.store cimport (
+    BAD_VARIANT, MOST_COUNT, NO_FAILURE, NO_MEMORY, Failure, Store, allocate, release, scratch)
+from fsp._core.support.scalar cimport clip
+
+
+cdef enum:
+    MOST_THREADS = 1024
+    MOST_NESTING = 16  # of cooperatives; also ends a cycle of pointers
+
+cdef struct Reading:
+    Store store  # for what must be converted
+    int n
+    int64_t batch  # for an "adaptive" that leaves it open
+    char* message
+
+
+cdef fsp_status refuse(
+    char* message, fsp_status error, const char* text, int index=0,
+) noexcept nogil:
+    snprintf(message, FSP_MESSAGE_SIZE, text, index, index)
+    return error
+
+
+cdef fsp_status refuse_failure(char* message, Failure failure) noexcept nogil:
+    cdef fsp_status error = FSP_ERROR_MEMORY if failure == NO_MEMORY else FSP_ERROR_TOO_LARGE
+    return refuse(message, error, explain(error))
+
+
+cdef const char* find_bad_field(const fsp_problem* problem) noexcept nogil:
+    if problem == NULL:
+        return "problem is NULL"
+    # When fields are added, the sizes of earlier releases must stay accepted here.
+    if problem.size != sizeof(fsp_problem):
+        return "problem.size is wrong: start from fsp_make_problem"
+    if problem.n < 1:
+        return "n must be at least 1"
+    if problem.lower == NULL or problem.upper == NULL:
+        return "lower and upper are required"
+    if problem.maxfev < 1:
+        return "maxfev must be at least 1, or FSP_NO_LIMIT"
+    if problem.maxiter < 1:
+        return "maxiter must be at least 1, or FSP_NO_LIMIT"
+    if not problem.maxtime > 0:
+        return "maxtime must be a number of seconds above 0, or INFINITY"
+    if problem.target != problem.target:
+        return "target must be a number, not NaN"
+    if not 1 <= problem.threads <= MOST_THREADS:
+        return "threads must be from 1 to 1024"
+    return NULL
+
+
+cdef const char* find_bad_variable(const fsp_problem* problem, int d) noexcept nogil:
+    cdef double lower = problem.lower[d], upper = problem.upper[d]
+    if not (-INFINITY < lower < INFINITY and -INFINITY < upper < INFINITY):
+        return "lower[%d] and upper[%d] must be finite"
+    if lower > upper:
+        return "lower[%d] is above upper[%d]"
+    if problem.x0 != NULL and not lower <= problem.x0[d] <= upper:
+        return "x0[%d] is outside its bounds"
+    if problem.integrality != NULL and problem.integrality[d] and ceil(lower) > upper:
+        return "lower[%d] to upper[%d] holds no whole number, which integrality asks for"
+    return NULL
+
+
+cdef void round_integers(Store* store, Problem* problem) noexcept nogil:
+    cdef double* lower = scratch(store, 3 * problem.n)
+    if lower == NULL:
+        return
+    cdef double* upper = lower + problem.n
+    cdef double* start = upper + problem.n
+    cdef int64_t d
+    for d in range(problem.n):
+        lower[d], upper[d] = problem.lower[d], problem.upper[d]
+        start[d] = problem.starts[d] if problem.start_count else 0
+        if problem.whole[d]:
+            lower[d], upper[d] = ceil(lower[d]) + 0.0, floor(upper[d]) + 0.0
+            start[d] = clip(rint(start[d]) + 0.0, lower[d], upper[d])
+    problem.lower, problem.upper, problem.starts = lower, upper, start
+
+
+cdef bint is_known(const char* name, const Setting* settings, int64_t count) noexcept nogil:
+    """Only a strategy knows its settings, so this builds one for a trivial problem."""
+    cdef double lower = 0, upper = 1
+    cdef Problem problem = Problem(1, &lower, &upper, NULL, NULL, 0, 0, 0, 0, Limits(1, 1, 1, 0))
+    cdef Variant variant = Variant(name, settings, count, NULL, NULL, 0)
+    cdef Failure failure = NO_FAILURE
+    destroy_engine(create_engine(&problem, &variant, False, &failure))
+    return failure != BAD_VARIANT
+
+
+cdef bint finds_fault(const Variant* variant, char* message) noexcept nogil:
+    """Names the part of a variant that the strategies refuse."""
+    cdef int64_t i
+    if not is_known(variant.name, NULL, 0):
+        snprintf(message, FSP_MESSAGE_SIZE, "unknown variant '%.40s'; choose from %.125s",
+                 variant.name, variant_names)
+        return True
+    for i in range(variant.setting_count):
+        if not is_known(variant.name, variant.settings, i + 1):
+            snprintf(message, FSP_MESSAGE_SIZE,
+                     "the setting %.40s=%g of %.40s is unknown, repeated or out of range",
+                     variant.settings[i].name, variant.settings[i].value, variant.name)
+            return True
+    for i in range(variant.fisherman_count):
+        if finds_fault(&variant.fishermen[i], message):
+            return True
+    return False
+
+
+cdef const char* find_bad_part(const fsp_variant* given, const char* name, int n) noexcept nogil:
+    cdef int i
+    if given.setting_count < 0 or (given.setting_count and given.settings == NULL):
+        return "settings must point to setting_count settings"
+    if given.fisherman_count < 0 or (given.fisherman_count and given.fishermen == NULL):
+        return "fishermen must point to fisherman_count variants"
+    if given.fisherman_count and strcmp(name, "cooperative"):
+        return "only the variant 'cooperative' has fishermen"
+    for i in range(given.setting_count):
+        if given.settings[i].name == NULL:
+            return "a setting's name is NULL"
+    if given.widths == NULL:
+        return NULL
+    for i in range(n):
+        if not 0 < given.widths[i] < INFINITY:
+            return "widths must be finite and above 0"
+    cdef Setting[3] probe = [Setting("width", 1), Setting("points", 1), Setting("knots", 1)]
+    if not is_known(name, probe, 3) and is_known(name, NULL, 0):
+        return "this variant takes no widths"
+    return NULL
+
+
+cdef fsp_status read_variant(
+    Reading* self, const fsp_variant* given, Variant* variant, int depth,
+) noexcept nogil:
+    cdef const char* name = "adaptive"
+    if given.name != NULL:
+        name = given.name
+    cdef const char* fault = find_bad_part(given, name, self.n)
+    if depth > MOST_NESTING:
+        fault = "fishermen are nested more than 16 deep"
+    if fault != NULL:
+        return refuse(self.message, FSP_ERROR_VARIANT, fault)
+    cdef bint needs_batch = self.batch > 1 and strcmp(name, "adaptive") == 0
+    variant[0] = Variant(name, NULL, 0, given.widths, NULL, 0)
+    if not (needs_batch or given.setting_count or given.fisherman_count):
+        return FSP_RUNNING
+    cdef int64_t i, count = given.setting_count
+    cdef Setting* settings = <Setting*>allocate(&self.store, count + 1, sizeof(Setting))
+    cdef Variant* fishermen = <Variant*>allocate(
+        &self.store, given.fisherman_count, sizeof(Variant))
+    if self.store.failure:
+        return refuse_failure(self.message, self.store.failure)
+    for i in range(count):
+        settings[i] = Setting(given.settings[i].name, given.settings[i].value)
+        needs_batch = needs_batch and strcmp(settings[i].name, "batch") != 0
+    settings[count] = Setting("batch", self.batch)
+    variant[0] = Variant(
+        name, settings, count + needs_batch, given.widths, fishermen, given.fisherman_count)
+    cdef fsp_status status
+    for i in range(given.fisherman_count):
+        status = read_variant(self, &given.fishermen[i], &fishermen[i], depth + 1)
+        if status:
+            return status
+    return FSP_RUNNING
+
+
+cdef fsp_status build(Reading* self, const fsp_problem* given, Engine** engine) noexcept nogil:
+    cdef Problem problem = Problem(
+        given.n, given.lower, given.upper, given.integrality, given.x0, given.x0 != NULL, 0, 0,
+        given.seed, Limits(min(given.maxfev, MOST_COUNT), min(given.maxiter, MOST_COUNT),
+                           given.maxtime, given.target))
+    cdef Variant variant
+    cdef fsp_status status = read_variant(self, &given.variant, &variant, 0)
+    if status:
+        return status
+    if given.integrality != NULL:
+        round_integers(&self.store, &problem)
+    cdef Failure failure = self.store.failure
+    if not failure:
+        engine[0] = create_engine(&problem, &variant, False, &failure)
+    if failure == BAD_VARIANT:
+        refuse(self.message, FSP_ERROR_VARIANT, explain(FSP_ERROR_VARIANT))
+        finds_fault(&variant, self.message)
+        return FSP_ERROR_VARIANT
+    if failure:
+        return refuse_failure(self.message, failure)
+    # With every variable fixed, no strategy was built to read the settings.
+    if engine[0].domain.n == 0 and finds_fault(&variant, self.message):
+        destroy_engine(engine[0])
+        engine[0] = NULL
+        return FSP_ERROR_VARIANT
+    return FSP_RUNNING
+
+
+cdef fsp_status start(
+    const fsp_problem* problem, Manner manner, Engine** engine, char* message,
+) noexcept nogil:
+    """FSP_RUNNING and an engine, or an error and its message."""
+    cdef const char* fault = find_bad_field(problem)
+    if fault != NULL:
+        return refuse(message, FSP_ERROR_ARGUMENT, fault)
+    if manner != BY_POINT and problem.threads != 1:
+        return refuse(message, FSP_ERROR_ARGUMENT, "threads is for fsp_minimize alone")
+    if manner == BY_ASKING and (problem.callback != NULL or problem.poll != NULL):
+        return refuse(message, FSP_ERROR_ARGUMENT, "callback and poll are not for ask and tell")
+    if problem.n > MOST_VARIABLES:
+        return refuse(message, FSP_ERROR_TOO_LARGE, "n is over the limit of %d", MOST_VARIABLES)
+    cdef int d
+    for d in range(problem.n):
+        fault = find_bad_variable(problem, d)
+        if fault != NULL:
+            return refuse(message, FSP_ERROR_ARGUMENT, fault, d)
+    cdef Reading reading
+    memset(&reading, 0, sizeof(reading))
+    reading.n, reading.message = problem.n, message
+    reading.batch = vectorized_batch if manner == BY_BATCH else batch_for_threads[problem.threads]
+    cdef fsp_status status = build(&reading, problem, engine)
+    release(&reading.store)
+    return status

@@ -1,0 +1,105 @@
+# A search's named fields as arrays, for checkpoints. The run must have been made with `naming`.
+#
+# Names that begin with "work." are the strategy's working state; the others are the ledger's.
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from fsp._core.engine.engine cimport Engine, resume
+from fsp._core.engine.ledger cimport WORST_FEASIBLE, Limits, infeasible_rank, open_ledger
+from fsp._core.engine.store cimport Field, Scope
+
+import numpy as np
+
+
+cdef str full_name(const Field* field):
+    cdef const Scope* scope = field.scope
+    name = field.name.decode()
+    while scope != NULL:
+        name = f"{scope.name.decode()}{scope.index if scope.index >= 0 else ''}.{name}"
+        scope = scope.parent
+    return name
+
+
+def list_fields(Run run):
+    """The kind and the count of each field."""
+    cdef const Field* field = run.engine.store.fields
+    layout = {}
+    while field != NULL:
+        layout[full_name(field)] = "i8" if field.integer else "f8", field.count
+        field = field.next
+    return layout
+
+
+def export_fields(Run run):
+    """A one-dimensional int64 or float64 array for each name."""
+    cdef const Field* field = run.engine.store.fields
+    cdef unsigned char[::1] raw
+    arrays = {}
+    while field != NULL:
+        array = arrays[full_name(field)] = np.empty(field.count, "i8" if field.integer else "f8")
+        if field.count:
+            raw = array.view(np.uint8)
+            memcpy(&raw[0], field.data, field.count * sizeof(int64_t))
+        field = field.next
+    return arrays
+
+
+cdef int import_field(const Field* field, str name, array) except -1:
+    dtype = np.dtype("i8" if field.integer else "f8")
+    if array is None:
+        raise ValueError(f"the field {name} is missing")
+    if array.dtype != dtype or array.shape != (field.count,):
+        raise ValueError(f"the field {name} should hold {field.count} values of {dtype}")
+    if field.count == 0:
+        return 0
+    if field.integer and (array.min() < field.least or array.max() > field.most):
+        raise ValueError(f"the field {name} is outside {field.least} to {field.most}")
+    cdef const unsigned char[::1] raw = np.ascontiguousarray(array).view(np.uint8)
+    memcpy(field.data, &raw[0], field.count * sizeof(int64_t))
+    return 0
+
+
+def import_fields(Run run, dict arrays, bint with_work):
+    """Loads a new run. After a ValueError it must be thrown away."""
+    cdef const Field* field = run.engine.store.fields
+    while field != NULL:
+        name = full_name(field)
+        if with_work or not name.startswith("work."):
+            import_field(field, name, arrays.get(name))
+        field = field.next
+    if not resume(run.engine):
+        raise ValueError("its fields contradict each other")
+
+
+def renew_ledger(Run run, int64_t maxfev):
+    """Gives a new run a blank ledger for `maxfev`, while its strategy keeps the plan it made."""
+    cdef Engine* engine = run.engine
+    cdef Limits limits = engine.ledger.limits
+    cdef Field* field = engine.store.fields
+    while field.next.scope != NULL:  # the ledger's fields, which have no scope, end the list
+        field = field.next
+    field.next = NULL
+    limits.maxfev = maxfev
+    open_ledger(&engine.ledger, &engine.store, engine.n, &limits,
+                engine.domain.inequalities, engine.domain.equalities)
+    if engine.store.failure:
+        raise MemoryError("not enough memory for this search")
+
+
+def count_tried(Run run):
+    """The points booked so far, evaluated or not."""
+    return run.engine.ledger.nfev + run.engine.ledger.skipped
+
+
+def is_feasible(Run run):
+    return not run.engine.margin_count or run.engine.ledger.best_rank <= WORST_FEASIBLE
+
+
+def rank_best(Run run, double value, double violation, bint feasible):
+    """The rank that the ledger gives such a point. Files leave ranks out of what must last."""
+    if not run.engine.margin_count:
+        return value if value == value else INFINITY
+    if not feasible:
+        return infeasible_rank(violation)
+    return value if value < WORST_FEASIBLE else WORST_FEASIBLE

@@ -1,0 +1,89 @@
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsp._types import Floats, Spec
+
+capsule: object
+kernel_capsule: object
+usable_isas: tuple[str, ...]
+isa: str
+
+class Evaluator:
+    @staticmethod
+    def of_callable(function: Callable[..., object], args: tuple[object, ...]) -> Evaluator: ...
+    @staticmethod
+    def of_batches(evaluate: Callable[[Floats], Floats], rows_wanted: int) -> Evaluator: ...
+    @staticmethod
+    def of_pool(
+        evaluate: Callable[[Floats, float, float], tuple[list[float], BaseException | None]],
+        rows_wanted: int,
+    ) -> Evaluator: ...
+    @staticmethod
+    def of_builtin(function: object, threads: int) -> Evaluator: ...
+    @staticmethod
+    def of_compiled(address: int, data: int, owner: object, threads: int) -> Evaluator: ...
+    def constrain(self, find_margins: Callable[[Floats], Floats]) -> None: ...
+
+NO_LIMIT: int
+VARIABLE_LIMIT: int
+EQUALITY_SLACK: float
+
+class Run:
+    def __init__(
+        self,
+        lower: Floats,
+        upper: Floats,
+        whole: NDArray[np.bool_] | None,
+        starts: Floats | None,
+        inequalities: int,
+        equalities: int,
+        seed: int,
+        limits: tuple[int, int, float, float],
+        spec: Spec,
+        naming: bool,
+    ) -> None: ...
+    @property
+    def status(self) -> int: ...
+    @property
+    def nfev(self) -> int: ...
+    @property
+    def best_value(self) -> float: ...
+    def cap(self, maxfev: int) -> None: ...
+    def drive(
+        self,
+        evaluator: Evaluator,
+        on_iteration: Callable[[], object] | None,
+        on_poll: Callable[[], object] | None,
+    ) -> int: ...
+    def peek(self, wanted: int) -> Floats: ...
+    def tell(self, values: Floats, margins: Floats | None = None) -> bool: ...
+    def report(
+        self, reason: int
+    ) -> tuple[int, Floats, float, int, int, float, Floats, Floats, Floats]: ...
+
+def export_fields(run: Run) -> dict[str, NDArray[Any]]: ...
+def import_fields(run: Run, arrays: dict[str, NDArray[Any]], with_work: bool) -> None: ...
+def list_fields(run: Run) -> dict[str, tuple[str, int]]: ...
+def count_tried(run: Run) -> int: ...
+def is_feasible(run: Run) -> bool: ...
+def rank_best(run: Run, value: float, violation: float, feasible: bool) -> float: ...
+def renew_ledger(run: Run, maxfev: int) -> None: ...
+
+class BoundFormula:
+    def __init__(
+        self,
+        isa: str,
+        name: str,
+        shift: NDArray[np.float64],
+        constants: NDArray[np.float64],
+    ) -> None: ...
+    def capsule(self) -> object: ...
+    def evaluate(
+        self, points: NDArray[np.float64], noise_key: int = 0, first: int = 0
+    ) -> NDArray[np.float64]: ...
+
+def read_plain_pairs(bounds: object) -> tuple[Floats, Floats] | None: ...
+def copy_from_python() -> None: ...

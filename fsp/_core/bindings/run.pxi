@@ -1,0 +1,218 @@
+# The engine as a Python object. Callers validate what they pass, and use it from one thread.
+cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint64_t, uint8_t
+from libc.string cimport memset
+
+from fsp._core.engine.engine cimport (
+    MOST_BATCH_SIZE, MOST_VARIABLES, Engine, Problem, create_engine, destroy_engine, peek,
+    prepare_peek, read_memory, tell)
+from fsp._core.engine.ledger cimport (
+    EQUALITY_TOLERANCE, WORST_FEASIBLE, Ledger, Limits, has_best, keep_time, verdict)
+from fsp._core.engine.settings cimport Setting, Variant
+from fsp._core.engine.status cimport CALLBACK, FAILED, RUNNING, Status
+from fsp._core.engine.store cimport (
+    MEMORY_LIMIT, MOST_COUNT, NO_FAILURE, NO_MEMORY, TOO_LARGE, Failure, Store, allocate, release)
+from fsp._core.evaluation.driver cimport drive
+from fsp._core.evaluation.watch cimport Watch
+from fsp._core.support.scalar cimport copy, half_side
+
+NO_LIMIT = MOST_COUNT
+VARIABLE_LIMIT = MOST_VARIABLES
+EQUALITY_SLACK = EQUALITY_TOLERANCE
+
+
+cdef int raise_failure(Failure failure) except -1:
+    if failure == NO_MEMORY:
+        raise MemoryError("not enough memory for this search")
+    if failure == TOO_LARGE:
+        raise ValueError(
+            f"this search is too large: the limits are {MEMORY_LIMIT >> 30} GiB of working memory "
+            f"and {MOST_BATCH_SIZE:,} numbers (knots times variables) in one net; "
+            f"lower points, knots, batch or workers")
+    if failure != NO_FAILURE:
+        raise ValueError("the variant has a setting that is unknown or out of range")
+    return 0
+
+
+cdef inline double* data_of(array) noexcept:
+    return NULL if array is None else <double*>cnp.PyArray_DATA(array)
+
+
+cdef cnp.ndarray new_array(cnp.npy_intp rows, cnp.npy_intp columns=-1):
+    cdef cnp.npy_intp[2] shape = [rows, columns]
+    return cnp.PyArray_SimpleNew(1 if columns < 0 else 2, shape, cnp.NPY_DOUBLE)
+
+
+cdef int read_spec(tuple spec, Store* store, Variant* variant) except -1:
+    """The strings and widths stay in `spec`."""
+    cdef bytes name, key
+    cdef dict values
+    cdef tuple fishermen
+    cdef int64_t i
+    name, values, widths, fishermen = spec
+    cdef Setting* settings = <Setting*>allocate(store, len(values), sizeof(Setting))
+    cdef Variant* fishermen_read = <Variant*>allocate(store, len(fishermen), sizeof(Variant))
+    raise_failure(store.failure)
+    for i, key in enumerate(values):
+        settings[i] = Setting(key, values[key])
+    for i in range(len(fishermen)):
+        read_spec(fishermen[i], store, &fishermen_read[i])
+    variant[0] = Variant(name, settings, len(values), data_of(widths), fishermen_read,
+                         len(fishermen))
+    return 0
+
+
+cdef Status call_hook(Run self, hook) noexcept:
+    try:
+        PyErr_CheckSignals()
+        return CALLBACK if hook is not None and hook() else RUNNING
+    except BaseException as error:
+        self.error = error
+        return FAILED
+
+
+cdef Status report_iteration(void* context) noexcept with gil:
+    return call_hook(<Run>context, (<Run>context).on_iteration)
+
+
+cdef Status poll(void* context) noexcept with gil:
+    return call_hook(<Run>context, (<Run>context).on_poll)
+
+
+cdef Status yield_and_poll(void* context) noexcept with gil:
+    with nogil:  # an objective that runs no bytecode would never let other threads have the GIL
+        pass
+    return poll(context)
+
+
+cdef tuple read_population(Engine* engine):
+    cdef const Ledger* ledger = &engine.ledger
+    cdef int64_t i, d, closest = 0, n = engine.n, count = engine.strategy.population_size
+    population, energies = new_array(count, n), new_array(count)
+    cdef double* points = data_of(population)
+    cdef double* values = data_of(energies)
+    cdef double gap, distance, least_distance = INFINITY, least_value = INFINITY
+    for i in range(count):
+        values[i] = read_memory(engine, i, points + i * n)
+        least_value = min(least_value, values[i])
+    if engine.margin_count and ledger.best_rank >= WORST_FEASIBLE:
+        return population, energies
+    # A batch that was cut short, or a restart, can leave g_best out of the memories.
+    if ledger.best_value < least_value:
+        for i in range(count):
+            distance = 0
+            for d in range(n):
+                gap = half_side(points[i * n + d], ledger.best_x[d])
+                distance += abs(gap / half_side(engine.lower[d], engine.upper[d])) if gap else 0
+            if distance < least_distance:
+                closest, least_distance = i, distance
+        copy(points + closest * n, ledger.best_x, n)
+        values[closest] = ledger.best_value
+    return population, energies
+
+
+cdef cnp.ndarray read_history(const Ledger* ledger):
+    cdef int64_t length = ledger.history_length
+    cdef bint runs_on = length and ledger.history[2 * length - 2] < ledger.nfev
+    history = new_array(length + runs_on, 2)
+    cdef double* pairs = data_of(history)
+    copy(pairs, ledger.history, 2 * length)
+    if runs_on:
+        pairs[2 * length], pairs[2 * length + 1] = ledger.nfev, ledger.best_value
+    return history
+
+
+cdef class Run:
+    cdef Engine* engine
+    cdef object on_iteration, on_poll, error
+
+    def __cinit__(
+        self, cnp.ndarray lower, cnp.ndarray upper, whole, starts, int64_t inequalities,
+        int64_t equalities, uint64_t seed, tuple limits, tuple spec, bint naming,
+    ):
+        """The arrays are C-contiguous: float64, and bool for `whole`."""
+        cdef Problem problem = Problem(
+            len(lower), data_of(lower), data_of(upper), <uint8_t*>data_of(whole), data_of(starts),
+            0 if starts is None else len(starts), inequalities, equalities, seed,
+            Limits(limits[0], limits[1], limits[2], limits[3]))
+        cdef Variant variant
+        cdef Failure failure = NO_FAILURE
+        cdef Store store
+        memset(&store, 0, sizeof(store))
+        try:
+            read_spec(spec, &store, &variant)
+            self.engine = create_engine(&problem, &variant, naming, &failure)
+        finally:
+            release(&store)
+        raise_failure(failure)
+
+    def __dealloc__(self):
+        destroy_engine(self.engine)
+
+    @property
+    def status(self):
+        return self.engine.ledger.status
+
+    @property
+    def nfev(self):
+        return self.engine.ledger.nfev
+
+    @property
+    def best_value(self):
+        return self.engine.ledger.best_value
+
+    def cap(self, int64_t maxfev):
+        """Lowers the limit on evaluations, but not the budget that the strategy plans for."""
+        self.engine.ledger.limits.maxfev = min(maxfev, self.engine.ledger.limits.maxfev)
+
+    def drive(self, Evaluator evaluator, on_iteration, on_poll):
+        """Runs to the end, or until a hook returns true or anything raises. Returns the status."""
+        cdef Watch watch = Watch(NULL, poll, <void*>self, RUNNING, 0, 0)
+        cdef Failure failure
+        if on_iteration is not None:
+            watch.on_iteration = report_iteration
+        evaluator.n, evaluator.margin_count = self.engine.n, self.engine.margin_count
+        evaluator.ledger = &self.engine.ledger
+        self.on_iteration, self.on_poll = on_iteration, on_poll
+        if evaluator.needs_gil:
+            watch.on_poll = yield_and_poll
+            failure = drive(self.engine, &evaluator.objective, &watch)
+        else:
+            with nogil:
+                failure = drive(self.engine, &evaluator.objective, &watch)
+        error = self.error if evaluator.error is None else evaluator.error
+        self.on_iteration = self.on_poll = self.error = evaluator.error = None
+        if error is not None:
+            raise error
+        raise_failure(failure)
+        return self.engine.ledger.status or watch.halt
+
+    def peek(self, int64_t wanted):
+        """The next points as rows: about `wanted` at most, or a whole round where it must be."""
+        cdef int64_t room = prepare_peek(self.engine, wanted)
+        raise_failure(self.engine.store.failure)
+        rows = new_array(room, self.engine.n)
+        return rows[:peek(self.engine, room, data_of(rows))]
+
+    def tell(self, const double[::1] values, const double[:, ::1] margins=None):
+        """Books the first len(values) rows of a peek. Returns whether an iteration ended."""
+        cdef int64_t count = len(values), m = self.engine.margin_count
+        if m and (margins is None or margins.shape[0] != count or margins.shape[1] != m):
+            raise ValueError(f"expected margins of shape ({count}, {m})")
+        self.engine.iteration_ended = False
+        if count:
+            tell(self.engine, count, &values[0], &margins[0, 0] if m else NULL)
+        keep_time(&self.engine.ledger)
+        return self.engine.iteration_ended
+
+    def report(self, Status reason):
+        """The state of the search, as it is to be shown if it stopped for `reason`."""
+        cdef const Ledger* ledger = &self.engine.ledger
+        x = new_array(self.engine.n)
+        copy(data_of(x), ledger.best_x, self.engine.n)
+        population, energies = read_population(self.engine)
+        return (verdict(ledger, reason), x, ledger.best_value, ledger.nfev, ledger.nit,
+                ledger.best_violation if has_best(ledger) else 0.0, population, energies,
+                read_history(ledger))

@@ -1,5 +1,0 @@
-from types import ModuleType
-
-usable: tuple[str, ...]
-isa: str
-module: ModuleType

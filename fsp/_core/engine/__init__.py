@@ -1,0 +1,1 @@
+"""One search: the engine, its ledger and its store, and the contract with strategies."""

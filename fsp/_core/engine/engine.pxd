@@ -1,0 +1,82 @@
+# One search: a strategy, the ledger, and the gate between the strategy's points and the user's
+# points. Every driver is a loop over `offer` and `accept`, or over `peek` and `tell`.
+from libc.stdint cimport int64_t, uint64_t, uint8_t
+
+from fsp._core.engine.ledger cimport Ledger, Limits
+from fsp._core.engine.settings cimport Variant
+from fsp._core.engine.store cimport Failure, Store
+from fsp._core.engine.strategy cimport Batch, Domain, Strategy
+from fsp._kernel.table cimport Kernel
+
+
+cdef enum:
+    MOST_VARIABLES = 1 << 20
+    # Points times variables; also keeps one batch short enough for Ctrl-C.
+    MOST_BATCH_SIZE = 1 << 25
+
+# The caller has checked that the box is finite and ordered, that integer variables have whole
+# bounds, that the starts lie inside, and that the limits are positive. All of it is copied.
+cdef struct Problem:
+    int64_t n
+    const double* lower
+    const double* upper
+    const uint8_t* whole  # or NULL
+    const double* starts
+    int64_t start_count
+    int64_t inequalities, equalities
+    uint64_t seed
+    Limits limits
+
+cdef struct Engine:
+    Store store
+    Ledger ledger
+    Kernel kernel  # a copy, which the driver may swap for another that gives the same bits
+    Domain domain
+    Strategy* strategy
+    int64_t n  # the user's variables, fixed ones included
+    int64_t margin_count
+    double* lower
+    double* upper
+    bint plain  # no variable is fixed or whole, so points need no conversion
+    uint64_t noise_key
+    Batch batch  # the batch at `cursor`, if batch.count is not 0
+    Batch ahead  # for `peek`; allocated by `prepare_peek`
+    int64_t cursor  # the round's first batch that is not yet observed
+    int64_t given  # points of that batch that are booked
+    bint iteration_ended  # set here, cleared by the driver
+
+# NULL on failure. `naming` makes the search fit for checkpoints.
+cdef extern Engine* create_engine(
+    const Problem* problem, const Variant* variant, bint naming, Failure* failure,
+) noexcept nogil
+cdef extern void destroy_engine(Engine* engine) noexcept nogil
+cdef extern void allocate_batch(const Engine* engine, Store* store, Batch* batch) noexcept nogil
+cdef extern void propose_batch(const Engine* engine, int64_t k, Batch* batch) noexcept nogil
+
+# Point j as a point of the user's.
+cdef extern void read_point(
+    const Engine* engine, const Batch* batch, int64_t j, double* point,
+) noexcept nogil
+# Member i of the population as a point of the user's; returns its value, or +inf.
+cdef extern double read_memory(Engine* engine, int64_t i, double* point) noexcept nogil
+
+# How many points of engine.batch, from engine.given on, may be evaluated now. At least one while
+# the search runs.
+cdef extern int64_t offer(Engine* engine) noexcept nogil
+# Books the next `count` points, whose values and margins are in engine.batch, and moves on.
+cdef extern void accept(Engine* engine, int64_t count) noexcept nogil
+# The halves of `accept`, for a driver that observes some batches itself.
+cdef extern void settle(Engine* engine, int64_t count) noexcept nogil
+cdef extern void move_on(Engine* engine) noexcept nogil
+
+# Returns how many rows a batch should have room for, given that about `wanted` suit the caller;
+# 0 if memory ran out.
+cdef extern int64_t prepare_peek(Engine* engine, int64_t wanted) noexcept nogil
+# Writes the next points of this round, at most `room`, as rows. Changes nothing.
+cdef extern int64_t peek(Engine* engine, int64_t room, double* rows) noexcept nogil
+# Books the first `count` rows of the last peek.
+cdef extern void tell(
+    Engine* engine, int64_t count, const double* values, const double* margins,
+) noexcept nogil
+# Makes the engine whole again after its fields were loaded. False if they contradict each other.
+cdef extern bint resume(Engine* engine) noexcept nogil

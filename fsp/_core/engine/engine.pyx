@@ -1,0 +1,266 @@
+from libc.math cimport INFINITY, rint
+from libc.string cimport memset
+
+from fsp._core.engine.dispatch cimport gentle_instruction_set, kernel_for
+from fsp._core.engine.ledger cimport (
+    WORST_FEASIBLE, allowance, book, check_budget, open_ledger, stop)
+from fsp._core.engine.status cimport CONVERGED, RUNNING
+from fsp._core.engine.store cimport (
+    MOST_COUNT, TOO_LARGE, allocate, declare, enter, fail, keep_integer, leave, release, scratch)
+from fsp._core.engine.strategy cimport Progress, read_row
+from fsp._core.strategies.registry cimport build_strategy
+from fsp._core.support.platform cimport seconds
+from fsp._core.support.rng cimport derive
+from fsp._core.support.scalar cimport clip, copy
+from fsp._kernel.table cimport LANES, padded
+
+
+cdef enum:
+    STRATEGY_STREAM, NOISE_STREAM
+
+
+cdef void define_domain(Engine* engine, const Problem* problem) noexcept nogil:
+    """Sets up the strategy's view of the problem."""
+    cdef Store* store = &engine.store
+    cdef int64_t i, d, n = 0, count = problem.start_count
+    engine.lower, engine.upper = scratch(store, engine.n), scratch(store, engine.n)
+    cdef double* lower = scratch(store, engine.n)
+    cdef double* upper = scratch(store, engine.n)
+    cdef double* starts = scratch(store, count * engine.n)
+    cdef uint8_t* whole = <uint8_t*>allocate(store, engine.n, 1)
+    cdef int64_t* variable = <int64_t*>allocate(store, engine.n, sizeof(int64_t))
+    if store.failure:
+        return
+    copy(engine.lower, problem.lower, engine.n)
+    copy(engine.upper, problem.upper, engine.n)
+    engine.plain = True
+    for i in range(engine.n):
+        if problem.lower[i] < problem.upper[i]:
+            variable[n], lower[n], upper[n] = i, problem.lower[i], problem.upper[i]
+            if problem.whole != NULL and problem.whole[i]:
+                whole[n], engine.plain = True, False
+                lower[n] -= 0.5
+                upper[n] += 0.5
+            n += 1
+        else:
+            engine.plain = False
+    for i in range(count):
+        for d in range(n):
+            starts[i * n + d] = problem.starts[i * engine.n + variable[d]]
+    engine.domain = Domain(
+        n, lower, upper, whole, variable, starts, count, problem.inequalities, problem.equalities,
+        derive(problem.seed, STRATEGY_STREAM), problem.limits.maxfev,
+        problem.limits.maxfev < MOST_COUNT or problem.limits.maxtime < INFINITY,
+        &engine.ledger.best_rank, &engine.kernel, build_strategy)
+
+
+cdef void allocate_parts(
+    Engine* engine, const Problem* problem, const Variant* variant,
+) noexcept nogil:
+    cdef Store* store = &engine.store
+    engine.n, engine.kernel = problem.n, kernel_for(gentle_instruction_set())
+    engine.ledger.kernel = &engine.kernel
+    engine.margin_count = problem.inequalities + problem.equalities
+    engine.noise_key = derive(problem.seed, NOISE_STREAM)
+    open_ledger(&engine.ledger, store, problem.n, &problem.limits,
+                problem.inequalities, problem.equalities)
+    define_domain(engine, problem)
+    if store.failure:
+        return
+    enter(store, "work", -1)
+    engine.strategy = build_strategy(store, &engine.domain, variant)
+    if store.failure:
+        return
+    cdef int64_t most = engine.strategy.most_points
+    if most * engine.domain.n > MOST_BATCH_SIZE:
+        fail(store, TOO_LARGE)
+    allocate_batch(engine, store, &engine.batch)
+    if store.naming:
+        enter(store, "net", -1)
+        keep_integer(store, "cursor", &engine.cursor, 0, engine.strategy.batch_count - 1)
+        keep_integer(store, "given", &engine.given, 0, most - 1)
+        declare(store, "least", &engine.batch.least, 1, False, 0, 0)
+        declare(store, "ranks", engine.batch.ranks, most, False, 0, 0)
+        declare(store, "values", engine.batch.values, most, False, 0, 0)
+        declare(store, "margins", engine.batch.margins, most * engine.margin_count, False, 0, 0)
+        leave(store)
+    leave(store)
+
+
+cdef Engine* create_engine(
+    const Problem* problem, const Variant* variant, bint naming, Failure* failure,
+) noexcept nogil:
+    cdef Store store
+    memset(&store, 0, sizeof(store))
+    store.naming = naming
+    if problem.n > MOST_VARIABLES:
+        fail(&store, TOO_LARGE)
+    cdef Engine* engine = <Engine*>allocate(&store, 1, sizeof(Engine))
+    failure[0] = store.failure
+    if engine == NULL:
+        return NULL
+    engine.store = store
+    allocate_parts(engine, problem, variant)
+    failure[0] = engine.store.failure
+    if failure[0]:
+        destroy_engine(engine)
+        return NULL
+    copy(engine.ledger.best_x, problem.starts if problem.start_count else problem.lower, problem.n)
+    move_on(engine)
+    return engine
+
+
+cdef void destroy_engine(Engine* engine) noexcept nogil:
+    if engine != NULL:
+        release(&engine.store)
+
+
+cdef void allocate_batch(const Engine* engine, Store* store, Batch* batch) noexcept nogil:
+    cdef int64_t most = padded(engine.strategy.most_points)
+    batch.points = scratch(store, most * engine.domain.n)
+    batch.width = scratch(store, engine.domain.n)
+    batch.ranks, batch.values = scratch(store, most), scratch(store, most)
+    batch.margins = scratch(store, most * engine.margin_count)
+
+
+cdef void propose_batch(const Engine* engine, int64_t k, Batch* batch) noexcept nogil:
+    batch.count = engine.strategy.size(engine.strategy, k)
+    batch.in_lanes = False
+    engine.strategy.propose(engine.strategy, k, batch)
+    if not batch.in_lanes:
+        engine.domain.kernel.clip_rows(
+            batch.points, engine.domain.lower, engine.domain.upper, engine.domain.n, batch.count)
+
+
+cdef void expand(
+    const Engine* engine, const double* row, int64_t step, double* point,
+) noexcept nogil:
+    cdef int64_t d, i
+    copy(point, engine.lower, engine.n)
+    for d in range(engine.domain.n):
+        i = engine.domain.variable[d]
+        point[i] = row[d * step]
+        if engine.domain.whole[d]:
+            point[i] = clip(rint(point[i]) + 0.0, engine.lower[i], engine.upper[i])
+
+
+cdef void read_point(
+    const Engine* engine, const Batch* batch, int64_t j, double* point,
+) noexcept nogil:
+    cdef int64_t n = engine.domain.n
+    if engine.plain:
+        read_row(batch, n, j, point)
+    elif batch.in_lanes:
+        expand(engine, batch.points + (j // LANES) * n * LANES + j % LANES, LANES, point)
+    else:
+        expand(engine, batch.points + j * n, 1, point)
+
+
+cdef double read_memory(Engine* engine, int64_t i, double* point) noexcept nogil:
+    cdef double rank = engine.strategy.memory(engine.strategy, i, engine.batch.width)
+    engine.domain.kernel.clip_rows(
+        engine.batch.width, engine.domain.lower, engine.domain.upper, engine.domain.n, 1)
+    expand(engine, engine.batch.width, 1, point)
+    return INFINITY if engine.margin_count and rank >= WORST_FEASIBLE else rank
+
+
+cdef int64_t offer(Engine* engine) noexcept nogil:
+    if engine.batch.count == 0:
+        propose_batch(engine, engine.cursor, &engine.batch)
+    return min(engine.batch.count - engine.given, allowance(&engine.ledger))
+
+
+cdef void settle(Engine* engine, int64_t count) noexcept nogil:
+    if engine.given == 0:
+        engine.batch.least = INFINITY
+    cdef int64_t best = book(&engine.ledger, &engine.batch, engine.given, count)
+    if best >= 0:
+        read_point(engine, &engine.batch, best, engine.ledger.best_x)
+    engine.given += count
+    if engine.given == engine.batch.count:
+        engine.strategy.observe(engine.strategy, engine.cursor, &engine.batch)
+        engine.cursor += 1
+        engine.given = engine.batch.count = 0
+
+
+cdef inline bint find_batch(Engine* engine) noexcept nogil:
+    while engine.cursor < engine.strategy.batch_count:
+        if engine.strategy.size(engine.strategy, engine.cursor):
+            return True
+        engine.cursor += 1
+    engine.cursor = 0
+    return False
+
+
+cdef void move_on(Engine* engine) noexcept nogil:
+    cdef Progress progress
+    if not find_batch(engine):
+        progress = engine.strategy.advance(engine.strategy)
+        engine.ledger.nit += progress.iteration_ended
+        engine.iteration_ended |= progress.iteration_ended
+        if progress.status != RUNNING:
+            stop(&engine.ledger, progress.status)
+        elif not find_batch(engine):
+            stop(&engine.ledger, CONVERGED)
+    check_budget(&engine.ledger)
+
+
+cdef void accept(Engine* engine, int64_t count) noexcept nogil:
+    if count:
+        settle(engine, count)
+        move_on(engine)
+
+
+cdef int64_t prepare_peek(Engine* engine, int64_t wanted) noexcept nogil:
+    cdef const Strategy* strategy = engine.strategy
+    if engine.ahead.points == NULL and strategy.batch_count > 1:
+        allocate_batch(engine, &engine.store, &engine.ahead)
+    if engine.store.failure:
+        return 0
+    wanted = min(wanted, strategy.batch_count * strategy.most_points, MOST_BATCH_SIZE // engine.n)
+    return min(max(wanted, strategy.most_in_round, 1), engine.ledger.limits.maxfev)
+
+
+cdef int64_t peek(Engine* engine, int64_t room, double* rows) noexcept nogil:
+    room = min(room, allowance(&engine.ledger))
+    cdef int64_t j, k, more, count = min(offer(engine), room)
+    for j in range(count):
+        read_point(engine, &engine.batch, engine.given + j, rows + j * engine.n)
+    for k in range(engine.cursor + 1, engine.strategy.batch_count):
+        if count == room:
+            break
+        more = min(engine.strategy.size(engine.strategy, k), room - count)
+        if more:
+            propose_batch(engine, k, &engine.ahead)
+        for j in range(more):
+            read_point(engine, &engine.ahead, j, rows + (count + j) * engine.n)
+        count += more
+    return count
+
+
+cdef void tell(
+    Engine* engine, int64_t count, const double* values, const double* margins,
+) noexcept nogil:
+    cdef int64_t part, m = engine.margin_count, done = 0
+    while done < count:
+        part = min(offer(engine), count - done)
+        if part <= 0:
+            return
+        copy(engine.batch.values + engine.given, values + done, part)
+        if m:
+            copy(engine.batch.margins + engine.given * m, margins + done * m, part * m)
+        accept(engine, part)
+        done += part
+
+
+cdef bint resume(Engine* engine) noexcept nogil:
+    cdef int64_t i
+    engine.batch.count = 0
+    engine.iteration_ended = False
+    engine.ledger.clock = seconds()
+    check_budget(&engine.ledger)
+    for i in range(engine.n):
+        if not engine.lower[i] <= engine.ledger.best_x[i] <= engine.upper[i]:
+            return False
+    return (engine.ledger.status != RUNNING
+            or engine.given < engine.strategy.size(engine.strategy, engine.cursor))

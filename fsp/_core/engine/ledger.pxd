@@ -1,0 +1,89 @@
+# The one place that counts evaluations, ranks them, keeps the best and says why a search ended.
+#
+# A rank is one double that orders everything. Without constraints it is the value, with NaN as
+# +inf. With them, feasible values are capped at WORST_FEASIBLE, and the doubles above it encode
+# the violation.
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.status cimport RUNNING, Status
+from fsp._core.engine.store cimport Store
+from fsp._core.engine.strategy cimport Batch
+from fsp._core.support.scalar cimport from_bits, to_bits
+from fsp._kernel.table cimport Kernel
+
+
+cdef extern from *:
+    """
+    #define FSP_WORST_FEASIBLE 0x1p960
+    #define FSP_EQUALITY_TOLERANCE 1e-6
+    """
+    const double WORST_FEASIBLE "FSP_WORST_FEASIBLE"
+    const double EQUALITY_TOLERANCE "FSP_EQUALITY_TOLERANCE"
+
+cdef struct Limits:
+    int64_t maxfev, maxiter  # MOST_COUNT for none
+    double maxtime  # +inf for none
+    double target  # -inf for none
+
+cdef struct Ledger:
+    const Kernel* kernel
+    Limits limits
+    int64_t inequalities, equalities
+    int64_t nfev, nit
+    int64_t skipped, most_skipped  # points that broke an inequality, and so were not evaluated
+    int64_t status
+    double elapsed, clock
+    double* best_x  # in the user's variables
+    double best_value, best_rank, best_violation
+    double* history  # pairs of nfev and best value
+    int64_t history_length, history_room
+
+cdef extern void open_ledger(
+    Ledger* ledger, Store* store, int64_t n, const Limits* limits,
+    int64_t inequalities, int64_t equalities,
+) noexcept nogil
+# Books points [first, first + count), whose values and margins are in `batch`. Returns the index of
+# the new best point, which the caller copies to best_x, or -1.
+cdef extern int64_t book(Ledger* ledger, Batch* batch, int64_t first, int64_t count) noexcept nogil
+cdef extern void keep_time(Ledger* ledger) noexcept nogil
+cdef extern void check_budget(Ledger* ledger) noexcept nogil
+# The status to report for a search that stopped for `reason`.
+cdef extern Status verdict(const Ledger* ledger, Status reason) noexcept nogil
+
+
+cdef inline void stop(Ledger* ledger, Status reason) noexcept nogil:
+    if ledger.status == RUNNING:
+        ledger.status = reason
+
+
+cdef inline bint has_best(const Ledger* ledger) noexcept nogil:
+    return ledger.nfev > 0 or ledger.skipped > 0
+
+
+cdef inline int64_t allowance(const Ledger* ledger) noexcept nogil:
+    """How many points may be tried without any risk of passing a limit."""
+    return min(ledger.limits.maxfev - ledger.nfev, ledger.most_skipped - ledger.skipped)
+
+
+cdef inline bint admits(const double* margins, int64_t inequalities) noexcept nogil:
+    """Whether the objective may be called at a point with these margins."""
+    cdef int64_t i
+    for i in range(inequalities):
+        if not margins[i] <= 0:
+            return False
+    return True
+
+
+cdef inline double violation(const double* margins, int64_t count, bint equal) noexcept nogil:
+    cdef double margin, worst = 0
+    cdef int64_t i
+    for i in range(count):
+        margin = fabs(margins[i]) if equal else margins[i]
+        if not margin <= worst:
+            worst = margin if margin == margin else INFINITY
+    return worst
+
+
+cdef inline double infeasible_rank(double amount) noexcept nogil:
+    return from_bits(to_bits(WORST_FEASIBLE) + 1 + (to_bits(amount) >> 6))

@@ -1,0 +1,131 @@
+from libc.math cimport NAN
+
+from fsp._core.engine.status cimport (
+    CONVERGED, INFEASIBLE, MAXFEV, MAXITER, MAXTIME, NO_FINITE_VALUE, TARGET, UNBOUNDED)
+from fsp._core.engine.store cimport MOST_COUNT, keep_count, keep_integer, keep_real, reals
+from fsp._core.support.platform cimport seconds
+
+
+cdef enum:
+    # Entries of the history lie at least 1/32 apart in nfev, so this many reach past 2^62.
+    HISTORY_SPACING = 32
+    HISTORY_ROOM = 1400
+
+
+cdef void open_ledger(
+    Ledger* ledger, Store* store, int64_t n, const Limits* limits,
+    int64_t inequalities, int64_t equalities,
+) noexcept nogil:
+    ledger.limits = limits[0]
+    ledger.inequalities, ledger.equalities = inequalities, equalities
+    # Skipped points cost no evaluation, so they need a cap of their own for the search to end.
+    ledger.most_skipped = 10 * min(limits.maxfev, MOST_COUNT // 16) + 1000 * n
+    ledger.best_value, ledger.best_rank = NAN, INFINITY
+    ledger.clock = seconds()
+    ledger.history_room = min(limits.maxfev, HISTORY_ROOM)
+    ledger.best_x = reals(store, "best_x", n)
+    ledger.history = reals(store, "history", 2 * ledger.history_room)
+    keep_integer(store, "history_length", &ledger.history_length, 0, ledger.history_room)
+    keep_integer(store, "nfev", &ledger.nfev, 0, limits.maxfev)
+    keep_integer(store, "skipped", &ledger.skipped, 0, ledger.most_skipped)
+    keep_integer(store, "status", &ledger.status, RUNNING, UNBOUNDED)
+    keep_count(store, "nit", &ledger.nit)
+    keep_real(store, "elapsed", &ledger.elapsed)
+    keep_real(store, "best_value", &ledger.best_value)
+    keep_real(store, "best_rank", &ledger.best_rank)
+    keep_real(store, "best_violation", &ledger.best_violation)
+
+
+cdef inline void note_best(Ledger* ledger, double value, double rank) noexcept nogil:
+    ledger.best_value, ledger.best_rank = value, rank
+    if not value < INFINITY or (ledger.inequalities + ledger.equalities and rank > WORST_FEASIBLE):
+        return
+    cdef int64_t length = ledger.history_length
+    cdef double* history = ledger.history
+    cdef bint crowded = length >= 2 and (
+        history[2 * length - 2] < history[2 * length - 4] * (1 + 1.0 / HISTORY_SPACING))
+    if length < ledger.history_room and not crowded:
+        ledger.history_length = length = length + 1
+    history[2 * length - 2], history[2 * length - 1] = ledger.nfev, value
+    if value == -INFINITY:
+        ledger.status = UNBOUNDED
+    elif value <= ledger.limits.target:
+        stop(ledger, TARGET)
+
+
+cdef inline bint wins_tie(const Ledger* ledger, double value, double amount) noexcept nogil:
+    """Ranks drop a violation's last digits and merge huge values, but the best must be exact."""
+    if ledger.best_rank > WORST_FEASIBLE:
+        return amount < ledger.best_violation
+    return value < INFINITY and not ledger.best_value <= value
+
+
+cdef int64_t book_constrained(
+    Ledger* ledger, Batch* batch, int64_t first, int64_t count,
+) noexcept nogil:
+    cdef int64_t j, best = -1
+    cdef const double* margins
+    cdef double over, off, rank
+    cdef bint is_first
+    for j in range(first, first + count):
+        margins = batch.margins + j * (ledger.inequalities + ledger.equalities)
+        over = violation(margins, ledger.inequalities, False)
+        off = violation(margins + ledger.inequalities, ledger.equalities, True)
+        is_first = not has_best(ledger)
+        if over > 0:
+            ledger.skipped += 1
+            batch.values[j] = INFINITY
+        else:
+            ledger.nfev += 1
+        if over > 0 or off > EQUALITY_TOLERANCE:
+            rank = infeasible_rank(max(over, off))
+        else:
+            rank = batch.values[j] if batch.values[j] < WORST_FEASIBLE else WORST_FEASIBLE
+        batch.ranks[j] = rank
+        batch.least = min(batch.least, rank)
+        if is_first or rank < ledger.best_rank or (
+                rank == ledger.best_rank and wins_tie(ledger, batch.values[j], max(over, off))):
+            note_best(ledger, batch.values[j], rank)
+            ledger.best_violation = max(over, off)
+            best = j
+    return best
+
+
+cdef int64_t book(Ledger* ledger, Batch* batch, int64_t first, int64_t count) noexcept nogil:
+    if ledger.inequalities + ledger.equalities:
+        return book_constrained(ledger, batch, first, count)
+    cdef int64_t j, best = -1
+    cdef double least = ledger.kernel.rank(batch.values + first, count, batch.ranks + first)
+    batch.least = min(batch.least, least)
+    if ledger.nfev and least >= ledger.best_rank:
+        ledger.nfev += count
+        return -1
+    for j in range(first, first + count):
+        ledger.nfev += 1
+        if ledger.nfev == 1 or batch.ranks[j] < ledger.best_rank:
+            note_best(ledger, batch.values[j], batch.ranks[j])
+            best = j
+    return best
+
+
+cdef void keep_time(Ledger* ledger) noexcept nogil:
+    cdef double now = seconds()
+    ledger.elapsed += now - ledger.clock
+    ledger.clock = now
+    if ledger.elapsed >= ledger.limits.maxtime and has_best(ledger):
+        stop(ledger, MAXTIME)
+
+
+cdef void check_budget(Ledger* ledger) noexcept nogil:
+    if ledger.nit >= ledger.limits.maxiter:
+        stop(ledger, MAXITER)
+    if allowance(ledger) <= 0:
+        stop(ledger, MAXFEV)
+
+
+cdef Status verdict(const Ledger* ledger, Status reason) noexcept nogil:
+    if not CONVERGED <= reason <= TARGET:
+        return reason
+    if ledger.inequalities + ledger.equalities and ledger.best_rank > WORST_FEASIBLE:
+        return INFEASIBLE
+    return reason if ledger.best_value < INFINITY else NO_FINITE_VALUE

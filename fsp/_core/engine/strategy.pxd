@@ -1,0 +1,90 @@
+# The contract between the engine and a strategy.
+#
+# A search is a series of rounds. A round has `batch_count` batches that do not depend on one
+# another, so the engine may propose, evaluate and observe them in any grouping and on any threads.
+# A strategy never calls the objective and holds no Python object.
+from libc.stdint cimport int64_t, uint64_t, uint8_t
+
+from fsp._core.engine.settings cimport Settings, Variant
+from fsp._core.engine.status cimport Status
+from fsp._core.engine.store cimport Store
+from fsp._core.support.scalar cimport copy
+from fsp._kernel.table cimport LANES, Kernel
+
+
+cdef enum:
+    MOST_SETTING = 2147483647  # bounds counts among the settings, so that products fit 64 bits
+
+cdef struct Strategy
+cdef struct Domain
+
+# Reads the settings, allocates and sets up the first round. NULL if the store failed.
+ctypedef Strategy* (*Create)(Store* store, const Domain* domain, Settings* settings) noexcept nogil
+
+# The problem as a strategy sees it. Fixed variables are left out. Integer variables are
+# continuous here and reach half a step beyond each end; the engine rounds them.
+cdef struct Domain:
+    int64_t n
+    const double* lower
+    const double* upper
+    const uint8_t* whole
+    const int64_t* variable  # the user's index of each variable
+    const double* starts  # rows to evaluate first
+    int64_t start_count
+    int64_t inequalities, equalities
+    uint64_t seed
+    int64_t budget  # evaluations to expect, or MOST_COUNT
+    bint limited  # the user has said how long to search, by maxfev or maxtime
+    const double* best_rank  # of the best point so far; up to date in `advance`
+    const Kernel* kernel
+    Strategy* (*build)(Store* store, const Domain* domain, const Variant* variant) noexcept nogil
+
+cdef struct Batch:
+    int64_t count
+    double* points  # room for padded(most_points) points
+    bint in_lanes  # only Kernel.throw_net writes lanes; the engine clips rows to the box
+    double* width  # scratch for `propose`, n long
+    # For `observe`. Lower ranks are better; a feasible point's rank is its value. See ledger.pxd.
+    double* ranks
+    double least  # of the ranks
+    double* values  # as returned; +inf where the objective was not called
+    double* margins  # a row per point: inequalities (met if <= 0), then equalities (met near 0)
+
+cdef struct Progress:
+    bint iteration_ended
+    Status status
+
+cdef struct Strategy:
+    int64_t batch_count  # in every round; fixed at creation, like the next three
+    int64_t most_points  # in one batch
+    int64_t most_in_round  # nonzero if a round's points should reach a batch driver together
+    int64_t population_size
+    # Points in batch k of this round: 0 to most_points, and nonzero for some k. Fixed until
+    # observed.
+    int64_t (*size)(const Strategy* self, int64_t k) noexcept nogil
+    # Writes batch.count points. Changes nothing else, so it may be repeated.
+    void (*propose)(const Strategy* self, int64_t k, Batch* batch) noexcept nogil
+    # Accepts batch k with its ranks. Must not touch what other batches of the round use.
+    void (*observe)(Strategy* self, int64_t k, const Batch* batch) noexcept nogil
+    # Closes the round and sets up the next.
+    Progress (*advance)(Strategy* self) noexcept nogil
+    # Writes member i of the result's population, and returns its rank (+inf if it has none yet).
+    double (*memory)(const Strategy* self, int64_t i, double* point) noexcept nogil
+
+
+cdef inline void read_row(const Batch* batch, int64_t n, int64_t j, double* point) noexcept nogil:
+    cdef const double* first = batch.points + (j // LANES) * n * LANES + j % LANES
+    cdef int64_t d
+    if batch.in_lanes:
+        for d in range(n):
+            point[d] = first[d * LANES]
+    else:
+        copy(point, batch.points + j * n, n)
+
+
+cdef inline int64_t best_row(const Batch* batch) noexcept nogil:
+    """The first of the points with the least rank."""
+    cdef int64_t j = 0
+    while j < batch.count - 1 and batch.ranks[j] != batch.least:
+        j += 1
+    return j

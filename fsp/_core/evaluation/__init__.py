@@ -1,0 +1,1 @@
+"""The loops that call the objective, on one thread or several."""

@@ -1,0 +1,211 @@
+"""The evaluation loop, for every kind of objective."""
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+from libc.string cimport memmove, memset
+
+from fsp._core.engine.dispatch cimport chosen_instruction_set, gentle_instruction_set, kernel_for
+from fsp._core.engine.engine cimport accept, offer, peek, prepare_peek, read_point, tell
+from fsp._core.engine.ledger cimport admits, keep_time
+from fsp._core.engine.status cimport FAILED, RUNNING
+from fsp._core.engine.store cimport NO_MEMORY, Store, allocate, fail, release, scratch
+from fsp._core.engine.strategy cimport Batch
+from fsp._core.evaluation.objective cimport Scratch, allocate_scratch, evaluate_points
+from fsp._core.evaluation.parallel cimport (
+    ParallelEvaluator, is_too_cheap_to_share, share_batches, share_rows, start_parallel,
+    stop_parallel)
+from fsp._core.evaluation.watch cimport is_due, is_running, poll_watch
+from fsp._core.support.platform cimport tick
+from fsp._kernel.table cimport LANES, padded
+
+
+cdef enum:
+    BUILTIN_SLICE = 1 << 18  # numbers that a built-in takes between looks at the clock
+    ROWS_PER_THREAD = 64
+
+cdef struct Driver:
+    Engine* engine
+    const Objective* objective
+    Watch* watch
+    Scratch work
+    ParallelEvaluator* parallel  # NULL on one thread
+    # For evaluation by rows:
+    int64_t room
+    double* rows
+    double* values
+    double* margins
+
+
+cdef void step_builtin(Driver* self) noexcept nogil:
+    cdef Engine* engine = self.engine
+    cdef int64_t count = offer(engine)
+    if count * engine.n > BUILTIN_SLICE:
+        count = min(count, padded(BUILTIN_SLICE // engine.n + 1))
+    evaluate_points(
+        engine, self.objective, &self.work, &engine.batch, engine.given, count, engine.ledger.nfev)
+    accept(engine, count)
+
+
+cdef inline bint ends_run(Driver* self, double value, int64_t* count) noexcept nogil:
+    """Whether to stop and book after this value. A failed call is taken off `count`."""
+    if value > self.engine.ledger.limits.target:
+        return is_due(self.watch)
+    if self.objective.failed != NULL and self.objective.failed[0]:
+        self.watch.halt = FAILED
+        count[0] -= 1
+    return True
+
+
+cdef void step_scalar(Driver* self) noexcept nogil:
+    cdef Engine* engine = self.engine
+    cdef const Objective* objective = self.objective
+    cdef Batch* batch = &engine.batch
+    cdef int64_t j, n = engine.n, done = 0, count = offer(engine)
+    cdef bint by_blocks = batch.in_lanes and engine.plain
+    cdef double* point = self.work.point
+    while done < count:
+        j = engine.given + done
+        if by_blocks:
+            if done == 0 or j % LANES == 0:
+                engine.domain.kernel.lanes_to_rows(batch.points + (j - j % LANES) * n, n, self.rows)
+            point = self.rows + (j % LANES) * n
+        else:
+            read_point(engine, batch, j, point)
+        batch.values[j] = objective.scalar(<int>n, point, objective.data)
+        done += 1
+        if ends_run(self, batch.values[j], &done):
+            break
+    accept(engine, done)
+
+
+cdef void step_constrained(Driver* self) noexcept nogil:
+    cdef Engine* engine = self.engine
+    cdef const Objective* objective = self.objective
+    cdef int64_t count = 1, j = engine.given
+    cdef double* margins = engine.batch.margins + j * engine.margin_count
+    offer(engine)
+    read_point(engine, &engine.batch, j, self.work.point)
+    if not objective.constrain(objective.constraint_data, 1, self.work.point, margins):
+        self.watch.halt = FAILED
+        return
+    if admits(margins, engine.domain.inequalities):
+        evaluate_points(engine, objective, &self.work, &engine.batch, j, 1, engine.ledger.nfev)
+        ends_run(self, engine.batch.values[j], &count)
+    accept(engine, count)
+
+
+cdef inline bint is_admitted(const Driver* self, int64_t j) noexcept nogil:
+    return admits(self.margins + j * self.engine.margin_count, self.engine.domain.inequalities)
+
+
+cdef int64_t gather_admitted(Driver* self, int64_t count) noexcept nogil:
+    """Moves the rows where the objective may be called to the front, and counts them."""
+    cdef int64_t j, kept = 0, n = self.engine.n
+    for j in range(count):
+        if is_admitted(self, j):
+            memmove(self.rows + kept * n, self.rows + j * n, n * sizeof(double))
+            kept += 1
+    return kept
+
+
+cdef int64_t scatter_admitted(Driver* self, int64_t count, int64_t done) noexcept nogil:
+    """Moves `done` values back to their rows, and returns how many rows that settles."""
+    cdef int64_t j, settled = 0, seen = 0
+    while settled < count and (seen < done or not is_admitted(self, settled)):
+        seen += is_admitted(self, settled)
+        settled += 1
+    for j in range(settled - 1, -1, -1):
+        if is_admitted(self, j):
+            seen -= 1
+            self.values[j] = self.values[seen]
+        else:
+            self.values[j] = INFINITY
+    return settled
+
+
+cdef void step_rows(Driver* self) noexcept nogil:
+    cdef const Objective* objective = self.objective
+    cdef int64_t count = peek(self.engine, self.room, self.rows), wanted = count, done = 0
+    if objective.constrain != NULL:
+        if objective.constrain(objective.constraint_data, count, self.rows, self.margins) < count:
+            self.watch.halt = FAILED
+            return
+        wanted = gather_admitted(self, count)
+    if wanted and self.parallel != NULL:
+        done = share_rows(self.parallel, wanted, self.rows, self.values)
+    elif wanted:
+        done = objective.batch(objective.data, wanted, self.rows, self.values)
+        if done < wanted if objective.failed == NULL else objective.failed[0]:
+            self.watch.halt = FAILED
+    if objective.constrain != NULL:
+        done = scatter_admitted(self, count, done)
+    tell(self.engine, done, self.values, self.margins)
+
+
+cdef inline void step(Driver* self) noexcept nogil:
+    cdef const Objective* objective = self.objective
+    if self.parallel != NULL and share_batches(self.parallel):
+        return
+    if objective.batch != NULL or (self.parallel != NULL
+                                   and not is_too_cheap_to_share(self.parallel)):
+        step_rows(self)
+    elif objective.constrain != NULL:
+        step_constrained(self)
+    elif objective.builtin != NULL:
+        step_builtin(self)
+    else:
+        step_scalar(self)
+
+
+cdef inline void choose_kernel(Driver* self, double seconds, int64_t evaluations) noexcept nogil:
+    """The widest vectors pay only where the objective is about as cheap as a throw."""
+    cdef bint cheap = seconds < 5e-9 * self.engine.n * evaluations
+    if self.objective.builtin == NULL:
+        self.engine.kernel = kernel_for(
+            chosen_instruction_set() if cheap else gentle_instruction_set())
+
+
+cdef void allocate_parts(Driver* self, Store* store) noexcept nogil:
+    cdef Engine* engine = self.engine
+    cdef const Objective* objective = self.objective
+    if objective.builtin != NULL:
+        engine.kernel = kernel_for(chosen_instruction_set())
+    allocate_scratch(&self.work, store, engine, objective)
+    if objective.batch == NULL and objective.threads <= 1:
+        self.rows = scratch(store, LANES * engine.n)
+        return
+    self.room = prepare_peek(engine, objective.rows_wanted if objective.batch != NULL
+                             else ROWS_PER_THREAD * objective.threads)
+    if self.room == 0:
+        fail(store, engine.store.failure or NO_MEMORY)
+    self.rows, self.values = scratch(store, self.room * engine.n), scratch(store, self.room)
+    self.margins = scratch(store, self.room * engine.margin_count)
+    if objective.batch == NULL:
+        self.parallel = <ParallelEvaluator*>allocate(store, 1, sizeof(ParallelEvaluator))
+    if self.parallel != NULL:
+        start_parallel(self.parallel, store, engine, objective, self.watch)
+
+
+cdef Failure drive(Engine* engine, const Objective* objective, Watch* watch) noexcept nogil:
+    cdef Store store
+    cdef Driver self
+    memset(&store, 0, sizeof(store))
+    memset(&self, 0, sizeof(self))
+    self.engine, self.objective, self.watch = engine, objective, watch
+    allocate_parts(&self, &store)
+    cdef double began = engine.ledger.clock
+    cdef int64_t nfev_before = engine.ledger.nfev
+    watch.halt, watch.last_tick, watch.last_poll = RUNNING, tick(), engine.ledger.clock
+    while is_running(engine, watch) and not store.failure:
+        step(&self)
+        if engine.iteration_ended:
+            engine.iteration_ended = False
+            if watch.on_iteration != NULL and watch.halt == RUNNING:
+                watch.halt = watch.on_iteration(watch.context)
+        if is_due(watch):
+            poll_watch(engine, watch)
+            choose_kernel(&self, engine.ledger.clock - began, engine.ledger.nfev - nfev_before)
+    keep_time(&engine.ledger)
+    if self.parallel != NULL:
+        stop_parallel(self.parallel)
+    release(&store)
+    return store.failure

@@ -1,0 +1,49 @@
+# An objective as plain data, and its evaluation over part of a batch.
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.engine cimport Engine
+from fsp._core.engine.store cimport Store
+from fsp._core.engine.strategy cimport Batch
+from fsp._kernel.builtin cimport Builtin
+
+
+ctypedef double (*Scalar)(int n, double* x, void* data) noexcept nogil
+# These two return how many rows they finished. Fewer than `count` ends the search as FAILED.
+ctypedef int64_t (*BatchFunction)(
+    void* data, int64_t count, const double* rows, double* values) noexcept nogil
+ctypedef int64_t (*Constrain)(
+    void* data, int64_t count, const double* rows, double* margins) noexcept nogil
+
+cdef struct Objective:
+    # Exactly one of these three is set.
+    const Builtin* builtin
+    Scalar scalar
+    BatchFunction batch
+    void* data
+    # If set, true ends the search as FAILED. Read when `scalar` returns NaN, and after `batch`,
+    # which may then finish fewer rows just to pause.
+    const bint* failed
+    Constrain constrain  # set if the problem has constraints
+    void* constraint_data
+    int64_t rows_wanted  # in one call of `batch`
+    int64_t threads  # for `builtin` and `scalar`
+
+# One thread's scratch.
+cdef struct Scratch:
+    double* point
+    double* lanes  # one block of points, for a built-in
+    Batch batch  # only where the thread batches batches of its own
+
+cdef extern void allocate_scratch(
+    Scratch* work, Store* store, const Engine* engine, const Objective* objective,
+) noexcept nogil
+# These evaluate a built-in or a scalar objective without pause. `serial` is the number of
+# evaluations that come before the first, which keys a built-in's noise.
+cdef extern void evaluate_points(
+    const Engine* engine, const Objective* objective, Scratch* work, Batch* batch,
+    int64_t first, int64_t count, int64_t serial,
+) noexcept nogil
+cdef extern void evaluate_rows(
+    const Engine* engine, const Objective* objective, Scratch* work, double* rows,
+    int64_t count, int64_t serial, double* values,
+) noexcept nogil

@@ -1,0 +1,47 @@
+# Spreads a built-in or compiled objective over threads, with the result of a serial run.
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.engine cimport Engine
+from fsp._core.engine.store cimport Store
+from fsp._core.evaluation.objective cimport Objective, Scratch
+from fsp._core.evaluation.thread_pool cimport ThreadPool
+from fsp._core.evaluation.watch cimport Watch
+
+
+cdef struct Share:  # one batch of a job
+    int64_t index, size, offset
+    bint observed
+
+cdef struct ParallelEvaluator:
+    Engine* engine
+    const Objective* objective
+    Watch* watch
+    ThreadPool* helpers  # work beside the calling thread
+    # Work in its place, when evaluations are so slow that it must keep watch.
+    ThreadPool* substitutes
+    Scratch* scratches
+    double point_seconds  # one thread's time for one point, as last measured
+    # The job at hand:
+    Share* shares
+    double* batch_values
+    double* rows
+    double* values
+    int64_t count, chunk, least_chunk, last_tick
+    int64_t[16] gap  # keeps the counters below off the cache lines that are only read
+    int64_t claimed, closed
+    int64_t[16] end_gap
+
+cdef extern void start_parallel(
+    ParallelEvaluator* parallel, Store* store, Engine* engine, const Objective* objective,
+    Watch* watch,
+) noexcept nogil
+cdef extern void stop_parallel(ParallelEvaluator* parallel) noexcept nogil
+# Whether the engine's next batch is so cheap that threads would only slow it.
+cdef extern bint is_too_cheap_to_share(const ParallelEvaluator* parallel) noexcept nogil
+# Has the threads propose, evaluate and observe whole batches, and books them. False if that does
+# not suit.
+cdef extern bint share_batches(ParallelEvaluator* parallel) noexcept nogil
+# Evaluates rows, and returns how many: fewer than `count` if the search should pause or end.
+cdef extern int64_t share_rows(
+    ParallelEvaluator* parallel, int64_t count, double* rows, double* values,
+) noexcept nogil

@@ -1,3 +1,0 @@
-from fsp._types import Floats
-
-def read_plain_pairs(bounds: object) -> tuple[Floats, Floats] | None: ...

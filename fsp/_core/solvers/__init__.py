@@ -1,0 +1,1 @@
+"""Numerical solvers. Each runs alone, through the interface in solver.pxd."""

@@ -1,0 +1,327 @@
+from libc.math cimport INFINITY, fabs, sqrt
+
+from fsp._core.engine.store cimport (
+    declare, enter, integers, keep_count, keep_integer, keep_real, leave, reals)
+from fsp._core.solvers.inverse_hessian cimport (
+    allocate_hessian, direction_length, isolate_variable, learn, move_along, newton_step, reach,
+    reset_hessian, stretch_direction)
+from fsp._core.solvers.line_search cimport (
+    allocate_line_search, fan_length, start_line_search, step_fan, step_line_search)
+from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude
+from fsp._core.solvers.solver cimport SharedState, is_value, resolution, row_of, scaling_of
+from fsp._core.support.scalar cimport clip, copy, fill
+
+
+cdef enum:
+    MOST_DENSE = 512
+
+
+cdef void allocate_descent(BFGS* self, Store* store, const SolverContext* context) noexcept nogil:
+    allocate_hessian(&self.hessian, store, context, context.n <= MOST_DENSE)
+    self.x, self.step = reals(store, "x", context.stride), reals(store, "step", context.stride)
+    self.slopes = reals(store, "slopes", context.stride)
+    self.old_slopes = reals(store, "old_slopes", context.stride)
+    self.local_step = reals(store, "local_step", context.stride)
+    self.offsets = reals(store, "offsets", 2 * context.n)
+    self.probed_costs = reals(store, "probed_costs", 2 * context.n)
+    self.held = integers(store, "held", context.n, 0, 1)
+    if not store.naming:
+        return
+    declare(store, "recent_costs", self.recent_costs, RECENT, False, 0, 0)
+    keep_real(store, "cost", &self.cost)
+    keep_real(store, "first_cost", &self.first_cost)
+    keep_real(store, "gain", &self.gain)
+    keep_real(store, "wide_reach", &self.wide_reach)
+    keep_integer(store, "searching", &self.searching, 0, 1)
+    keep_integer(store, "central", &self.central, 0, 1)
+    keep_integer(store, "can_learn", &self.can_learn, 0, 1)
+    keep_integer(store, "probes_done", &self.probes_done, 0, 2 * context.n + 1)
+    keep_count(store, "iteration", &self.iteration)
+    keep_count(store, "failures", &self.failures)
+    keep_count(store, "since_central", &self.since_central)
+    enter(store, "search", -1)
+    allocate_line_search(&self.search, store)
+    leave(store)
+
+
+cdef inline int64_t probe_count(const BFGS* self, const SolverContext* context) noexcept nogil:
+    return 1 + (1 + self.central) * context.shared.continuous_count
+
+
+cdef inline int64_t probe_slot(
+    const BFGS* self, const SolverContext* context, int64_t probe,
+) noexcept nogil:
+    """Where a probe's offset and cost are kept: 2 * direction, plus 1 for a second probe."""
+    return 2 * context.shared.continuous[(probe - 1) >> self.central] + ((probe - 1) & self.central)
+
+
+cdef void send_probes(BFGS* self, SolverContext* context) noexcept nogil:
+    cdef int64_t j, slot
+    context.count = min(probe_count(self, context) - self.probes_done, context.room)
+    for j in range(context.count):
+        if self.probes_done + j == 0:
+            copy(row_of(context, j), self.x, context.n)
+        else:
+            slot = probe_slot(self, context, self.probes_done + j)
+            move_along(&self.hessian, slot // 2, self.offsets[slot], self.x, row_of(context, j))
+
+
+cdef double hold_on_bounds(BFGS* self, SolverContext* context) noexcept nogil:
+    """Returns the distance from the other variables to their nearest bound."""
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef double gap, clearance = INFINITY
+    cdef int64_t i, d
+    for i in range(context.shared.continuous_count):
+        d = context.shared.continuous[i]
+        gap = min(self.x[d] - scaling.lower[d], scaling.upper[d] - self.x[d])
+        if gap > 0:
+            clearance = min(clearance, gap)
+        elif not self.held[d]:
+            self.held[d] = True
+            isolate_variable(&self.hessian, d)
+            self.can_learn = self.can_learn and not self.hessian.dense
+    return clearance
+
+
+cdef void start_probing(BFGS* self, SolverContext* context) noexcept nogil:
+    cdef double clearance = hold_on_bounds(self, context)
+    cdef double length, offset, ahead, behind, shortest, size = magnitude(self.x, context.n)
+    cdef int64_t i, j
+    # In the hessian's terms the minimum lies about sqrt(2 * gain) away.
+    cdef double wanted = max(
+        (0.15 if self.central else 1e-3) * sqrt(2 * self.gain),
+        (40 if self.central else 4) * sqrt(resolution(context.shared, self.cost)))
+    cdef double longest = SIDE * (0.08 if self.central else 1e-4)
+    if context.shared.noise > 1e-9 * context.shared.spread:  # short probes would drown
+        longest = 0.1 * SIDE
+    for i in range(context.shared.continuous_count):
+        j = context.shared.continuous[i]
+        length = direction_length(&self.hessian, j)
+        if not self.wide_reach:
+            shortest = 1e-14 * max(size, fabs(self.x[j])) + 1e-150
+            offset = clip(wanted * length, shortest, longest) / length
+        else:
+            offset = self.wide_reach / length
+        self.offsets[2 * j], self.offsets[2 * j + 1] = offset, -offset
+        if self.held[j] or offset * length > clearance:
+            ahead = reach(&self.hessian, context, j, 1, self.x)
+            behind = reach(&self.hessian, context, j, -1, self.x)
+            if min(ahead, behind) < offset:
+                offset = min(offset, 0.5 * max(ahead, behind)) * (1 if ahead > behind else -1)
+                self.offsets[2 * j], self.offsets[2 * j + 1] = offset, 2 * offset
+    self.searching, self.probes_done = False, 1
+
+
+cdef void start_descent(
+    BFGS* self, SolverContext* context, const double* start, double cost, double wide_reach,
+) noexcept nogil:
+    cdef int64_t d
+    from_user(scaling_of(context), start, self.x)
+    reset_hessian(&self.hessian, context, SIDE / sqrt(context.shared.spread))
+    for d in range(context.n):
+        self.held[d] = False
+    self.cost = self.first_cost = cost
+    self.wide_reach, self.gain = wide_reach, 0
+    self.central, self.can_learn = True, False
+    self.iteration = self.failures = self.since_central = 0
+    start_probing(self, context)
+    self.probes_done = 0
+    send_probes(self, context)
+
+
+cdef void rescale(BFGS* self, int64_t j, double factor) noexcept nogil:
+    stretch_direction(&self.hessian, j, factor)
+    self.slopes[j] *= factor
+    self.old_slopes[j] *= factor
+    self.local_step[j] /= factor
+
+
+cdef bint read_slope(BFGS* self, const SolverContext* context, int64_t j) noexcept nogil:
+    """False if a probe found no value."""
+    cdef double a = self.offsets[2 * j], b = self.offsets[2 * j + 1], curvature
+    cdef double rise_a = (self.probed_costs[2 * j] - self.cost) / a
+    cdef double rise_b = (self.probed_costs[2 * j + 1] - self.cost) / b
+    cdef bint has_a = is_value(self.probed_costs[2 * j]) and is_value(rise_a)
+    cdef bint has_b = self.central and is_value(self.probed_costs[2 * j + 1]) and is_value(rise_b)
+    if not (has_a and has_b):
+        self.slopes[j] = rise_a - 0.5 * a if has_a else rise_b - 0.5 * b if has_b else 0
+        if self.central and self.slopes[j] * (a if has_a else b) > 0 and a * b < 0:
+            self.slopes[j] = 0  # downhill lies where there are no values
+        return has_a
+    curvature = 2 * (rise_a - rise_b) / (a - b)
+    self.slopes[j] = rise_a - 0.5 * curvature * a
+    # Where the curvature is lost in noise or tiny, the box limits the step instead.
+    curvature = max(fabs(curvature), 4 * resolution(context.shared, self.cost) / fabs(a) / fabs(b),
+                    fabs(self.slopes[j]) * direction_length(&self.hessian, j) / (0.4 * SIDE))
+    if self.iteration:
+        curvature = clip(curvature, 1e-4, 1e12)
+    if 0 < curvature < INFINITY:
+        rescale(self, j, 1 / sqrt(curvature))
+    return True
+
+
+cdef void learn_from_step(BFGS* self, SolverContext* context) noexcept nogil:
+    cdef double* change = self.old_slopes
+    cdef int64_t j
+    cdef double growth
+    if self.hessian.dense and not self.central:
+        # BFGS is slow to lengthen directions that are too short, so all grow together
+        # (Oren and Luenberger, 1974; only upward, as Al-Baali, 1998, advises).
+        growth = context.kernel.dot(self.local_step, self.local_step, context.stride) / (
+            context.kernel.dot(self.local_step, self.slopes, context.stride)
+            - context.kernel.dot(self.local_step, self.old_slopes, context.stride))
+        if growth > 1:
+            growth = sqrt(min(growth, 4))
+            for j in range(context.n):
+                if not self.held[j]:
+                    rescale(self, j, growth)
+    for j in range(context.n):
+        change[j] = 0 if self.held[j] else self.slopes[j] - self.old_slopes[j]
+    learn(&self.hessian, self.step, self.local_step, change, self.slopes, 0)
+
+
+cdef inline int64_t fan_size(const SolverContext* context) noexcept nogil:
+    return min(context.shared.batch, 12) if context.shared.batch >= 4 else 0
+
+
+cdef void send_trial(BFGS* self, SolverContext* context) noexcept nogil:
+    cdef int64_t j, fan = fan_size(context)
+    context.count = max(fan, 1)
+    for j in range(context.count):
+        context.kernel.add_scaled(row_of(context, j), self.x, fan_length(&self.search, j, fan)
+                                  if fan else self.search.trial, self.step, context.stride)
+
+
+cdef inline void narrow(BFGS* self, double factor) noexcept nogil:
+    """Wide probes see through ripples, as in implicit filtering; then fine ones take over."""
+    self.wide_reach *= factor
+    if not self.wide_reach > SIDE * 0.04:
+        self.wide_reach = 0
+
+
+cdef bint retry(BFGS* self, SolverContext* context) noexcept nogil:
+    """After a step that got nowhere: better slopes, until those fail too."""
+    self.failures += 1 if self.central and not self.wide_reach else 0
+    narrow(self, 0.5)
+    if self.failures >= 2:
+        return False
+    self.gain *= 1e-3 if self.central else 1
+    self.hessian.pair_count = 0
+    self.central, self.can_learn, self.since_central = True, False, 0
+    start_probing(self, context)
+    send_probes(self, context)
+    return True
+
+
+cdef bint choose_step(BFGS* self, SolverContext* context) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t i, d
+    cdef bint complete = True
+    for i in range(context.shared.continuous_count):
+        complete &= read_slope(self, context, context.shared.continuous[i])
+    if not complete and not self.central:
+        return retry(self, context)
+    if self.can_learn:
+        learn_from_step(self, context)
+    for d in range(context.n):
+        if self.held[d] and (self.slopes[d] < 0) == (self.x[d] <= scaling.lower[d]):
+            self.held[d] = self.slopes[d] == 0
+        if self.held[d]:
+            self.slopes[d] = 0
+    cdef double slope = newton_step(&self.hessian, self.slopes, self.held, self.step)
+    cdef double gap, edge = INFINITY, longest = 0
+    for d in range(context.n):
+        gap = scaling.upper[d] - self.x[d] if self.step[d] > 0 else self.x[d] - scaling.lower[d]
+        if self.step[d] != 0 and gap < edge * fabs(self.step[d]):
+            edge = gap / fabs(self.step[d])
+        longest = max(longest, fabs(self.step[d]))
+    cdef double negligible = max(resolution(context.shared, self.cost),
+                                 1e-50 * (self.first_cost - self.cost))
+    if not (-0.5 * slope > negligible and longest > 2e-16 * magnitude(self.x, context.n)):
+        self.gain = 0
+        return (not self.central or self.wide_reach) and retry(self, context)
+    self.gain = -0.5 * slope
+    self.searching = True
+    start_line_search(&self.search, self.cost, slope, min(1.0, SIDE / longest),
+                      edge * (1 + 1e-12))
+    send_trial(self, context)
+    return True
+
+
+cdef bint is_hopeless(const BFGS* self, const SolverContext* context) noexcept nogil:
+    """Whether it gains too slowly to reach the best, or to gain anything at all."""
+    cdef int64_t window = min(3 + context.n // 2, RECENT - 1)
+    if self.iteration <= window:
+        return False
+    cdef double gained = self.recent_costs[(self.iteration - window) % RECENT] - self.cost
+    return (self.cost - context.to_beat > 40 * max(gained, self.gain)
+            or gained < 10 * resolution(context.shared, self.cost)
+            or self.iteration > 400 + 30 * context.n)
+
+
+cdef bint take_step(BFGS* self, SolverContext* context) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef double moved, length = self.search.best, gained = self.cost - self.search.best_cost
+    cdef int64_t d
+    if length == 0:
+        return retry(self, context)
+    for d in range(context.n):
+        moved = clip(self.x[d] + length * self.step[d], scaling.lower[d], scaling.upper[d])
+        self.step[d] = length * self.step[d] if self.hessian.dense else moved - self.x[d]
+        self.x[d] = moved
+        self.local_step[d] = -length * self.slopes[d]
+    copy(self.old_slopes, self.slopes, context.n)
+    self.cost, self.gain = self.search.best_cost, min(self.gain, gained)
+    self.iteration += 1
+    self.recent_costs[self.iteration % RECENT] = self.cost
+    if is_hopeless(self, context):
+        return False
+    self.since_central += 1
+    self.central = self.since_central >= 8 + 4 * context.n
+    # Wide first probes smooth the slopes, which then say nothing of the local curvature.
+    self.can_learn = self.wide_reach < 0.01
+    narrow(self, 0.6)
+    if self.central or self.wide_reach:
+        self.central, self.since_central = True, 0
+    self.failures = 0
+    start_probing(self, context)
+    if fan_size(context):  # x may lie between the fan's points, so it needs its own cost
+        self.probes_done = 0
+    send_probes(self, context)
+    return True
+
+
+cdef void measure_noise(BFGS* self, SharedState* shared, double cost) noexcept nogil:
+    """A second value at the start shows how noisy the objective is."""
+    if is_value(cost) and is_value(self.cost) and not shared.domain.equalities:
+        shared.noise = fabs(cost - self.cost)
+        shared.noise_level = max(fabs(cost), fabs(self.cost))
+    self.cost = self.first_cost = cost
+
+
+cdef bint step_descent(BFGS* self, SolverContext* context) noexcept nogil:
+    cdef int64_t j, probe
+    cdef double noise
+    if self.searching:
+        noise = resolution(context.shared, self.cost)
+        if not (step_fan(&self.search, context.costs, fan_size(context), noise) if fan_size(context)
+                else step_line_search(&self.search, context.costs[0], noise)):
+            return take_step(self, context)
+        send_trial(self, context)
+        return True
+    for j in range(min(context.count, probe_count(self, context) - self.probes_done)):
+        probe = self.probes_done + j
+        if probe == 0 and self.iteration:
+            self.cost = context.costs[j]
+        elif probe == 0:
+            measure_noise(self, context.shared, context.costs[j])
+        else:
+            self.probed_costs[probe_slot(self, context, probe)] = context.costs[j]
+    self.probes_done = min(self.probes_done + context.count, probe_count(self, context))
+    if not is_value(self.cost):
+        return False
+    if self.probes_done < probe_count(self, context):
+        send_probes(self, context)
+        return True
+    fill(self.slopes, 0, context.n)
+    return choose_step(self, context)

@@ -1,0 +1,209 @@
+from libc.math cimport INFINITY, NAN, fabs, isnan, rint, sqrt
+from libc.string cimport memmove
+
+from fsp._core.engine.store cimport integers, keep_integer, keep_real, reals
+from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user
+from fsp._core.solvers.solver cimport is_value, resolution, row_of, scaling_of
+from fsp._core.support.rng cimport below, uniform
+from fsp._core.support.scalar cimport clip, copy
+
+
+cdef const double NO_VALUE = 1e150  # the height of a sample without a value
+
+cdef struct Survey:
+    double place  # NaN if there is none
+    int64_t valleys
+
+
+cdef void allocate_coordinates(
+    BrentStep* self, Store* store, const SolverContext* context,
+) noexcept nogil:
+    self.room = max(16, min(MOST_SAMPLES, min(1 << 19, context.shared.domain.budget) // context.n))
+    self.x = reals(store, "x", context.n)
+    self.places = reals(store, "places", context.n * self.room)
+    self.heights = reals(store, "heights", context.n * self.room)
+    self.counts = integers(store, "counts", context.n, 0, self.room)
+    self.variable_of_row = integers(
+        store, "thrown", min(context.n + 1, context.room), 0, context.n - 1)
+    keep_real(store, "cost", &self.cost)
+    keep_integer(store, "depth", &self.depth, 0, self.room)
+    keep_integer(store, "ragged", &self.ragged, 0, 1)
+    keep_integer(store, "turn", &self.turn, 0, context.n - 1)
+    keep_integer(store, "unfinished", &self.unfinished, 0, context.n)
+
+
+cdef inline double snap(const Scaling* scaling, int64_t d, double place) noexcept nogil:
+    cdef double unit = scaling.unit[d]
+    if unit == 0:
+        return place
+    return clip(
+        rint(place / unit) * unit, scaling.lower[d] + 0.5 * unit, scaling.upper[d] - 0.5 * unit)
+
+
+cdef inline double inside(
+    SolverContext* context, int64_t d, double start, double width,
+) noexcept nogil:
+    """Near the interval's middle: a fixed grid could miss the same valley every time."""
+    return snap(scaling_of(context), d, start + width * (0.4 + 0.2 * uniform(&context.stream)))
+
+
+cdef Survey best_parabola(
+    const BrentStep* self, const SolverContext* context, int64_t d,
+) noexcept nogil:
+    """The lowest vertex among the valleys' parabolas, if it promises to beat x."""
+    cdef const double* t = self.places + d * self.room
+    cdef const double* h = self.heights + d * self.room
+    cdef double left, right, fall, rise, curvature, shift, place, promise
+    cdef double most = max(
+        resolution(context.shared, context.best_cost), 1e-20 * context.shared.spread)
+    cdef Survey found = Survey(NAN, 0)
+    cdef int64_t i, count = self.counts[d]
+    cdef double last_valley = t[0] if h[0] < h[1] else -INFINITY
+    found.valleys = (h[0] < h[1]) + (h[count - 1] < h[count - 2])
+    for i in range(1, count - 1):
+        if h[i] >= h[i - 1] or h[i] > h[i + 1]:
+            continue
+        found.valleys += t[i] - last_valley > 1e-3  # closer ones are rounding
+        last_valley = t[i]
+        left, right = t[i] - t[i - 1], t[i + 1] - t[i]
+        fall = (h[i - 1] - h[i]) * (h[i - 1] + h[i]) / left
+        rise = (h[i + 1] - h[i]) * (h[i + 1] + h[i]) / right
+        curvature = (fall + rise) / (left + right)
+        shift = 0.5 * (fall / curvature - left)
+        promise = curvature * shift * shift - h[i] * h[i]
+        # A far neighbour spoils the parabola, so the bracket is evened out first.
+        if max(left, right) > 25 * min(left, right) and fabs(shift) < min(left, right):
+            shift = 2.5 * (left if right > left else -right)
+        place = snap(scaling_of(context), d, t[i] + shift)
+        if promise > most and t[i - 1] < place < t[i + 1] and place != t[i]:
+            most, found.place = promise, place
+    return found
+
+
+cdef double easiest_interval(
+    const BrentStep* self, SolverContext* context, int64_t d,
+) noexcept nogil:
+    """The middle of the interval where the least curvature would hide a better point."""
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef const double* t = self.places + d * self.room
+    cdef const double* h = self.heights + d * self.room
+    cdef double least = max(1.5 * scaling.unit[d], 1e-9)
+    cdef double floor = 1.5e-3 * sqrt(context.shared.spread / context.n)
+    cdef double width, height, best_width = 0, best_height = 1
+    cdef int64_t i, best = -1
+    for i in range(self.counts[d] - 1):
+        width, height = t[i + 1] - t[i], max(h[i], floor) + max(h[i + 1], floor)
+        if height >= NO_VALUE and min(h[i], h[i + 1]) < NO_VALUE:
+            height = 4 * max(min(h[i], h[i + 1]), floor)
+        if width * best_height > best_width * height and width > least:
+            best, best_width, best_height = i, width, height
+    return NAN if best < 0 else inside(context, d, t[best], best_width)
+
+
+cdef double widest_gap(const BrentStep* self, SolverContext* context, int64_t d) noexcept nogil:
+    """A place to look for a second valley, or NaN once there is no room for one."""
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef const double* t = self.places + d * self.room
+    cdef double pieces = min(28 if self.ragged else 5, 0.5 * self.depth)
+    cdef double place = NAN, widest = max(SIDE / pieces, 1.5 * scaling.unit[d])
+    cdef int64_t i
+    for i in range(self.counts[d] - 1):
+        if t[i + 1] - t[i] > widest:
+            widest = t[i + 1] - t[i]
+            place = t[i]
+    return place if isnan(place) else inside(context, d, place, widest)
+
+
+cdef double next_place(BrentStep* self, SolverContext* context, int64_t d) noexcept nogil:
+    """NaN when variable d needs no more."""
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef const double* t = self.places + d * self.room
+    cdef int64_t count = self.counts[d]
+    if count >= self.depth:
+        return NAN
+    if t[0] > snap(scaling, d, scaling.lower[d]):
+        return snap(scaling, d, scaling.lower[d])
+    if t[count - 1] < snap(scaling, d, scaling.upper[d]):
+        return snap(scaling, d, scaling.upper[d])
+    if count < 2:
+        return NAN
+    cdef Survey survey = best_parabola(self, context, d)
+    if survey.valleys <= 1:
+        return widest_gap(self, context, d) if isnan(survey.place) else survey.place
+    self.ragged = True
+    if count % 4 and not isnan(survey.place):  # every fourth throw explores regardless
+        return survey.place
+    cdef double place = easiest_interval(self, context, d)
+    return survey.place if isnan(place) else place
+
+
+cdef bint send_throws(BrentStep* self, SolverContext* context) noexcept nogil:
+    cdef int64_t _visit, d, most = (
+        min(context.n + 1, context.room) if context.shared.separable else 1)
+    cdef double place
+    context.count = 0
+    if isnan(self.cost):
+        copy(context.rows, self.x, context.n)
+        context.count = 1
+    for _visit in range(context.n):
+        if context.count >= most or self.unfinished == 0:
+            break
+        d = self.turn
+        place = next_place(self, context, d) if self.counts[d] else NAN
+        if not isnan(place):
+            copy(row_of(context, context.count), self.x, context.n)
+            row_of(context, context.count)[d] = place
+            self.variable_of_row[context.count] = d
+            context.count += 1
+        elif self.counts[d]:
+            self.counts[d] = 0
+            self.unfinished -= 1
+        if context.shared.separable or isnan(place):
+            self.turn = (d + 1) % context.n
+    return context.count > 0
+
+
+cdef void start_coordinates(
+    BrentStep* self, SolverContext* context, const double* start, int64_t depth,
+) noexcept nogil:
+    cdef int64_t d
+    from_user(scaling_of(context), start, self.x)
+    for d in range(context.n):
+        self.x[d] = self.places[d * self.room] = snap(scaling_of(context), d, self.x[d])
+        self.heights[d * self.room], self.counts[d] = 0, 1
+    self.cost, self.depth = NAN, min(depth, self.room)
+    self.turn, self.unfinished = below(&context.stream, context.n), context.n
+    send_throws(self, context)
+
+
+cdef void insert(BrentStep* self, int64_t d, double place, double rise) noexcept nogil:
+    cdef double* t = self.places + d * self.room
+    cdef double* h = self.heights + d * self.room
+    cdef int64_t i, at = 0, count = self.counts[d]
+    if not 0 < count < self.room:
+        return
+    if rise < 0:
+        self.x[d] = place
+        for i in range(count):
+            h[i] = sqrt(h[i] * h[i] - rise)
+    while at < count and t[at] < place:
+        at += 1
+    memmove(t + at + 1, t + at, (count - at) * sizeof(double))
+    memmove(h + at + 1, h + at, (count - at) * sizeof(double))
+    t[at], h[at] = place, 0 if rise < 0 else sqrt(rise) if is_value(rise) else NO_VALUE
+    self.counts[d] += 1
+
+
+cdef bint step_coordinates(BrentStep* self, SolverContext* context) noexcept nogil:
+    cdef int64_t j, d, moves = 0, first = 1 if isnan(self.cost) else 0
+    cdef double cost = context.costs[0] if first else self.cost
+    if not is_value(cost):
+        return False
+    self.cost = cost
+    for j in range(first, min(context.count, context.n + 1)):
+        d = self.variable_of_row[j]
+        insert(self, d, row_of(context, j)[d], context.costs[j] - cost)
+        if context.costs[j] < cost:
+            moves += 1
+            self.cost = context.costs[j] if moves == 1 else NAN
+    return send_throws(self, context)

@@ -1,0 +1,28 @@
+# The nearest point of a polyhedron, by the dual active-set method of Goldfarb and Idnani (1983).
+# All of it is scratch: the caller fills in the problem before each use.
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.store cimport Store
+from fsp._kernel.table cimport Kernel
+
+
+cdef struct QP:
+    const Kernel* kernel
+    int64_t n, stride, count
+    # low[k] <= normals[k] . point <= high[k]; each normal is of length 1, or 0 to be ignored
+    double* normals
+    double* low
+    double* high
+    double* point  # the point to solve_qp, and then the answer
+    double* multipliers  # for each constraint; positive at `high`
+    int64_t active_count
+    int64_t* active
+    double* signs  # of the active constraints
+    double* basis  # orthonormal rows that span the active normals
+    double* triangle  # row i: active normal i in that basis
+    double* shares
+
+cdef extern void allocate_qp(
+    QP* self, Store* store, const Kernel* kernel, int64_t n, int64_t count,
+) noexcept nogil
+cdef extern bint solve_qp(QP* self) noexcept nogil  # False if the polyhedron is empty

@@ -1,0 +1,89 @@
+from libc.math cimport fabs
+
+from fsp._core.engine.store cimport allocate, scratch
+from fsp._core.support.scalar cimport clip, exp, from_bits, half_side, log, to_bits
+from fsp._kernel.table cimport padded
+
+
+cdef inline bint is_logarithmic(const Domain* domain, int64_t d) noexcept nogil:
+    # A side that holds zero is never logarithmic, since that would favour its middle.
+    cdef double near = min(fabs(domain.lower[d]), fabs(domain.upper[d]))
+    cdef double far = max(fabs(domain.lower[d]), fabs(domain.upper[d]))
+    return ((domain.lower[d] >= 0 or domain.upper[d] <= 0) and not domain.whole[d]
+            and near <= 0.01 * far and 1e-280 < far < 1e300)
+
+
+cdef bint spans_decades(const Domain* domain) noexcept nogil:
+    cdef int64_t d
+    for d in range(domain.n):
+        if is_logarithmic(domain, d):
+            return True
+    return False
+
+
+cdef bint names_decades(const Domain* domain) noexcept nogil:
+    cdef double ratio
+    cdef int64_t d
+    for d in range(domain.n):
+        ratio = domain.upper[d] / domain.lower[d]
+        if is_logarithmic(domain, d) and (1e4 <= ratio < 1e40 or 1e-40 < ratio <= 1e-4):
+            return True
+    return False
+
+
+cdef void bend(Scaling* self, const Domain* domain, int64_t d) noexcept nogil:
+    cdef double near = min(fabs(domain.lower[d]), fabs(domain.upper[d]))
+    cdef double far = max(fabs(domain.lower[d]), fabs(domain.upper[d]))
+    # A bound of zero says nothing of the smallest scale, so the scaling turns linear near it.
+    self.offset[d] = far * (1e-20 if near else 1e-3)
+    self.sign[d] = 1 if domain.lower[d] >= 0 else -1
+    near, far = log(near + self.offset[d]), log(far + self.offset[d])
+    self.scale[d] = (far - near) / SIDE
+    self.lower[d], self.upper[d] = near / self.scale[d], far / self.scale[d]
+    # A hair more at each end lets a point on the scaling's edge clip to the bound itself.
+    self.lower[d] -= 1e-15 * (1 + fabs(self.lower[d]))
+    self.upper[d] += 1e-15 * (1 + fabs(self.upper[d]))
+    self.logarithmic[self.logarithmic_count] = d
+    self.logarithmic_count += 1
+
+
+cdef void create_scaling(
+    Scaling* self, Store* store, const Domain* domain, int kind,
+) noexcept nogil:
+    cdef int64_t d, stride = padded(domain.n)
+    cdef double half
+    self.n = domain.n
+    self.lower, self.upper = scratch(store, stride), scratch(store, stride)
+    self.unit, self.scale = scratch(store, stride), scratch(store, stride)
+    if kind == LOGARITHMIC:
+        self.sign, self.offset = scratch(store, domain.n), scratch(store, domain.n)
+        self.logarithmic = <int64_t*>allocate(store, domain.n, sizeof(int64_t))
+    if store.failure:
+        return
+    for d in range(domain.n):
+        half = max(half_side(domain.lower[d], domain.upper[d]), 1e-307)
+        self.scale[d] = 1 if kind == VERBATIM else from_bits(to_bits(half) >> 52 << 52)
+        self.lower[d] = domain.lower[d] / self.scale[d]
+        self.upper[d] = domain.upper[d] / self.scale[d]
+        self.unit[d] = domain.whole[d] / self.scale[d]
+        if kind == LOGARITHMIC and is_logarithmic(domain, d):
+            bend(self, domain, d)
+
+
+cdef void to_user(const Scaling* self, const double* z, double* x) noexcept nogil:
+    cdef int64_t i, d
+    cdef const double* scale = self.scale
+    for d in range(self.n):
+        x[d] = z[d] * scale[d]
+    for i in range(self.logarithmic_count):
+        d = self.logarithmic[i]
+        x[d] = self.sign[d] * (exp(x[d]) - self.offset[d])
+
+
+cdef void from_user(const Scaling* self, const double* x, double* z) noexcept nogil:
+    cdef int64_t i, d
+    for d in range(self.n):
+        z[d] = clip(x[d] / self.scale[d], self.lower[d], self.upper[d])
+    for i in range(self.logarithmic_count):
+        d = self.logarithmic[i]
+        z[d] = clip(log(fabs(x[d]) + self.offset[d]) / self.scale[d], self.lower[d], self.upper[d])

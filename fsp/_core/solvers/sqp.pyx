@@ -1,0 +1,347 @@
+from libc.math cimport INFINITY, fabs, sqrt
+
+from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE, violation
+from fsp._core.engine.store cimport keep_count, keep_integer, keep_real, reals, scratch
+from fsp._core.solvers.inverse_hessian cimport allocate_hessian, learn, reset_hessian
+from fsp._core.solvers.qp cimport allocate_qp, solve_qp
+from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user
+from fsp._core.solvers.solver cimport NO_FEASIBLE_DESCENT, is_value, row_of, scaling_of
+from fsp._core.support.scalar cimport clip, copy, fill
+
+
+cdef enum:
+    MOST_VARIABLES = 300
+    MOST_GRADIENT_NUMBERS = 1 << 21
+    MOST_CORRECTIONS = 4
+    MOST_SETBACKS = 3
+
+
+cdef bint suits_feasible_descent(const SolverContext* context) noexcept nogil:
+    return (context.n <= MOST_VARIABLES and not context.shared.without & NO_FEASIBLE_DESCENT
+            and 0 < context.margin_count * context.stride <= MOST_GRADIENT_NUMBERS)
+
+
+cdef void allocate_feasible_descent(
+    SQP* self, Store* store, const SolverContext* context,
+) noexcept nogil:
+    cdef int64_t m = context.margin_count
+    allocate_hessian(&self.hessian, store, context, True)
+    allocate_qp(&self.qp, store, context.kernel, context.n, m + context.n)
+    self.x, self.step = reals(store, "x", context.stride), reals(store, "step", context.stride)
+    self.levels = reals(store, "levels", m + 1)
+    self.gradients = reals(store, "gradients", (m + 1) * context.stride)
+    self.old_gradient = reals(store, "old_gradient", context.stride)
+    self.local_step = reals(store, "local_step", context.stride)
+    self.multipliers = reals(store, "multipliers", m + 1)
+    self.weights, self.second_order_correction = (
+        reals(store, "weights", m), reals(store, "bends", m))
+    self.lengths, self.spare = scratch(store, m + context.n), scratch(store, 2 * context.stride)
+    keep_real(store, "daring", &self.step_fraction)
+    keep_real(store, "gain", &self.gain)
+    keep_real(store, "last_gain", &self.last_gain)
+    keep_integer(store, "trying", &self.trying, 0, 1)
+    keep_integer(store, "restoring", &self.restoring, 0, 1)
+    keep_integer(store, "finishing", &self.finishing, 0, 1)
+    keep_integer(store, "can_learn", &self.can_learn, 0, 1)
+    keep_integer(store, "probes_done", &self.probes_done, 0, context.shared.continuous_count + 1)
+    keep_count(store, "iteration", &self.iteration)
+    keep_count(store, "corrections", &self.corrections)
+    keep_count(store, "setbacks", &self.setbacks)
+
+
+cdef inline double* gradient(const SQP* self, int64_t k) noexcept nogil:
+    return self.gradients + k * self.hessian.stride
+
+
+cdef inline double probe_length(double x) noexcept nogil:
+    return min(2e-8 * (fabs(x) + 0.01), 1e-6 + 1e-14 * fabs(x))
+
+
+cdef void send_probes(SQP* self, SolverContext* context) noexcept nogil:
+    cdef int64_t j, d
+    cdef double length
+    self.trying = False
+    context.count = min(context.shared.continuous_count + 1 - self.probes_done, context.room)
+    for j in range(context.count):
+        copy(row_of(context, j), self.x, context.n)
+        if self.probes_done + j:
+            d = context.shared.continuous[self.probes_done + j - 1]
+            length = probe_length(self.x[d])
+            if self.x[d] + length > scaling_of(context).upper[d]:
+                length = -length
+            row_of(context, j)[d] += length
+
+
+cdef void start_feasible_descent(
+    SQP* self, SolverContext* context, const double* start,
+) noexcept nogil:
+    from_user(scaling_of(context), start, self.x)
+    fill(self.weights, 0, context.margin_count)
+    self.probes_done = self.iteration = self.setbacks = 0
+    self.finishing = self.can_learn = self.restoring = False
+    self.last_gain = INFINITY
+    send_probes(self, context)
+
+
+cdef double clearance(const SQP* self, const SolverContext* context, int64_t k) noexcept nogil:
+    """How far inside inequality k the probes need x to be."""
+    cdef double most = 0
+    cdef int64_t d
+    for d in range(context.n):
+        most = max(most, fabs(gradient(self, k)[d]) * probe_length(self.x[d]))
+    return most * (1e-5 if self.finishing else 3)
+
+
+cdef double shortfall(
+    const SQP* self, const SolverContext* context, const double* margins, int64_t count,
+) noexcept nogil:
+    """About how far the first `count` constraints are from being met with clearance."""
+    cdef double over, size, total = 0
+    cdef int64_t k
+    for k in range(count):
+        if k < context.shared.domain.inequalities:
+            over = margins[k] + 0.5 * clearance(self, context, k)
+        else:
+            over = fabs(margins[k])
+        size = sqrt(context.kernel.dot(gradient(self, k), gradient(self, k), context.stride))
+        total += 0 if over <= 0 else over / size if size > 0 else over
+    return total
+
+
+cdef double merit(
+    const SQP* self, const SolverContext* context, double value, const double* margins,
+) noexcept nogil:
+    cdef int64_t k
+    for k in range(context.shared.domain.inequalities, context.margin_count):
+        value += self.weights[k] * fabs(margins[k])
+    return value
+
+
+cdef void in_hessian(
+    const SQP* self, const SolverContext* context, const double* vector, double* out,
+) noexcept nogil:
+    cdef int64_t j
+    for j in range(context.n):
+        out[j] = context.kernel.dot(
+            self.hessian.directions + j * context.stride, vector, context.stride)
+
+
+cdef void pose_normals(SQP* self, const SolverContext* context) noexcept nogil:
+    cdef int64_t k, j, m = context.margin_count
+    cdef double* normal
+    for k in range(m + context.n):
+        normal = self.qp.normals + k * context.stride
+        if k < m:
+            in_hessian(self, context, gradient(self, k), normal)
+        else:
+            for j in range(context.n):
+                normal[j] = self.hessian.directions[j * context.stride + k - m]
+        self.lengths[k] = sqrt(context.kernel.dot(normal, normal, context.stride))
+        if not 0 < self.lengths[k] < INFINITY:
+            self.lengths[k] = 0
+        for j in range(context.n):
+            normal[j] = normal[j] / self.lengths[k] if self.lengths[k] else 0
+
+
+cdef void pose_limits(SQP* self, const SolverContext* context) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t k, m = context.margin_count
+    cdef double low, high, slack
+    for k in range(m + context.n):
+        if k >= m:
+            low, high = scaling.lower[k - m] - self.x[k - m], scaling.upper[k - m] - self.x[k - m]
+        elif k >= context.shared.domain.inequalities:
+            low = high = -self.step_fraction * self.levels[k] - self.second_order_correction[k]
+        else:
+            slack = -self.levels[k] - clearance(self, context, k)
+            if slack < 0:
+                slack *= self.step_fraction if self.restoring else 0
+            low, high = -INFINITY, slack - self.second_order_correction[k]
+        self.qp.low[k] = low / self.lengths[k] if self.lengths[k] else -INFINITY
+        self.qp.high[k] = high / self.lengths[k] if self.lengths[k] else INFINITY
+
+
+cdef bint solve_step(SQP* self, SolverContext* context) noexcept nogil:
+    cdef double* point = self.qp.point
+    cdef int64_t j
+    pose_limits(self, context)
+    in_hessian(self, context, gradient(self, context.margin_count), point)
+    for j in range(context.n):
+        point[j] = 0 if self.restoring else -self.step_fraction * point[j]
+    if not solve_qp(&self.qp):
+        return False
+    copy(self.local_step, point, context.n)
+    context.kernel.combine(self.step, point, self.hessian.directions, context.n, context.stride)
+    for j in range(context.n):  # lands exactly on the bounds that are active
+        if self.qp.multipliers[context.margin_count + j]:
+            self.step[j] = (scaling_of(context).upper if self.qp.multipliers[
+                context.margin_count + j] > 0 else scaling_of(context).lower)[j] - self.x[j]
+    return True
+
+
+cdef bint find_step(SQP* self, SolverContext* context) noexcept nogil:
+    """The boldest step, up to `step_fraction`, that the linear model allows."""
+    fill(self.second_order_correction, 0, context.margin_count)
+    self.corrections = 0
+    while 1e-5 < self.step_fraction <= 1:
+        if solve_step(self, context):
+            return True
+        self.step_fraction *= 0.3
+    return False
+
+
+cdef bint send_trial(SQP* self, SolverContext* context) noexcept nogil:
+    self.trying, context.count = True, 1
+    context.kernel.add_scaled(context.rows, self.x, 1, self.step, context.stride)
+    return True
+
+
+cdef void weigh_constraints(SQP* self, SolverContext* context) noexcept nogil:
+    cdef int64_t k, m = context.margin_count, first = context.shared.domain.inequalities
+    self.gain = -context.kernel.dot(gradient(self, m), self.step, context.stride)
+    for k in range(m):
+        self.multipliers[k] = (self.qp.multipliers[k] / (self.lengths[k] * self.step_fraction)
+                               if self.lengths[k] else 0)
+        if k >= first:
+            self.weights[k] = max(1.5 * fabs(self.multipliers[k]),
+                                  0.5 * (self.weights[k] + fabs(self.multipliers[k])))
+            self.gain += self.step_fraction * self.weights[k] * fabs(self.levels[k])
+    self.multipliers[m] = 1
+    context.kernel.combine(
+        self.old_gradient, self.multipliers, self.gradients, m + 1, context.stride)
+
+
+cdef void learn_from_step(SQP* self, SolverContext* context) noexcept nogil:
+    cdef double* difference = self.spare
+    cdef double* change = self.spare + context.stride
+    context.kernel.combine(
+        difference, self.multipliers, self.gradients, context.margin_count + 1, context.stride)
+    context.kernel.add_scaled(difference, difference, -1, self.old_gradient, context.stride)
+    in_hessian(self, context, difference, change)
+    learn(&self.hessian, self.step, self.local_step, change, difference, 0.2)
+
+
+cdef void renew_hessian(SQP* self, SolverContext* context) noexcept nogil:
+    cdef const double* slope = gradient(self, context.margin_count)
+    cdef double steepness = sqrt(context.kernel.dot(slope, slope, context.stride))
+    cdef bint sloping = not self.restoring and steepness > 0
+    reset_hessian(&self.hessian, context, sqrt(0.2 * SIDE / steepness) if sloping else 1)
+
+
+cdef inline bint misses_equalities(const SQP* self, const SolverContext* context) noexcept nogil:
+    return (violation(self.levels + context.shared.domain.inequalities,
+            context.shared.domain.equalities, True) > 0.01 * EQUALITY_TOLERANCE)
+
+
+cdef bint choose_step(SQP* self, SolverContext* context) noexcept nogil:
+    cdef double value = self.levels[context.margin_count]
+    cdef bint first = not self.can_learn
+    if first:
+        renew_hessian(self, context)
+    elif not self.finishing:
+        learn_from_step(self, context)
+    self.can_learn, self.step_fraction = False, 1
+    pose_normals(self, context)
+    if not find_step(self, context):
+        return recover(self, context)
+    if self.restoring:
+        return send_trial(self, context)
+    weigh_constraints(self, context)
+    if not misses_equalities(self, context) and not first and (
+            value - context.to_beat > 1e3 * max(self.gain, self.last_gain)):
+        return False
+    if not self.gain > 1e-13 * fabs(value):
+        self.setbacks += MOST_SETBACKS - 2
+        return recover(self, context)
+    return send_trial(self, context)
+
+
+cdef bint recover(SQP* self, SolverContext* context) noexcept nogil:
+    """When no step helps: meet the equalities, or forget the curvature, or close up to finish."""
+    self.setbacks += 1
+    if self.restoring or self.finishing or self.setbacks > 3 * MOST_SETBACKS:
+        return False
+    if misses_equalities(self, context):
+        self.restoring = True
+    elif self.setbacks >= MOST_SETBACKS:
+        self.finishing = self.can_learn = True
+    return choose_step(self, context)
+
+
+cdef bint correct(SQP* self, SolverContext* context) noexcept nogil:
+    """Solves again with what the trial showed of the constraints' curvature."""
+    cdef int64_t k
+    cdef double bend
+    self.corrections += 1
+    for k in range(context.margin_count):
+        bend = context.margins[k] - self.levels[k] - context.kernel.dot(
+            gradient(self, k), self.step, context.stride)
+        if not is_value(bend):
+            return False
+        if k < context.shared.domain.inequalities:  # overshoots, so as to come out on the inside
+            bend += 0.2 * self.corrections * max(context.margins[k], 0.0)
+        self.second_order_correction[k] = bend
+    return solve_step(self, context)
+
+
+cdef bint judge_trial(SQP* self, SolverContext* context) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t d, m = context.margin_count, inequalities = context.shared.domain.inequalities
+    cdef bint outside = not shortfall(self, context, context.margins, inequalities) <= 0
+    cdef double gained
+    if self.restoring:
+        gained = ((1 - 0.1 * self.step_fraction) * shortfall(self, context, self.levels, m)
+                  - shortfall(self, context, context.margins, m))
+    else:
+        gained = merit(self, context, self.levels[m], self.levels) - merit(
+            self, context, context.values[0], context.margins)
+    if gained > 0 and (self.restoring or not outside):
+        for d in range(context.n):
+            self.x[d] = clip(context.rows[d], scaling.lower[d], scaling.upper[d])
+        copy(self.levels, context.margins, m)
+        self.levels[m] = context.values[0]
+        self.can_learn, self.probes_done = not self.restoring, 1
+        if not self.restoring:
+            self.last_gain = gained
+        self.iteration += 1
+        send_probes(self, context)
+        return not self.finishing and self.iteration < 100 + 20 * context.n
+    pose_normals(self, context)
+    if (not self.restoring
+            and self.corrections < (MOST_CORRECTIONS if outside else 2 if inequalities < m else 0)
+            and correct(self, context)):
+        return send_trial(self, context)
+    self.step_fraction *= 0.25
+    return send_trial(self, context) if find_step(self, context) else recover(self, context)
+
+
+cdef void read_probe(SQP* self, const SolverContext* context, int64_t j) noexcept nogil:
+    cdef int64_t k, d, m = context.margin_count, probe = self.probes_done + j
+    cdef double level
+    for k in range(m + 1):
+        level = context.margins[j * m + k] if k < m else context.values[j]
+        if probe == 0:
+            self.levels[k] = level
+            continue
+        d = context.shared.continuous[probe - 1]
+        level = (level - self.levels[k]) / (row_of(context, j)[d] - self.x[d])
+        gradient(self, k)[d] = level if is_value(level) else 0
+
+
+cdef bint step_feasible_descent(SQP* self, SolverContext* context) noexcept nogil:
+    if self.trying:
+        return judge_trial(self, context)
+    cdef int64_t j, total = context.shared.continuous_count + 1
+    for j in range(min(context.count, total - self.probes_done)):
+        read_probe(self, context, j)
+    self.probes_done = min(self.probes_done + context.count, total)
+    if self.probes_done < total:
+        send_probes(self, context)
+        return True
+    self.restoring = (self.restoring and misses_equalities(self, context)) or not shortfall(
+        self, context, self.levels, context.shared.domain.inequalities) <= 0
+    if self.restoring:
+        self.can_learn = False
+    elif not is_value(self.levels[context.margin_count]):
+        return False
+    return choose_step(self, context)

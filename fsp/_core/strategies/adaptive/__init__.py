@@ -1,0 +1,1 @@
+"""The default: a scheduled portfolio of the solvers."""

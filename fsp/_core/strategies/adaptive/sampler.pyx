@@ -1,0 +1,160 @@
+from libc.math cimport INFINITY, fabs
+
+from fsp._core.engine.store cimport allocate, keep_integer
+from fsp._core.engine.strategy cimport Domain
+from fsp._core.solvers.scaling cimport (
+    LINEAR, LOGARITHMIC, SIDE, VERBATIM, Scaling, from_user, to_user)
+from fsp._core.solvers.solver cimport SharedState, is_value, row_of, scaling_of, sort_by_cost
+from fsp._core.support.rng cimport below, uniform
+from fsp._core.support.scalar cimport between, clip, copy, exp
+
+
+cdef void allocate_sample(Sampler* self, Store* store, const SolverContext* context) noexcept nogil:
+    keep_integer(store, "opening", &self.opening, 0, 1)
+    keep_integer(store, "starts_sent", &self.starts_sent, 0, context.shared.domain.start_count)
+    keep_integer(store, "size", &self.size, 0, context.room)
+    self.order = <int64_t*>allocate(store, context.room, sizeof(int64_t))
+    self.spare = <int64_t*>allocate(store, context.room, sizeof(int64_t))
+
+
+cdef inline void draw_point(
+    SolverContext* context, const Scaling* scaling, double* row,
+) noexcept nogil:
+    cdef int64_t d
+    for d in range(context.n):
+        row[d] = between(scaling.lower[d], scaling.upper[d], uniform(&context.stream))
+
+
+cdef inline int64_t opening_scaling(const SolverContext* context, int64_t j) noexcept nogil:
+    return LOGARITHMIC if context.shared.has_decades and j >= 4 and j % 3 else LINEAR
+
+
+cdef void draw_opening(Sampler* self, SolverContext* context) noexcept nogil:
+    cdef const Scaling* scaling
+    cdef int64_t j, d, swapped = below(&context.stream, context.n)
+    context.count = max(self.size, 4)
+    for j in range(context.count):
+        scaling = &context.shared.scalings[opening_scaling(context, j)]
+        draw_point(context, scaling, row_of(context, j))
+        to_user(scaling, row_of(context, j), row_of(context, j))
+    # Points 2 and 3 are 0 and 1 with every other variable swapped, for the test of additivity.
+    for d in range(context.n):
+        j = (d + swapped + (d >= 3 and below(&context.stream, 4) == 0)) % 2
+        row_of(context, 2)[d], row_of(context, 3)[d] = (
+            row_of(context, j)[d], row_of(context, 1 - j)[d])
+    self.starts_sent = context.shared.domain.start_count
+    self.opening = True
+
+
+cdef void send_starts(Sampler* self, SolverContext* context) noexcept nogil:
+    cdef const Domain* domain = context.shared.domain
+    cdef int64_t j
+    context.count = min(domain.start_count - self.starts_sent, context.room)
+    for j in range(context.count):
+        copy(row_of(context, j), domain.starts + (self.starts_sent + j) * context.n, context.n)
+    self.starts_sent += context.count
+
+
+cdef void start_opening(Sampler* self, SolverContext* context, int64_t size) noexcept nogil:
+    context.scaling_kind = VERBATIM
+    self.size, self.opening, self.starts_sent = min(size, context.room), False, 0
+    if context.shared.domain.start_count:
+        send_starts(self, context)
+    else:
+        draw_opening(self, context)
+
+
+cdef void start_sample(Sampler* self, SolverContext* context, int64_t size) noexcept nogil:
+    cdef int64_t j
+    self.size, self.opening = 0, False
+    context.count = min(size, context.room)
+    for j in range(context.count):
+        draw_point(context, scaling_of(context), row_of(context, j))
+
+
+cdef void start_from_guess(Sampler* self, SolverContext* context) noexcept nogil:
+    self.size, self.opening, context.count = 0, False, 1
+    from_user(scaling_of(context), context.shared.domain.starts, context.rows)
+
+
+cdef void start_leaps(Sampler* self, SolverContext* context, int64_t size) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t j, d, forced
+    cdef double share = 0.6 * exp(-3 * uniform(&context.stream))
+    cdef double width = SIDE * 0.15 * exp(-4.5 * uniform(&context.stream))
+    cdef bint far = uniform(&context.stream) < 0.75
+    cdef double* row
+    self.size, self.opening = 0, False
+    context.count = min(size, context.room)
+    for j in range(context.count):
+        row, forced = row_of(context, j), below(&context.stream, context.n)
+        from_user(scaling, context.shared.best, row)
+        for d in range(context.n):
+            # Often a single step, which the descent then follows up.
+            if not far and scaling.unit[d]:
+                if uniform(&context.stream) * (context.n - context.shared.continuous_count) < 1.5:
+                    row[d] += max(width * uniform(&context.stream), scaling.unit[d]) * (
+                        1 - 2 * below(&context.stream, 2))
+            elif not far:
+                row[d] += width * (2 * uniform(&context.stream) - 1)
+            elif d == forced or uniform(&context.stream) < share:
+                row[d] = between(scaling.lower[d], scaling.upper[d], uniform(&context.stream))
+
+
+cdef bint start_neighbour(Sampler* self, SolverContext* context, int64_t number) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t d, passed = 0
+    self.size, self.opening, context.count = 0, False, 1
+    from_user(scaling, context.shared.best, context.rows)
+    for d in range(context.n):
+        if scaling.unit[d] and passed == number // 2:
+            context.rows[d] += scaling.unit[d] if number % 2 else -scaling.unit[d]
+            return scaling.lower[d] < context.rows[d] < scaling.upper[d]
+        passed += scaling.unit[d] != 0
+    return False
+
+
+cdef void sound_shared(Sampler* self, SolverContext* context) noexcept nogil:
+    cdef SharedState* shared = context.shared
+    cdef const double* costs = context.costs
+    cdef int64_t finite = 0
+    sort_by_cost(self.order, self.spare, costs, context.count)
+    while finite < context.count and is_value(costs[self.order[finite]]):
+        finite += 1
+    if finite > 1 and costs[self.order[finite // 2]] > costs[self.order[0]]:
+        shared.spread = clip(costs[self.order[finite // 2]] - costs[self.order[0]], 1e-290, 1e290)
+    # The interaction test of differential grouping (Omidvar et al., 2014), on two halves.
+    cdef double change = fabs(costs[0] - costs[2]) + fabs(costs[1] - costs[2])
+    cdef double interaction = fabs((costs[0] - costs[2]) + (costs[1] - costs[3]))
+    cdef double rounding = 1e-9 * change + 1e-13 * (fabs(costs[0]) + fabs(costs[1]))
+    shared.separable = (finite == context.count and not context.margin_count
+                        and interaction <= rounding < 1e-3 * change)
+
+
+cdef void guess_penalties(SolverContext* context) noexcept nogil:
+    """At first, an equality's typical violation costs a few times the values' spread."""
+    cdef const Domain* domain = context.shared.domain
+    cdef int64_t j, k
+    cdef double margin, total
+    for k in range(domain.equalities):
+        total = 0
+        for j in range(context.count):
+            margin = context.margins[j * context.margin_count + domain.inequalities + k]
+            total += fabs(margin) if is_value(margin) else 0
+        context.shared.penalties[k] = context.penalties[k] = clip(
+            3 * context.shared.spread * context.count / (total or 1), 1e-280, 1e280)
+    if domain.equalities:
+        context.best_cost = INFINITY  # it was found without penalties
+
+
+cdef bint step_sample(Sampler* self, SolverContext* context) noexcept nogil:
+    if self.opening:
+        sound_shared(self, context)
+        guess_penalties(context)
+    if self.opening or self.size == 0:
+        return False
+    if self.starts_sent < context.shared.domain.start_count:
+        send_starts(self, context)
+    else:
+        draw_opening(self, context)
+    return True

@@ -1,0 +1,208 @@
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, fabs, rint
+
+from fsp._core.engine.engine cimport MOST_BATCH_SIZE
+from fsp._core.engine.settings cimport real_setting, whole_setting
+from fsp._core.engine.status cimport CONVERGED, MAXITER, RUNNING
+from fsp._core.engine.store cimport (
+    MOST_COUNT, TOO_LARGE, allocate, fail, integers, keep_count, keep_integer, keep_real,
+    keep_stream, reals, scratch)
+from fsp._core.engine.strategy cimport MOST_SETTING, Progress, best_row, read_row
+from fsp._core.support.rng cimport derive, uniform
+from fsp._core.support.scalar cimport between, clip, copy, half_side
+
+
+cdef enum:
+    PLACING_GROUP = 32  # new positions share a net, since a net of one knot is mostly overhead
+
+
+cdef inline int64_t group_end(const Fishing* self, int64_t i) noexcept nogil:
+    """Batch i of a placing round holds the new positions from point i up to this one."""
+    cdef int64_t group = min(self.knots, PLACING_GROUP)
+    return min(i + group, self.base.batch_count) if i % group == 0 else i
+
+
+cdef int64_t net_size(const Strategy* base, int64_t i) noexcept nogil:
+    cdef const Fishing* self = <const Fishing*>base
+    cdef int64_t j, count = 0
+    if self.placing:
+        for j in range(i, group_end(self, i)):
+            count += self.task[j] == PLACING
+        return count
+    return <int64_t>clip(self.knot_count[i] + 0.5, 1, self.knots) if self.task[i] == THROWING else 0
+
+
+cdef void cast_positions(const Fishing* self, int64_t first, Batch* net) noexcept nogil:
+    cdef int64_t i, j = 0, n = self.domain.n
+    for i in range(first, group_end(self, first)):
+        if self.task[i] == PLACING:
+            copy(net.points + j * n, self.position + i * n, n)
+            j += 1
+
+
+cdef void haul_positions(Fishing* self, int64_t first, const Batch* net) noexcept nogil:
+    cdef int64_t i, j = 0, n = self.domain.n
+    for i in range(first, group_end(self, first)):
+        if self.task[i] == PLACING:
+            copy(self.position + i * n, net.points + j * n, n)
+            copy(self.memory + i * n, net.points + j * n, n)
+            self.memory_rank[i], self.task[i] = net.ranks[j], THROWING
+            j += 1
+
+
+cdef void propose(const Strategy* base, int64_t i, Batch* net) noexcept nogil:
+    cdef const Fishing* self = <const Fishing*>base
+    cdef const Domain* domain = self.domain
+    cdef int64_t d, n = domain.n
+    cdef double x, factor = self.width_factor[i]
+    if self.placing:
+        cast_positions(self, i, net)
+        return
+    for d in range(n):
+        net.width[d] = min(self.first_width[d] * factor, DBL_MAX)
+    for d in range(n):
+        if domain.whole[d]:  # reach both neighbouring values, even from the edge of this one's step
+            x = self.position[i * n + d]
+            net.width[d] = max(net.width[d], 1 + fabs(x - rint(x)))
+    net.in_lanes = True
+    domain.kernel.throw_net(derive(derive(domain.seed, i), self.round), self.position + i * n,
+                            net.width, domain.lower, domain.upper, n, net.count, net.points)
+
+
+cdef void observe(Strategy* base, int64_t i, const Batch* net) noexcept nogil:
+    cdef Fishing* self = <Fishing*>base
+    cdef int64_t n = self.domain.n
+    if self.placing:
+        haul_positions(self, i, net)
+        return
+    cdef bint improved = net.least < self.memory_rank[i]
+    if improved:
+        read_row(net, n, best_row(net), self.position + i * n)
+        copy(self.memory + i * n, self.position + i * n, n)
+        self.memory_rank[i] = net.least
+    self.improved[i] |= improved
+    if not self.after_throw(self, i, net, improved) or self.throw_number + 1 >= self.throws:
+        self.task[i] = RESTING
+
+
+cdef bint any_has(const Fishing* self, Task task) noexcept nogil:
+    cdef int64_t i
+    for i in range(self.base.batch_count):
+        if self.task[i] == task:
+            return True
+    return False
+
+
+cdef Progress end_iteration(Fishing* self) noexcept nogil:
+    cdef int64_t i
+    for i in range(self.base.batch_count):
+        self.task[i] = THROWING
+        self.after_iteration(self, i)
+        self.improved[i] = False
+    self.placing = any_has(self, PLACING)
+    self.throw_number = 0
+    self.iteration += 1
+    self.stalled = 0 if self.domain.best_rank[0] < self.rank_before else self.stalled + 1
+    self.rank_before = self.domain.best_rank[0]
+    if self.iteration >= self.iterations:
+        return Progress(True, MAXITER)
+    return Progress(True, CONVERGED if self.stalled >= self.patience else RUNNING)
+
+
+cdef Progress advance(Strategy* base) noexcept nogil:
+    cdef Fishing* self = <Fishing*>base
+    self.round += 1
+    if self.placing:
+        self.placing = False
+        if self.iteration == 0:
+            self.rank_before = self.domain.best_rank[0]
+    elif any_has(self, THROWING):
+        self.throw_number += 1
+    else:
+        return end_iteration(self)
+    return Progress(False, RUNNING)
+
+
+cdef double memory(const Strategy* base, int64_t i, double* point) noexcept nogil:
+    cdef const Fishing* self = <const Fishing*>base
+    copy(point, self.memory + i * self.domain.n, self.domain.n)
+    return self.memory_rank[i]
+
+
+cdef void adapt_width(Fishing* self, int64_t i) noexcept nogil:
+    if not self.improved[i]:
+        self.width_factor[i] = self.widen
+    elif self.widened[i]:
+        self.width_factor[i] = 1
+    else:
+        self.width_factor[i] *= self.shrink
+    self.widened[i] = not self.improved[i]
+
+
+cdef void place_at_random(Fishing* self, int64_t i) noexcept nogil:
+    cdef const Domain* domain = self.domain
+    cdef int64_t d
+    for d in range(domain.n):
+        self.position[i * domain.n + d] = between(
+            domain.lower[d], domain.upper[d], uniform(&self.stream))
+
+
+cdef void allocate_state(Fishing* self, Store* store, int64_t points) noexcept nogil:
+    self.first_width = scratch(store, self.domain.n)
+    self.position = reals(store, "position", points * self.domain.n)
+    self.memory = reals(store, "memory", points * self.domain.n)
+    self.memory_rank = reals(store, "memory_rank", points)
+    self.width_factor = reals(store, "width_factor", points)
+    self.knot_count = reals(store, "knot_count", points)
+    self.task = integers(store, "task", points, RESTING, PLACING)
+    self.improved = integers(store, "improved", points, 0, 1)
+    self.widened = integers(store, "widened", points, 0, 1)
+    keep_integer(store, "placing", &self.placing, 0, 1)
+    keep_count(store, "throw_number", &self.throw_number)
+    keep_count(store, "round", &self.round)
+    keep_count(store, "iteration", &self.iteration)
+    keep_count(store, "stalled", &self.stalled)
+    keep_real(store, "rank_before", &self.rank_before)
+    keep_stream(store, "stream", &self.stream)
+
+
+cdef Fishing* create_fishing(
+    Store* store, const Domain* domain, Settings* settings, size_t size, int64_t default_throws,
+    double default_shrink, AfterThrow after_throw, AfterIteration after_iteration,
+) noexcept nogil:
+    cdef Fishing* self = <Fishing*>allocate(store, 1, size)
+    if self == NULL:
+        return NULL
+    cdef int64_t i, d, n = domain.n
+    cdef int64_t points = whole_setting(settings, "points", 100, 1, MOST_SETTING)
+    cdef double width = real_setting(settings, "width", 0, 5e-324, DBL_MAX)
+    self.throws = whole_setting(settings, "throws", default_throws, 1, MOST_COUNT)
+    self.knots = whole_setting(settings, "knots", 100, 1, MOST_SETTING)
+    self.iterations = whole_setting(settings, "iterations", 100, 1, MOST_COUNT)
+    self.patience = whole_setting(settings, "patience", (self.iterations + 9) // 10, 1, MOST_COUNT)
+    self.shrink = real_setting(settings, "shrink", default_shrink, 5e-324, 1)
+    if after_iteration == adapt_width:
+        self.widen = real_setting(settings, "widen", 2, 1, DBL_MAX)
+    self.base = Strategy(points, self.knots, 0, points, net_size, propose, observe, advance, memory)
+    self.domain, self.after_throw, self.after_iteration = domain, after_throw, after_iteration
+    if self.knots * n > MOST_BATCH_SIZE:  # the engine would refuse too, but only after the placing
+        fail(store, TOO_LARGE)
+    allocate_state(self, store, points)
+    if store.failure:
+        return NULL
+
+    for d in range(n):
+        if settings.variant.widths != NULL:
+            self.first_width[d] = settings.variant.widths[domain.variable[d]]
+        else:
+            self.first_width[d] = width or 0.1 * half_side(domain.lower[d], domain.upper[d])
+    self.stream = domain.seed
+    self.placing = True
+    for i in range(points):
+        place_at_random(self, i)
+        if i < domain.start_count:
+            copy(self.position + i * n, domain.starts + i * n, n)
+        copy(self.memory + i * n, self.position + i * n, n)
+        self.memory_rank[i], self.task[i] = INFINITY, PLACING
+        self.width_factor[i], self.knot_count[i] = 1, self.knots
+    return self

@@ -1,0 +1,1 @@
+"""Scalar mathematics, random numbers, sorting and the system's clocks."""

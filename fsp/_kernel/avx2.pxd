@@ -1,0 +1,4 @@
+from fsp._kernel.table cimport Kernel
+
+
+cdef extern Kernel avx2_kernel() noexcept nogil

@@ -1,0 +1,4 @@
+from fsp._kernel.table cimport Kernel
+
+
+cdef extern Kernel avx512_kernel() noexcept nogil

@@ -1,0 +1,123 @@
+"""Reads `workers`: what kind they are, how many, and what batch keeps them busy."""
+
+import math
+import os
+import sys
+from contextlib import suppress
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from fsp._problem.checks import whole_number
+
+if TYPE_CHECKING:
+    from fsp._pools.pool import Pool
+    from fsp._pools.task import Task
+
+MOST_WORKERS = 1024  # threads or processes that we start; the user's own pools have no limit
+_POOL_BATCH = 8
+VECTORIZED_BATCH = 16
+
+
+def pool_batch(size: int) -> int:
+    """A multiple of the number of workers, so that they finish a round together."""
+    return size * max(2, -(-_POOL_BATCH // size))
+
+
+class Workers(NamedTuple):
+    kind: Literal["count", "executor", "multiprocessing", "dask", "map"]
+    size: int
+    source: Any = None
+    size_is_known: bool = True
+
+    def batch(self, vectorized: bool) -> int:
+        """For an `Adaptive` that leaves it open."""
+        if vectorized:
+            return VECTORIZED_BATCH * self.size
+        return 1 if self is SERIAL else pool_batch(self.size)
+
+    def open(self, task: "Task", batch: int) -> "Pool":
+        """Starts nothing yet. The imports are here so that serial searches do not pay for them."""
+        if self.kind == "count":
+            from fsp._pools.processes import Processes
+
+            return Processes(task, self.size)
+        if self.kind == "dask":
+            from fsp._pools.cluster import Cluster
+
+            return Cluster(task, self.source, self.size)
+        if self.kind == "map":
+            from fsp._pools.maps import MapPool
+
+            return MapPool(task, self.source, self.size, batch)
+        from fsp._pools.executors import ExecutorPool, MultiprocessingPool
+
+        if self.kind == "multiprocessing":
+            return MultiprocessingPool(task, self.source, self.size)
+        return ExecutorPool(task, self.source, self.size, self.size_is_known)
+
+
+SERIAL = Workers("count", 1)
+
+
+def usable_cores() -> int:
+    """Within this process's affinity, and its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):  # no such file, or no quota
+            quota, period = (int(word) for name in names for word in _read_cgroup(name).split())
+            if quota > 0:
+                cores = min(cores or 1, math.ceil(quota / period))
+    return min(cores or 1, MOST_WORKERS)
+
+
+def _read_cgroup(name: str) -> str:
+    with open(f"/sys/fs/cgroup/{name}") as file:
+        return file.read()
+
+
+def _is_a(value: Any, module: str, name: str) -> bool:
+    """Without importing the module: if it is not loaded, it has no instances."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def _sized(kind: Literal["executor", "multiprocessing", "map"], source: Any, pool: Any) -> Workers:
+    for name in ("num_workers", "_max_workers", "_processes"):
+        size = getattr(pool, name, None)
+        if type(size) is int and size > 0:
+            return Workers(kind, size, source)
+    return Workers(kind, usable_cores(), source, size_is_known=False)
+
+
+def _read_count(count: Any) -> Workers:
+    if count == -1:
+        count = usable_cores()
+    elif count < 1:
+        raise ValueError(f"workers must be at least 1, or -1 for all usable cores, not {count!r}")
+    count = whole_number("workers", count, most=MOST_WORKERS)
+    return SERIAL if count == 1 else Workers("count", count)
+
+
+def read_workers(workers: Any) -> Workers:
+    if (type(workers) is int and workers == 1) or workers is None or workers is map:
+        return SERIAL
+    if isinstance(workers, Real) and not isinstance(workers, bool):
+        return _read_count(workers)
+    # Through the pool behind a `map` method we can balance the load, stop early and see it die.
+    is_method = getattr(workers, "__name__", None) in ("map", "imap", "imap_unordered")
+    pool = getattr(workers, "__self__", workers) if is_method else workers
+    if _is_a(pool, "distributed", "Client"):
+        if pool.asynchronous:
+            raise TypeError("workers must be a blocking Dask Client, not an asynchronous one")
+        if pool.status != "running":
+            raise ValueError(f"workers is a Dask Client that is {pool.status}")
+        return Workers("dask", max(sum(pool.nthreads().values()), 1), pool)
+    if _is_a(pool, "concurrent.futures", "Executor"):
+        return _sized("executor", pool, pool)
+    if _is_a(pool, "multiprocessing.pool", "Pool"):
+        return _sized("multiprocessing", pool, pool)
+    if callable(workers) and not isinstance(workers, type):
+        return _sized("map", workers, pool)
+    raise TypeError(
+        f"workers must be a count, -1 for all usable cores, a map-like callable, an Executor or a "
+        f"Dask Client, not {workers!r}"
+    )

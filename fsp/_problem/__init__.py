@@ -1,0 +1,1 @@
+"""Reads what the user gives: the box, the constraints, the objective and its values."""

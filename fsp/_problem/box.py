@@ -1,0 +1,150 @@
+"""Reads the bounds, the integer variables and the starting points."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsp._core.bindings.native import VARIABLE_LIMIT, read_plain_pairs
+from fsp._problem.values import as_array
+from fsp._types import Floats
+
+_FORMS = "(lower, upper) pairs, one for each variable, or an object with lb and ub"
+
+
+def _join_sides(bounds: Any, size_hint: int | None) -> NDArray[Any]:
+    lower, upper = np.atleast_1d(as_array(bounds.lb), as_array(bounds.ub))
+    if lower.size != upper.size and 1 not in (lower.size, upper.size):
+        raise ValueError(f"bounds.lb has {lower.size} entries, but bounds.ub has {upper.size}")
+    size = max(lower.size, upper.size)
+    repeats = size_hint if size == 1 and size_hint else 1
+    _check_size(size * repeats)
+    return np.repeat(np.stack(np.broadcast_arrays(lower, upper), axis=-1), repeats, axis=0)
+
+
+def _listed(bounds: Any) -> Any:
+    if not isinstance(bounds, (list, tuple)) and not hasattr(bounds, "__array__"):
+        if isinstance(bounds, (str, set, frozenset, Mapping)) or not isinstance(bounds, Iterable):
+            raise TypeError(f"bounds must be {_FORMS}, not {type(bounds).__name__}")
+        bounds = list(islice(bounds, VARIABLE_LIMIT + 1))
+    _check_size(len(bounds) if getattr(bounds, "ndim", 1) else 0)
+    return bounds
+
+
+def _as_pairs(bounds: Any) -> NDArray[Any]:
+    try:
+        pairs = as_array(bounds)
+        if pairs.ndim != 1 or pairs.dtype.kind != "O":
+            return pairs
+    except ValueError:  # ragged
+        pass
+    for index, pair in enumerate(bounds):
+        if not _is_pair(pair):
+            raise ValueError(f"bounds[{index}] must be a (lower, upper) pair, not {pair!r}")
+    return np.array(list(bounds))
+
+
+def _is_pair(pair: Any) -> bool:
+    try:
+        return bool(np.shape(pair) == (2,))
+    except ValueError:
+        return False
+
+
+def _check_size(size: int) -> None:
+    if size > VARIABLE_LIMIT:
+        raise ValueError(f"too many variables: the limit is {VARIABLE_LIMIT:,}")
+
+
+def _rounded_inward(pairs: NDArray[Any]) -> Floats:
+    """For types with more digits than a double, where the nearest one may lie outside the box."""
+    sides = np.empty((2, len(pairs)))
+    for index, pair in enumerate(pairs.tolist()):
+        lower, upper = (int(end) if isinstance(end, np.integer) else end for end in pair)
+        try:
+            low, high = float(lower), float(upper)
+            if lower != upper:
+                low = math.nextafter(low, math.inf) if low < lower else low
+                high = math.nextafter(high, -math.inf) if high > upper else high
+        except (TypeError, ValueError, ArithmeticError):
+            raise ValueError(
+                f"bounds[{index}] must be two finite numbers, not ({lower!r}, {upper!r})"
+            ) from None
+        if low > high and lower < upper:
+            raise ValueError(f"bounds[{index}] hold no double between them: ({lower}, {upper})")
+        sides[:, index] = low, high
+    return sides
+
+
+def read_bounds(bounds: Any, size_hint: int | None = None) -> tuple[Floats, Floats]:
+    """`size_hint` is the number of variables, for an object whose lb and ub are scalars."""
+    if plain := read_plain_pairs(bounds):
+        return plain
+    if bounds is None:
+        raise ValueError(f"bounds are required: {_FORMS}")
+    has_sides = hasattr(bounds, "lb") and hasattr(bounds, "ub")
+    bounds = _join_sides(bounds, size_hint) if has_sides else _listed(bounds)
+    pairs = _as_pairs(bounds)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+        hint = " (try zip(lower, upper))" if pairs.ndim == 2 and len(pairs) == 2 else ""
+        raise ValueError(f"bounds must be {_FORMS}; got shape {pairs.shape}{hint}")
+    if pairs.dtype.kind not in "fiubO":
+        raise TypeError(f"bounds must be real numbers, not {pairs.dtype}")
+    if pairs.dtype.kind == "O" or pairs.itemsize > 8:
+        sides = _rounded_inward(pairs)
+    else:
+        sides = pairs.T.astype(np.float64, order="C")
+    lows, highs = sides.tolist()
+    if max(max(highs), -min(lows)) >= 2**53 and pairs.dtype.kind != "O":
+        # An integer this large may have been rounded, if only for standing beside a float.
+        exact = np.array(bounds, object) if isinstance(bounds, (list, tuple)) else pairs
+        sides = _rounded_inward(exact)
+        lows, highs = sides.tolist()
+    for index, (low, high) in enumerate(zip(lows, highs, strict=True)):
+        if not -math.inf < low <= high < math.inf:
+            fault = "are reversed" if math.inf > low > high > -math.inf else "must be finite"
+            raise ValueError(f"bounds[{index}] {fault}: ({low}, {high}) at index {index}")
+    return sides[0], sides[1]
+
+
+def read_integrality(integrality: Any, lower: Floats, upper: Floats) -> NDArray[np.bool_] | None:
+    """Narrows the bounds of integer variables to whole numbers, in place."""
+    if integrality is None:
+        return None
+    try:
+        flags = np.asarray(integrality)
+    except ValueError:  # ragged
+        flags = np.array(None)
+    if flags.ndim > 1 or flags.size not in (1, len(lower)):
+        raise ValueError(f"integrality has shape {flags.shape}, for {len(lower)} variables")
+    if flags.dtype.kind not in "fiub" or not ((flags == 0) | (flags == 1)).all():
+        raise ValueError(f"integrality must be true or false for each variable: {integrality!r}")
+    whole = np.broadcast_to(flags, lower.shape).astype(np.bool_)
+    for index in np.flatnonzero(whole & (np.ceil(lower) > upper)):
+        raise ValueError(
+            f"bounds[{index}] hold no whole number, which integrality asks for: "
+            f"({lower[index]}, {upper[index]})"
+        )
+    lower[whole], upper[whole] = np.ceil(lower[whole]) + 0.0, np.floor(upper[whole]) + 0.0
+    return whole if whole.any() else None
+
+
+def read_x0(x0: Any, lower: Floats, upper: Floats) -> Floats:
+    try:
+        given = np.atleast_1d(as_array(x0))
+        if given.dtype.kind not in "fiubO":
+            raise TypeError
+        start = given.astype(np.float64) if given.shape == lower.shape else None
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"x0 must be a sequence of real numbers, not {x0!r}") from None
+    if start is None:
+        found = f"length {len(given)}" if given.ndim == 1 else f"shape {given.shape}"
+        raise ValueError(f"x0 has {found}, but the bounds have length {len(lower)}")
+    for index in np.flatnonzero(~((lower <= start) & (start <= upper))):
+        raise ValueError(
+            f"x0[{index}] = {start[index]} is outside its bounds ({lower[index]}, {upper[index]})"
+        )
+    return start

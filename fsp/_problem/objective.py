@@ -1,0 +1,95 @@
+"""Chooses how and where an objective is evaluated."""
+
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any, NoReturn
+
+from fsp._core.bindings.native import Evaluator
+from fsp._pools.pool import Pool, vectorized_rows
+from fsp._pools.task import Task
+from fsp._pools.workers import SERIAL, read_workers
+from fsp._problem.checks import unknown_name
+from fsp._problem.compiled import Compiled, read_compiled
+from fsp._problem.setup import Setup
+from fsp._problem.values import as_values
+from fsp._result import Result
+from fsp._types import Floats
+from fsp.functions import Function, names
+
+_ROWS_PER_WORKER = 256
+
+
+def _vectorized(fun: Callable[..., Any], args: tuple[Any, ...], n: int) -> Evaluator:
+    def evaluate(rows: Floats) -> Floats:
+        return as_values(fun(rows.T, *args), len(rows), "a vectorized objective")
+
+    return Evaluator.of_batches(evaluate, vectorized_rows(n))
+
+
+def _refuse_unmade_builtin(name: str) -> NoReturn:
+    if name not in names():
+        raise unknown_name("built-in function", name, names())
+    raise TypeError(f"fun must be a built-in made with its size: fsp.functions.{name}(dim=...)")
+
+
+class Objective:
+    """The user's function and its workers. Leaving the `with` block ends what they started."""
+
+    __slots__ = ("_args", "_fun", "_has_equalities", "_pool", "_vectorized", "_workers", "batch")
+
+    def __init__(self, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any) -> None:
+        if isinstance(fun, Function):
+            if args:
+                raise TypeError(f"the built-in {fun.name} takes no args")
+            vectorized = False
+        elif (compiled := read_compiled(fun)) is not None:
+            if args:
+                raise TypeError(
+                    "a compiled objective takes no args: give it its data as the user_data of a "
+                    "scipy.LowLevelCallable, or as a capsule's context"
+                )
+            fun, vectorized = compiled, False
+        elif isinstance(fun, str) or (
+            type(fun) is FunctionType and fun.__module__ == Function.__module__
+        ):
+            _refuse_unmade_builtin(fun if isinstance(fun, str) else fun.__name__)
+        elif not callable(fun):
+            raise TypeError(f"fun must be callable, not {type(fun).__name__}")
+        self._fun, self._args, self._vectorized = fun, args, vectorized
+        self._workers = read_workers(workers)
+        self._pool: Pool | None = None
+        self.batch = self._workers.batch(vectorized)  # for an `Adaptive` that leaves it open
+
+    def evaluator(self, setup: Setup) -> Evaluator:
+        fun, workers, n = self._fun, self._workers, len(setup.lower)
+        on_threads = workers.kind == "count"
+        if isinstance(fun, Function):
+            if fun.dim != n:
+                raise ValueError(
+                    f"bounds has {n} variables, but {fun.name} was made with {fun.dim}"
+                )
+            # Its noise comes from the search's seed, which a pool's workers do not have.
+            if on_threads or fun.name == "quartic_noise":
+                return Evaluator.of_builtin(fun, workers.size if on_threads else 1)
+        elif on_threads and isinstance(fun, Compiled):
+            return Evaluator.of_compiled(fun.address, fun.data, fun, workers.size)
+        elif workers is SERIAL and self._vectorized:
+            return _vectorized(fun, self._args, n)
+        elif workers is SERIAL:
+            return Evaluator.of_callable(fun, self._args)
+        batch = max(self.batch, setup.variant._batch() or 1)
+        self._has_equalities = bool(setup.constraints and setup.constraints.equalities)
+        self._pool = workers.open(Task(fun, self._args, self._vectorized), batch)
+        rows = vectorized_rows(n) if self._vectorized else _ROWS_PER_WORKER
+        return Evaluator.of_pool(self._pool.evaluate, rows * workers.size)
+
+    def __enter__(self) -> "Objective":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if self._pool is None:
+            return
+        self._pool.close()
+        result = getattr(error, "fsp_result", None)
+        if isinstance(result, Result) and not self._has_equalities:  # else strays may be infeasible
+            self._pool.add_strays(result)

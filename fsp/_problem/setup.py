@@ -1,0 +1,149 @@
+"""A validated problem with its variant, seed and limits: all that it takes to start a run."""
+
+import math
+import os
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsp._core.bindings.native import NO_LIMIT, Run
+from fsp._problem.box import read_bounds, read_integrality, read_x0
+from fsp._problem.checks import real_number, whole_number
+from fsp._problem.constraints import Constraints, read_constraints
+from fsp._result import MESSAGES, Result, Status
+from fsp._types import Floats
+from fsp._variants import Variant, read_variant
+
+_STATUSES = tuple(Status)
+
+
+@dataclass(slots=True)
+class Setup:
+    lower: Floats
+    upper: Floats
+    whole: NDArray[np.bool_] | None
+    starts: Floats | None  # rows that replace the first capture points
+    constraints: Constraints | None
+    variant: Variant
+    seed: int
+    limits: tuple[int, int, float, float]  # maxfev, maxiter, maxtime, target
+
+    def constrain(self, constraints: Any, vectorized: bool) -> None:
+        lower, upper = self.lower, self.upper
+        probe = lower / 2 + upper / 2 if self.starts is None else self.starts[0]
+        probe = _snapped(probe, lower, upper, self.whole)
+        self.constraints = read_constraints(constraints, probe, vectorized)
+
+    def start(self, *, saveable: bool = False) -> Run:
+        constraints = self.constraints
+        return Run(
+            self.lower,
+            self.upper,
+            self.whole,
+            self.starts,
+            constraints.inequalities if constraints else 0,
+            constraints.equalities if constraints else 0,
+            self.seed,
+            self.limits,
+            self.variant._spec(len(self.lower)),
+            saveable,
+        )
+
+    def result(self, run: Run, reason: int) -> Result:
+        code, x, fun, nfev, nit, maxcv, population, energies, history = run.report(reason)
+        status = _STATUSES[code]
+        return Result(
+            x=x,
+            fun=fun,
+            nfev=nfev,
+            nit=nit,
+            success=Status.CONVERGED <= status <= Status.TARGET,
+            status=status,
+            message=MESSAGES[status],
+            seed=self.seed,
+            maxcv=maxcv,
+            batch=self.variant._batch(),
+            population=population,
+            population_energies=energies,
+            history=history,
+        )
+
+
+def read_seed(rng: Any) -> int:
+    if rng is None:
+        return int.from_bytes(os.urandom(6), "little")  # short enough to survive JSON as a double
+    if type(rng) is int or (isinstance(rng, Integral) and not isinstance(rng, bool)):
+        if rng < 0:
+            raise ValueError(f"rng must not be negative: {rng}")
+        if int(rng) < 2**64:
+            return int(rng)
+    elif isinstance(rng, np.random.RandomState):
+        return int.from_bytes(rng.bytes(6), "little")
+    try:
+        if not isinstance(rng, bool):
+            return int(np.random.default_rng(rng).integers(2**48))
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(f"rng must be an int, a SeedSequence, a Generator or None, not {rng!r}")
+
+
+def _read_cap(name: str, value: Any) -> int:
+    if value is None or (type(value) is not int and real_number(name, value) >= NO_LIMIT):
+        return NO_LIMIT
+    return whole_number(name, min(value, NO_LIMIT))
+
+
+def _read_limits(
+    maxfev: Any, maxiter: Any, maxtime: Any, target: Any
+) -> tuple[int, int, float, float]:
+    seconds = math.inf if maxtime is None else real_number("maxtime", maxtime)
+    if seconds <= 0:
+        raise ValueError(f"maxtime must be a number of seconds above 0, not {maxtime!r}")
+    goal = -math.inf if target is None else real_number("target", target)
+    return _read_cap("maxfev", maxfev), _read_cap("maxiter", maxiter), seconds, goal
+
+
+def read_setup(
+    bounds: Any,
+    *,
+    x0: Any = None,
+    variant: Any,
+    maxfev: Any = None,
+    maxiter: Any = None,
+    maxtime: Any = None,
+    target: Any = None,
+    rng: Any = None,
+    constraints: Any = (),
+    integrality: Any = None,
+    vectorized: bool = False,
+    batch: int = 1,
+    size_hint: int | None = None,
+) -> Setup:
+    """`batch` is for an `Adaptive` that leaves it open; `size_hint` is for scalar lb and ub."""
+    if size_hint is None and hasattr(x0, "__len__") and hasattr(bounds, "lb"):
+        size_hint = np.size(x0)
+    lower, upper = read_bounds(bounds, size_hint)
+    start = None if x0 is None else read_x0(x0, lower, upper)
+    whole = read_integrality(integrality, lower, upper)
+    setup = Setup(
+        lower,
+        upper,
+        whole,
+        None if start is None else _snapped(start, lower, upper, whole)[np.newaxis],
+        None,
+        read_variant(variant)._with_batch(batch),
+        read_seed(rng),
+        _read_limits(maxfev, maxiter, maxtime, target),
+    )
+    if type(constraints) is not tuple or constraints:
+        setup.constrain(constraints, vectorized)
+    return setup
+
+
+def _snapped(x: Floats, lower: Floats, upper: Floats, whole: NDArray[np.bool_] | None) -> Floats:
+    """The nearest point that user functions may see; `x` bit for bit, if it is one."""
+    x = x if whole is None else np.where(whole, np.rint(x) + 0.0, x)
+    return np.where(x < lower, lower, np.where(x > upper, upper, x))
