@@ -5,7 +5,6 @@ solved; then the share of constrained runs solved within 1,000 evaluations per d
 """
 
 import argparse
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -19,29 +18,29 @@ from benchmarks.problems.constrained import PROBLEMS, TOLERANCE
 from benchmarks.shared import scoring
 from benchmarks.shared.solvers import SOLVERS, Solver, run_fsp
 from benchmarks.shared.study import Record, add_list, cached, make_parser
+from fsp._tuning import tuned
 
-# The bits are those of fsp/_core/adaptive/line.pxd.
+# The constants that are set to 0; see fsp/_core/strategies/adaptive/tuning.pyx.
 PARTS = {
-    "nothing": 0,
-    "descent": 1,
-    "feasible-descent": 2,
-    "leaps": 4,
-    "coordinates": 8,
-    "wide-net": 16,
-    "narrow-net": 32,
-    "differences": 64,
-    "logarithmic-chart": 128,
+    "nothing": [],
+    "descents": ["use_descent", "multistart_weight", "hop_weight"],
+    "sqp": ["use_sqp"],
+    "basin-hopping": ["hop_weight"],
+    "brent-step": ["brent_step_weight"],
+    "cmaes-restarts": ["cmaes_weight"],
+    "local-cmaes": ["local_cmaes_weight"],
+    "lshade": ["lshade_weight"],
+    "logarithms": ["use_logarithms"],
 }
 
 
-@dataclass(frozen=True)
-class Without(fsp.Adaptive):
-    _without: int = 0
+def without(part: str) -> fsp.Adaptive:
+    return tuned(1, **dict.fromkeys(PARTS[part], 0))
 
 
 SOLVERS.update(
-    (f"without-{part}", Solver(part, "fsp", partial(run_fsp, variant=Without(1, bit))))
-    for part, bit in PARTS.items()
+    (f"without-{part}", Solver(part, "fsp", partial(run_fsp, variant=without(part))))
+    for part in PARTS
 )
 
 
@@ -50,7 +49,7 @@ def run_constrained(part: str, name: str, seed: int) -> Record:
     result = fsp.minimize(
         problem.fun,
         **problem.arguments(),
-        variant=Without(1, PARTS[part]),
+        variant=without(part),
         maxfev=1000 * len(problem.bounds),
         target=problem.f_min + TOLERANCE * abs(problem.f_min),
         rng=seed,

@@ -9,7 +9,7 @@ import numpy as np
 
 from fsp._core.bindings.native import NO_LIMIT
 from fsp._problem.checks import number_within, unknown_name, whole_number
-from fsp._types import Spec
+from fsp._types import Floats, Spec
 
 MOST_SIZE = 2**31 - 1
 BY_NAME: dict[str, type["Variant"]] = {}
@@ -43,7 +43,11 @@ class Variant:
         return {k.encode(): v for k, v in vars(self).items() if isinstance(v, (int, float))}
 
     def _spec(self, n: int) -> Spec:
-        return self._name.encode(), self._settings(), None, ()
+        return self._name.encode(), self._settings(), None, (), self._tuning()
+
+    def _tuning(self) -> Floats | None:
+        """See fsp/_tuning.py."""
+        return None
 
     def _with_batch(self, batch: int) -> "Variant":
         """Fills in a batch size that the user left open."""
@@ -81,7 +85,7 @@ class _Fishing(Variant):
         widths = np.array(self.width) if isinstance(self.width, tuple) else None
         if widths is not None and len(widths) != n:
             raise ValueError(f"width has {len(widths)} entries, for {n} variables")
-        return self._name.encode(), self._settings(), widths, ()
+        return self._name.encode(), self._settings(), widths, (), None
 
 
 @dataclass(frozen=True)
@@ -174,10 +178,10 @@ class Roaming(_Fishing, name="roaming"):
 
 @dataclass(frozen=True)
 class Adaptive(Variant, name="adaptive"):
-    """The default: our extension of the paper's search, with nets that learn.
+    """The default: a scheduled portfolio of BFGS, SQP, CMA-ES, L-SHADE and Brent-STEP.
 
     Attributes:
-        batch: Each round offers a multiple of this many knots, for workers or a vectorized
+        batch: Each round offers a multiple of this many points, for workers or a vectorized
             objective to evaluate together. None picks it from `workers` and `vectorized`.
     """
 
@@ -218,7 +222,13 @@ class Cooperative(Variant, name="cooperative"):
         return [read_variant(fisherman) for fisherman in self.fishermen]
 
     def _spec(self, n: int) -> Spec:
-        return b"cooperative", {}, None, tuple(fisherman._spec(n) for fisherman in self._members())
+        return (
+            b"cooperative",
+            {},
+            None,
+            tuple(fisherman._spec(n) for fisherman in self._members()),
+            None,
+        )
 
     def _with_batch(self, batch: int) -> Variant:
         return replace(

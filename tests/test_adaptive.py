@@ -8,6 +8,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import fsp
 from benchmarks.problems.constrained import PROBLEMS
+from fsp._tuning import tuned
 
 SEEDS = range(3)
 CENTRE = np.array([1.3, -2.1, 0.4, 2.9, -0.7, -3.3])
@@ -61,16 +62,25 @@ def test_descent_solves_a_rotated_ill_conditioned_bowl(seed):
 
 @pytest.mark.parametrize("name", ["rastrigin", "schwefel"])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_coordinates_solve_separable_ripples(name, seed):
+def test_brent_step_solves_separable_ripples(name, seed):
     fun = getattr(fsp.functions, name)(40, shift=np.linspace(-2, 2, 40))
     assert fsp.minimize(fun, maxfev=20_000, rng=seed).fun - fun.f_min < 1e-8
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_shaped_net_solves_a_rotated_kink(seed):
-    matrix = np.arange(1, 7)[:, np.newaxis] * rotation(6)
-    result = fsp.minimize(lambda x: np.abs(matrix @ (x - CENTRE)).max(), BOX, rng=seed)
-    assert result.fun < 1e-10
+def test_cmaes_solves_a_rotated_kink_that_the_rest_cannot(seed):
+    matrix = np.logspace(0, 2, 6)[:, np.newaxis] * rotation(6)
+
+    def least(variant):
+        return fsp.minimize(
+            lambda x: np.abs(matrix @ (x - CENTRE)).max(),
+            BOX,
+            variant=variant,
+            maxfev=15_000,
+            rng=seed,
+        ).fun
+
+    assert least("adaptive") < 1e-10 < least(tuned(cmaes_weight=0, local_cmaes_weight=0))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -121,7 +131,7 @@ def test_a_minimum_at_the_edge_of_a_region_of_nan(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_basin_of_x0_is_fished_even_where_others_look_better(seed):
+def test_the_basin_of_x0_is_searched_even_where_others_look_better(seed):
     def fun(x):
         distance = sphere(x)
         return 1e5 * distance - 1 if distance < 1e-2 else float(x @ x)
@@ -130,7 +140,7 @@ def test_the_basin_of_x0_is_fished_even_where_others_look_better(seed):
 
 
 def test_the_middle_of_the_box_is_not_favoured():
-    """With nothing to learn from, no more knots fall near the middle than uniform ones would."""
+    """With nothing to learn from, no more points fall near the middle than uniform ones would."""
     seen = []
     for seed in range(100):
         fsp.minimize(lambda x: seen.append(x.copy()) or 1.0, [(-5, 5)] * 3, maxfev=300, rng=seed)
@@ -160,7 +170,7 @@ def test_a_thousand_variables():
 
 
 def test_many_coupled_variables():
-    """Beyond the size at which the nets keep whole matrices."""
+    """Beyond the size at which the solvers keep whole matrices."""
     centre = np.linspace(-3, 3, 600)
 
     def chain(x):

@@ -90,7 +90,7 @@ cdef bint is_known(const char* name, const Setting* settings, int64_t count) noe
     """Only a strategy knows its settings, so this builds one for a trivial problem."""
     cdef double lower = 0, upper = 1
     cdef Problem problem = Problem(1, &lower, &upper, NULL, NULL, 0, 0, 0, 0, Limits(1, 1, 1, 0))
-    cdef Variant variant = Variant(name, settings, count, NULL, NULL, 0)
+    cdef Variant variant = Variant(name, settings, count, NULL, NULL, 0, NULL)
     cdef Failure failure = NO_FAILURE
     destroy_engine(create_engine(&problem, &variant, False, &failure))
     return failure != BAD_VARIANT
@@ -149,7 +149,7 @@ cdef fsp_status read_variant(
     if fault != NULL:
         return refuse(self.message, FSP_ERROR_VARIANT, fault)
     cdef bint needs_batch = self.batch > 1 and strcmp(name, "adaptive") == 0
-    variant[0] = Variant(name, NULL, 0, given.widths, NULL, 0)
+    variant[0] = Variant(name, NULL, 0, given.widths, NULL, 0, NULL)
     if not (needs_batch or given.setting_count or given.fisherman_count):
         return FSP_RUNNING
     cdef int64_t i, count = given.setting_count
@@ -163,7 +163,7 @@ cdef fsp_status read_variant(
         needs_batch = needs_batch and strcmp(settings[i].name, "batch") != 0
     settings[count] = Setting("batch", self.batch)
     variant[0] = Variant(
-        name, settings, count + needs_batch, given.widths, fishermen, given.fisherman_count)
+        name, settings, count + needs_batch, given.widths, fishermen, given.fisherman_count, NULL)
     cdef fsp_status status
     for i in range(given.fisherman_count):
         status = read_variant(self, &given.fishermen[i], &fishermen[i], depth + 1)

@@ -33,7 +33,11 @@ def list_fields(Run run):
 
 def export_fields(Run run):
     """A one-dimensional int64 or float64 array for each name."""
-    cdef const Field* field = run.engine.store.fields
+    return export_store(&run.engine.store)
+
+
+cdef dict export_store(const Store* store):
+    cdef const Field* field = store.fields
     cdef unsigned char[::1] raw
     arrays = {}
     while field != NULL:

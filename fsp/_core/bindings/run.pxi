@@ -46,12 +46,12 @@ cdef cnp.ndarray new_array(cnp.npy_intp rows, cnp.npy_intp columns=-1):
 
 
 cdef int read_spec(tuple spec, Store* store, Variant* variant) except -1:
-    """The strings and widths stay in `spec`."""
+    """The strings and arrays stay in `spec`."""
     cdef bytes name, key
     cdef dict values
     cdef tuple fishermen
     cdef int64_t i
-    name, values, widths, fishermen = spec
+    name, values, widths, fishermen, tuning = spec
     cdef Setting* settings = <Setting*>allocate(store, len(values), sizeof(Setting))
     cdef Variant* fishermen_read = <Variant*>allocate(store, len(fishermen), sizeof(Variant))
     raise_failure(store.failure)
@@ -60,7 +60,7 @@ cdef int read_spec(tuple spec, Store* store, Variant* variant) except -1:
     for i in range(len(fishermen)):
         read_spec(fishermen[i], store, &fishermen_read[i])
     variant[0] = Variant(name, settings, len(values), data_of(widths), fishermen_read,
-                         len(fishermen))
+                         len(fishermen), data_of(tuning))
     return 0
 
 

@@ -15,6 +15,7 @@ cdef struct Variant:
     const double* widths  # one for each of the user's variables, or NULL
     const Variant* fishermen
     int64_t fisherman_count
+    const void* tuning  # in place of Adaptive's fitted constants, or NULL
 
 cdef struct Settings:
     const Variant* variant

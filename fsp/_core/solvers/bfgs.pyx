@@ -1,22 +1,46 @@
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport (
-    declare, enter, integers, keep_count, keep_integer, keep_real, leave, reals)
+    allocate, declare, enter, integers, keep_count, keep_integer, keep_real, leave, reals)
 from fsp._core.solvers.inverse_hessian cimport (
-    allocate_hessian, direction_length, isolate_variable, learn, move_along, newton_step, reach,
-    reset_hessian, stretch_direction)
+    InverseHessian, allocate_hessian, direction_length, isolate_variable, move_along, newton_step,
+    reset_hessian, room_along, stretch_direction, update_hessian)
 from fsp._core.solvers.line_search cimport (
-    allocate_line_search, fan_length, start_line_search, step_fan, step_line_search)
+    LineSearch, allocate_line_search, fan_length, start_line_search, step_fan, step_line_search)
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude
-from fsp._core.solvers.solver cimport SharedState, is_value, resolution, row_of, scaling_of
+from fsp._core.solvers.solver cimport SharedState, Start, is_value, resolution, row_of, scaling_of
+from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.scalar cimport clip, copy, fill
 
 
 cdef enum:
-    MOST_DENSE = 512
+    MOST_DENSE = 512  # variables; above it, L-BFGS keeps time and memory linear
+    RECENT = 32
+
+cdef struct BFGS:
+    Solver base
+    InverseHessian hessian
+    LineSearch search
+    double* x
+    double cost, first_cost
+    double* slopes  # along the inverse Hessian's directions; 0 for variables held on a bound
+    double* old_slopes
+    double* step
+    double* local_step  # the step as a sum of those directions
+    double* offsets  # of the probes, two for each direction
+    double* probed_costs
+    int64_t* held  # whether each variable is on a bound
+    double[RECENT] recent_costs  # a ring, by iteration
+    double gain  # expected of the next step
+    double wide_reach  # of the probes, while they ignore the curvature; then 0
+    int64_t searching  # the rows are trials of the line search, and not probes
+    int64_t central, can_learn
+    int64_t probes_done  # counts x itself first
+    int64_t iteration, failures, since_central
 
 
-cdef void allocate_descent(BFGS* self, Store* store, const SolverContext* context) noexcept nogil:
+cdef void allocate_state(BFGS* self, Store* store, const SolverContext* context) noexcept nogil:
     allocate_hessian(&self.hessian, store, context, context.n <= MOST_DENSE)
     self.x, self.step = reals(store, "x", context.stride), reals(store, "step", context.stride)
     self.slopes = reals(store, "slopes", context.stride)
@@ -25,6 +49,9 @@ cdef void allocate_descent(BFGS* self, Store* store, const SolverContext* contex
     self.offsets = reals(store, "offsets", 2 * context.n)
     self.probed_costs = reals(store, "probed_costs", 2 * context.n)
     self.held = integers(store, "held", context.n, 0, 1)
+    enter(store, "search", -1)
+    allocate_line_search(&self.search, store, context.tuning)
+    leave(store)
     if not store.naming:
         return
     declare(store, "recent_costs", self.recent_costs, RECENT, False, 0, 0)
@@ -39,9 +66,6 @@ cdef void allocate_descent(BFGS* self, Store* store, const SolverContext* contex
     keep_count(store, "iteration", &self.iteration)
     keep_count(store, "failures", &self.failures)
     keep_count(store, "since_central", &self.since_central)
-    enter(store, "search", -1)
-    allocate_line_search(&self.search, store)
-    leave(store)
 
 
 cdef inline int64_t probe_count(const BFGS* self, const SolverContext* context) noexcept nogil:
@@ -84,16 +108,19 @@ cdef double hold_on_bounds(BFGS* self, SolverContext* context) noexcept nogil:
 
 
 cdef void start_probing(BFGS* self, SolverContext* context) noexcept nogil:
+    cdef const Tuning* tuning = context.tuning
     cdef double clearance = hold_on_bounds(self, context)
     cdef double length, offset, ahead, behind, shortest, size = magnitude(self.x, context.n)
     cdef int64_t i, j
-    # In the hessian's terms the minimum lies about sqrt(2 * gain) away.
+    # Along the directions, the minimum lies about sqrt(2 * gain) away.
     cdef double wanted = max(
-        (0.15 if self.central else 1e-3) * sqrt(2 * self.gain),
-        (40 if self.central else 4) * sqrt(resolution(context.shared, self.cost)))
-    cdef double longest = SIDE * (0.08 if self.central else 1e-4)
-    if context.shared.noise > 1e-9 * context.shared.spread:  # short probes would drown
-        longest = 0.1 * SIDE
+        (tuning.central_probe if self.central else tuning.forward_probe) * sqrt(2 * self.gain),
+        (tuning.central_noise_margin if self.central else tuning.forward_noise_margin)
+        * sqrt(resolution(context.shared, self.cost)))
+    cdef double longest = SIDE * (tuning.longest_central_probe if self.central
+                                  else tuning.longest_forward_probe)
+    if context.shared.noise > tuning.drowning_share * context.shared.spread:
+        longest = tuning.longest_noisy_probe * SIDE
     for i in range(context.shared.continuous_count):
         j = context.shared.continuous[i]
         length = direction_length(&self.hessian, j)
@@ -104,24 +131,23 @@ cdef void start_probing(BFGS* self, SolverContext* context) noexcept nogil:
             offset = self.wide_reach / length
         self.offsets[2 * j], self.offsets[2 * j + 1] = offset, -offset
         if self.held[j] or offset * length > clearance:
-            ahead = reach(&self.hessian, context, j, 1, self.x)
-            behind = reach(&self.hessian, context, j, -1, self.x)
+            ahead = room_along(&self.hessian, context, j, 1, self.x)
+            behind = room_along(&self.hessian, context, j, -1, self.x)
             if min(ahead, behind) < offset:
                 offset = min(offset, 0.5 * max(ahead, behind)) * (1 if ahead > behind else -1)
                 self.offsets[2 * j], self.offsets[2 * j + 1] = offset, 2 * offset
     self.searching, self.probes_done = False, 1
 
 
-cdef void start_descent(
-    BFGS* self, SolverContext* context, const double* start, double cost, double wide_reach,
-) noexcept nogil:
+cdef void start_bfgs(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
+    cdef BFGS* self = <BFGS*>base
     cdef int64_t d
-    from_user(scaling_of(context), start, self.x)
+    from_user(scaling_of(context), start.x, self.x)
     reset_hessian(&self.hessian, context, SIDE / sqrt(context.shared.spread))
     for d in range(context.n):
         self.held[d] = False
-    self.cost = self.first_cost = cost
-    self.wide_reach, self.gain = wide_reach, 0
+    self.cost = self.first_cost = start.cost
+    self.wide_reach, self.gain = SIDE * start.radius, 0
     self.central, self.can_learn = True, False
     self.iteration = self.failures = self.since_central = 0
     start_probing(self, context)
@@ -151,10 +177,12 @@ cdef bint read_slope(BFGS* self, const SolverContext* context, int64_t j) noexce
     curvature = 2 * (rise_a - rise_b) / (a - b)
     self.slopes[j] = rise_a - 0.5 * curvature * a
     # Where the curvature is lost in noise or tiny, the box limits the step instead.
-    curvature = max(fabs(curvature), 4 * resolution(context.shared, self.cost) / fabs(a) / fabs(b),
-                    fabs(self.slopes[j]) * direction_length(&self.hessian, j) / (0.4 * SIDE))
+    curvature = max(
+        fabs(curvature), 4 * resolution(context.shared, self.cost) / fabs(a) / fabs(b),
+        fabs(self.slopes[j]) * direction_length(&self.hessian, j)
+        / (context.tuning.longest_step * SIDE))
     if self.iteration:
-        curvature = clip(curvature, 1e-4, 1e12)
+        curvature = clip(curvature, context.tuning.least_curvature, 1e12)
     if 0 < curvature < INFINITY:
         rescale(self, j, 1 / sqrt(curvature))
     return True
@@ -171,17 +199,20 @@ cdef void learn_from_step(BFGS* self, SolverContext* context) noexcept nogil:
             context.kernel.dot(self.local_step, self.slopes, context.stride)
             - context.kernel.dot(self.local_step, self.old_slopes, context.stride))
         if growth > 1:
-            growth = sqrt(min(growth, 4))
+            growth = sqrt(min(growth, context.tuning.most_growth))
             for j in range(context.n):
                 if not self.held[j]:
                     rescale(self, j, growth)
     for j in range(context.n):
         change[j] = 0 if self.held[j] else self.slopes[j] - self.old_slopes[j]
-    learn(&self.hessian, self.step, self.local_step, change, self.slopes, 0)
+    update_hessian(&self.hessian, self.step, self.local_step, change, self.slopes, 0)
 
 
 cdef inline int64_t fan_size(const SolverContext* context) noexcept nogil:
-    return min(context.shared.batch, 12) if context.shared.batch >= 4 else 0
+    """How many steps to try at once, or 0 to try them in turn."""
+    if context.shared.batch < context.tuning.least_fan:
+        return 0
+    return min(context.shared.batch, <int64_t>context.tuning.most_fan)
 
 
 cdef void send_trial(BFGS* self, SolverContext* context) noexcept nogil:
@@ -192,20 +223,20 @@ cdef void send_trial(BFGS* self, SolverContext* context) noexcept nogil:
                                   if fan else self.search.trial, self.step, context.stride)
 
 
-cdef inline void narrow(BFGS* self, double factor) noexcept nogil:
+cdef inline void narrow(BFGS* self, const Tuning* tuning, double factor) noexcept nogil:
     """Wide probes see through ripples, as in implicit filtering; then fine ones take over."""
     self.wide_reach *= factor
-    if not self.wide_reach > SIDE * 0.04:
+    if not self.wide_reach > SIDE * tuning.least_wide_radius:
         self.wide_reach = 0
 
 
 cdef bint retry(BFGS* self, SolverContext* context) noexcept nogil:
     """After a step that got nowhere: better slopes, until those fail too."""
     self.failures += 1 if self.central and not self.wide_reach else 0
-    narrow(self, 0.5)
-    if self.failures >= 2:
+    narrow(self, context.tuning, context.tuning.failed_narrowing)
+    if self.failures >= context.tuning.most_failures:
         return False
-    self.gain *= 1e-3 if self.central else 1
+    self.gain *= context.tuning.retry_gain if self.central else 1
     self.hessian.pair_count = 0
     self.central, self.can_learn, self.since_central = True, False, 0
     start_probing(self, context)
@@ -249,18 +280,23 @@ cdef bint choose_step(BFGS* self, SolverContext* context) noexcept nogil:
 
 
 cdef bint is_hopeless(const BFGS* self, const SolverContext* context) noexcept nogil:
-    """Whether it gains too slowly to reach the best, or to gain anything at all."""
-    cdef int64_t window = min(3 + context.n // 2, RECENT - 1)
+    """Whether it gains too slowly to room_along the best, or to gain anything at all."""
+    cdef const Tuning* tuning = context.tuning
+    cdef int64_t window = <int64_t>clip(
+        tuning.progress_window + tuning.progress_window_per_variable * context.n, 1, RECENT - 1)
     if self.iteration <= window:
         return False
     cdef double gained = self.recent_costs[(self.iteration - window) % RECENT] - self.cost
-    return (self.cost - context.to_beat > 40 * max(gained, self.gain)
-            or gained < 10 * resolution(context.shared, self.cost)
-            or self.iteration > 400 + 30 * context.n)
+    return (
+        self.cost - context.to_beat > tuning.bfgs_hope * max(gained, self.gain)
+        or gained < tuning.least_progress * resolution(context.shared, self.cost)
+        or self.iteration > tuning.bfgs_iterations + tuning.bfgs_iterations_per_variable
+        * context.n)
 
 
 cdef bint take_step(BFGS* self, SolverContext* context) noexcept nogil:
     cdef const Scaling* scaling = scaling_of(context)
+    cdef const Tuning* tuning = context.tuning
     cdef double moved, length = self.search.best, gained = self.cost - self.search.best_cost
     cdef int64_t d
     if length == 0:
@@ -277,10 +313,11 @@ cdef bint take_step(BFGS* self, SolverContext* context) noexcept nogil:
     if is_hopeless(self, context):
         return False
     self.since_central += 1
-    self.central = self.since_central >= 8 + 4 * context.n
+    self.central = (self.since_central >= tuning.central_period + tuning.central_period_per_variable
+                    * context.n)
     # Wide first probes smooth the slopes, which then say nothing of the local curvature.
-    self.can_learn = self.wide_reach < 0.01
-    narrow(self, 0.6)
+    self.can_learn = self.wide_reach < tuning.learning_radius
+    narrow(self, tuning, tuning.narrowing)
     if self.central or self.wide_reach:
         self.central, self.since_central = True, 0
     self.failures = 0
@@ -299,7 +336,8 @@ cdef void measure_noise(BFGS* self, SharedState* shared, double cost) noexcept n
     self.cost = self.first_cost = cost
 
 
-cdef bint step_descent(BFGS* self, SolverContext* context) noexcept nogil:
+cdef bint step_bfgs(Solver* base, SolverContext* context) noexcept nogil:
+    cdef BFGS* self = <BFGS*>base
     cdef int64_t j, probe
     cdef double noise
     if self.searching:
@@ -325,3 +363,11 @@ cdef bint step_descent(BFGS* self, SolverContext* context) noexcept nogil:
         return True
     fill(self.slopes, 0, context.n)
     return choose_step(self, context)
+
+
+cdef Solver* create_bfgs(Store* store, SolverContext* context) noexcept nogil:
+    cdef BFGS* self = <BFGS*>allocate(store, 1, sizeof(BFGS))
+    if self != NULL:
+        self.base = Solver(start_bfgs, step_bfgs)
+        allocate_state(self, store, context)
+    return <Solver*>self

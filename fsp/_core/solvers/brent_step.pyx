@@ -1,21 +1,39 @@
 from libc.math cimport INFINITY, NAN, fabs, isnan, rint, sqrt
+from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
-from fsp._core.engine.store cimport integers, keep_integer, keep_real, reals
+from fsp._core.engine.store cimport allocate, integers, keep_integer, keep_real, reals
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user
-from fsp._core.solvers.solver cimport is_value, resolution, row_of, scaling_of
+from fsp._core.solvers.solver cimport Start, is_value, resolution, row_of, scaling_of
 from fsp._core.support.rng cimport below, uniform
 from fsp._core.support.scalar cimport clip, copy
 
 
+cdef enum:
+    MOST_SAMPLES = 400  # of one variable
+
 cdef const double NO_VALUE = 1e150  # the height of a sample without a value
 
-cdef struct Survey:
-    double place  # NaN if there is none
+cdef struct BrentStep:
+    Solver base
+    int64_t room  # samples for each variable
+    double* x
+    double cost  # NaN while x awaits its value
+    # For each variable, its samples sorted by place:
+    double* places
+    double* heights  # square roots of the cost above x's
+    int64_t* counts  # 0 once the variable is finished
+    int64_t* variable_of_row
+    int64_t depth  # samples allowed for each variable
+    int64_t turn, unfinished
+    int64_t ragged  # some variable has shown several valleys, so the others deserve a closer look
+
+cdef struct Profile:  # of one variable's samples
+    double place  # the most promising vertex, or NaN if there is none
     int64_t valleys
 
 
-cdef void allocate_coordinates(
+cdef void allocate_state(
     BrentStep* self, Store* store, const SolverContext* context,
 ) noexcept nogil:
     self.room = max(16, min(MOST_SAMPLES, min(1 << 19, context.shared.domain.budget) // context.n))
@@ -43,11 +61,13 @@ cdef inline double snap(const Scaling* scaling, int64_t d, double place) noexcep
 cdef inline double inside(
     SolverContext* context, int64_t d, double start, double width,
 ) noexcept nogil:
-    """Near the interval's middle: a fixed grid could miss the same valley every time."""
-    return snap(scaling_of(context), d, start + width * (0.4 + 0.2 * uniform(&context.stream)))
+    """A random place near the interval's middle."""
+    cdef double jitter = context.tuning.split_jitter
+    return snap(scaling_of(context), d,
+                start + width * ((0.5 - 0.5 * jitter) + jitter * uniform(&context.stream)))
 
 
-cdef Survey best_parabola(
+cdef Profile best_parabola(
     const BrentStep* self, const SolverContext* context, int64_t d,
 ) noexcept nogil:
     """The lowest vertex among the valleys' parabolas, if it promises to beat x."""
@@ -56,14 +76,14 @@ cdef Survey best_parabola(
     cdef double left, right, fall, rise, curvature, shift, place, promise
     cdef double most = max(
         resolution(context.shared, context.best_cost), 1e-20 * context.shared.spread)
-    cdef Survey found = Survey(NAN, 0)
+    cdef Profile found = Profile(NAN, 0)
     cdef int64_t i, count = self.counts[d]
     cdef double last_valley = t[0] if h[0] < h[1] else -INFINITY
     found.valleys = (h[0] < h[1]) + (h[count - 1] < h[count - 2])
     for i in range(1, count - 1):
         if h[i] >= h[i - 1] or h[i] > h[i + 1]:
             continue
-        found.valleys += t[i] - last_valley > 1e-3  # closer ones are rounding
+        found.valleys += t[i] - last_valley > context.tuning.valley_gap
         last_valley = t[i]
         left, right = t[i] - t[i - 1], t[i + 1] - t[i]
         fall = (h[i - 1] - h[i]) * (h[i - 1] + h[i]) / left
@@ -72,8 +92,9 @@ cdef Survey best_parabola(
         shift = 0.5 * (fall / curvature - left)
         promise = curvature * shift * shift - h[i] * h[i]
         # A far neighbour spoils the parabola, so the bracket is evened out first.
-        if max(left, right) > 25 * min(left, right) and fabs(shift) < min(left, right):
-            shift = 2.5 * (left if right > left else -right)
+        if (max(left, right) > context.tuning.lopsided_bracket * min(left, right)
+                and fabs(shift) < min(left, right)):
+            shift = context.tuning.evening_step * (left if right > left else -right)
         place = snap(scaling_of(context), d, t[i] + shift)
         if promise > most and t[i - 1] < place < t[i + 1] and place != t[i]:
             most, found.place = promise, place
@@ -88,13 +109,13 @@ cdef double easiest_interval(
     cdef const double* t = self.places + d * self.room
     cdef const double* h = self.heights + d * self.room
     cdef double least = max(1.5 * scaling.unit[d], 1e-9)
-    cdef double floor = 1.5e-3 * sqrt(context.shared.spread / context.n)
+    cdef double floor = context.tuning.height_floor * sqrt(context.shared.spread / context.n)
     cdef double width, height, best_width = 0, best_height = 1
     cdef int64_t i, best = -1
     for i in range(self.counts[d] - 1):
         width, height = t[i + 1] - t[i], max(h[i], floor) + max(h[i + 1], floor)
         if height >= NO_VALUE and min(h[i], h[i + 1]) < NO_VALUE:
-            height = 4 * max(min(h[i], h[i + 1]), floor)
+            height = context.tuning.failed_height * max(min(h[i], h[i + 1]), floor)
         if width * best_height > best_width * height and width > least:
             best, best_width, best_height = i, width, height
     return NAN if best < 0 else inside(context, d, t[best], best_width)
@@ -104,7 +125,8 @@ cdef double widest_gap(const BrentStep* self, SolverContext* context, int64_t d)
     """A place to look for a second valley, or NaN once there is no room for one."""
     cdef const Scaling* scaling = scaling_of(context)
     cdef const double* t = self.places + d * self.room
-    cdef double pieces = min(28 if self.ragged else 5, 0.5 * self.depth)
+    cdef double pieces = min(context.tuning.ragged_pieces if self.ragged
+                             else context.tuning.smooth_pieces, 0.5 * self.depth)
     cdef double place = NAN, widest = max(SIDE / pieces, 1.5 * scaling.unit[d])
     cdef int64_t i
     for i in range(self.counts[d] - 1):
@@ -127,17 +149,17 @@ cdef double next_place(BrentStep* self, SolverContext* context, int64_t d) noexc
         return snap(scaling, d, scaling.upper[d])
     if count < 2:
         return NAN
-    cdef Survey survey = best_parabola(self, context, d)
-    if survey.valleys <= 1:
-        return widest_gap(self, context, d) if isnan(survey.place) else survey.place
+    cdef Profile profile = best_parabola(self, context, d)
+    if profile.valleys <= 1:
+        return widest_gap(self, context, d) if isnan(profile.place) else profile.place
     self.ragged = True
-    if count % 4 and not isnan(survey.place):  # every fourth throw explores regardless
-        return survey.place
+    if count % <int64_t>context.tuning.explore_every and not isnan(profile.place):
+        return profile.place
     cdef double place = easiest_interval(self, context, d)
-    return survey.place if isnan(place) else place
+    return profile.place if isnan(place) else place
 
 
-cdef bint send_throws(BrentStep* self, SolverContext* context) noexcept nogil:
+cdef bint send_samples(BrentStep* self, SolverContext* context) noexcept nogil:
     cdef int64_t _visit, d, most = (
         min(context.n + 1, context.room) if context.shared.separable else 1)
     cdef double place
@@ -163,17 +185,16 @@ cdef bint send_throws(BrentStep* self, SolverContext* context) noexcept nogil:
     return context.count > 0
 
 
-cdef void start_coordinates(
-    BrentStep* self, SolverContext* context, const double* start, int64_t depth,
-) noexcept nogil:
+cdef void start_brent_step(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
+    cdef BrentStep* self = <BrentStep*>base
     cdef int64_t d
-    from_user(scaling_of(context), start, self.x)
+    from_user(scaling_of(context), start.x, self.x)
     for d in range(context.n):
         self.x[d] = self.places[d * self.room] = snap(scaling_of(context), d, self.x[d])
         self.heights[d * self.room], self.counts[d] = 0, 1
-    self.cost, self.depth = NAN, min(depth, self.room)
+    self.cost, self.depth = NAN, min(start.budget, self.room)
     self.turn, self.unfinished = below(&context.stream, context.n), context.n
-    send_throws(self, context)
+    send_samples(self, context)
 
 
 cdef void insert(BrentStep* self, int64_t d, double place, double rise) noexcept nogil:
@@ -194,7 +215,8 @@ cdef void insert(BrentStep* self, int64_t d, double place, double rise) noexcept
     self.counts[d] += 1
 
 
-cdef bint step_coordinates(BrentStep* self, SolverContext* context) noexcept nogil:
+cdef bint step_brent_step(Solver* base, SolverContext* context) noexcept nogil:
+    cdef BrentStep* self = <BrentStep*>base
     cdef int64_t j, d, moves = 0, first = 1 if isnan(self.cost) else 0
     cdef double cost = context.costs[0] if first else self.cost
     if not is_value(cost):
@@ -206,4 +228,12 @@ cdef bint step_coordinates(BrentStep* self, SolverContext* context) noexcept nog
         if context.costs[j] < cost:
             moves += 1
             self.cost = context.costs[j] if moves == 1 else NAN
-    return send_throws(self, context)
+    return send_samples(self, context)
+
+
+cdef Solver* create_brent_step(Store* store, SolverContext* context) noexcept nogil:
+    cdef BrentStep* self = <BrentStep*>allocate(store, 1, sizeof(BrentStep))
+    if self != NULL:
+        self.base = Solver(start_brent_step, step_brent_step)
+        allocate_state(self, store, context)
+    return <Solver*>self

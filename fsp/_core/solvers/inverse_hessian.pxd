@@ -1,10 +1,10 @@
-# A descent's picture of the curvature: n directions, along which the cost is expected to look like
-# a sphere of unit curvature. LSHADE taken along them stay accurate however ill-conditioned
-# the problem is.
+# The inverse Hessian of BFGS and SQP, kept as n directions along which the cost is expected to look
+# like a sphere of unit curvature. Differences taken along them stay accurate however
+# ill-conditioned the problem is.
 #
-# A dense hessian is a factor of the inverse Hessian, under the product form of BFGS (Brodlie,
-# Gourlay and Greenstadt, 1973). In high dimensions the directions stay on the axes, and recent
-# steps correct them as in L-BFGS (Nocedal, 1980).
+# If it is dense, H = D.T @ D for the directions D, under the product form of BFGS (Brodlie, Gourlay
+# and Greenstadt, 1973). In high dimensions the directions stay on the axes, and recent steps
+# correct them as in L-BFGS (Nocedal, 1980).
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
@@ -36,7 +36,7 @@ cdef extern void move_along(
     const InverseHessian* self, int64_t j, double offset, const double* x, double* out,
 ) noexcept nogil
 # The largest offset, of the given sign, that stays in the box.
-cdef extern double reach(
+cdef extern double room_along(
     const InverseHessian* self, const SolverContext* context, int64_t j, double sign,
     const double* x,
 ) noexcept nogil
@@ -50,7 +50,7 @@ cdef extern double newton_step(
 # Learns that `step` (`local`, in terms of the directions) changed the slopes by `change`, which
 # it overwrites. Re-expresses `slopes` along the new directions. A curvature under `least_share`
 # of the expected one is not believed.
-cdef extern void learn(
+cdef extern void update_hessian(
     InverseHessian* self, const double* step, const double* local, double* change, double* slopes,
     double least_share,
 ) noexcept nogil

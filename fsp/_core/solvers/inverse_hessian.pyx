@@ -60,7 +60,7 @@ cdef void move_along(
         out[j] += offset * self.directions[j]
 
 
-cdef double reach(
+cdef double room_along(
     const InverseHessian* self, const SolverContext* context, int64_t j, double sign,
     const double* x,
 ) noexcept nogil:
@@ -141,7 +141,7 @@ cdef double newton_step(
     return -self.kernel.dot(downhill, step, self.stride)
 
 
-cdef void remember(InverseHessian* self, const double* step, double* change) noexcept nogil:
+cdef void remember_pair(InverseHessian* self, const double* step, double* change) noexcept nogil:
     cdef int64_t d, at = self.pair_count % PAIRS * self.stride
     for d in range(self.n):
         change[d] = change[d] / self.directions[d] if change[d] else 0
@@ -151,12 +151,12 @@ cdef void remember(InverseHessian* self, const double* step, double* change) noe
         self.pair_count += 1
 
 
-cdef void learn(
+cdef void update_hessian(
     InverseHessian* self, const double* step, const double* local, double* change, double* slopes,
     double least_share,
 ) noexcept nogil:
     if not self.dense:
-        remember(self, step, change)
+        remember_pair(self, step, change)
         return
     cdef const Kernel* kernel = self.kernel
     cdef double expected = kernel.dot(local, local, self.stride)

@@ -1,98 +1,113 @@
 from libc.math cimport fabs
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.engine.store cimport allocate, declare, keep_count, keep_integer, reals, scratch
 from fsp._core.solvers.scaling cimport Scaling
-from fsp._core.solvers.solver cimport is_value, row_of, scaling_of, sort_by_cost
+from fsp._core.solvers.solver cimport Start, is_value, row_of, scaling_of
 from fsp._core.support.rng cimport below, next_bits, uniform
 from fsp._core.support.scalar cimport between, clip, copy, fill
+from fsp._core.support.sorting cimport sort_by_cost
 
 
 cdef enum:
-    FEWEST = 4
+    FEWEST = 4  # N_min
     MOST = 600
+    H = 6  # the length of the history
+
+cdef struct LSHADE:
+    Solver base
+    int64_t room
+    double* population  # rows; those from `room` on are the archive of replaced points
+    double* costs
+    double* F  # of each trial
+    double* CR
+    double[H] M_F  # the history of those that succeeded
+    double[H] M_CR
+    int64_t size, first_size, archived
+    int64_t spent, allowed, updates
+    # Scratch:
+    double* normals
+    int64_t* order
+    int64_t* spare
 
 
-cdef void allocate_differences(
-    LSHADE* self, Store* store, const SolverContext* context,
-) noexcept nogil:
+cdef void allocate_state(LSHADE* self, Store* store, const SolverContext* context) noexcept nogil:
     self.room = min(context.room, MOST)
     self.population = reals(store, "school", 2 * self.room * context.n)
     self.costs = reals(store, "costs", self.room)
-    self.step_sizes = reals(store, "step_sizes", self.room)
-    self.crossings = reals(store, "crossings", self.room)
+    self.F = reals(store, "step_sizes", self.room)
+    self.CR = reals(store, "crossings", self.room)
     self.normals = scratch(store, 3 * self.room + 16)
     self.order = <int64_t*>allocate(store, self.room, sizeof(int64_t))
     self.spare = <int64_t*>allocate(store, self.room, sizeof(int64_t))
     self.size = self.first_size = FEWEST
     if not store.naming:
         return
-    declare(store, "good_step_sizes", self.good_step_sizes, SUCCESSES, False, 0, 0)
-    declare(store, "good_crossings", self.good_crossings, SUCCESSES, False, 0, 0)
+    declare(store, "good_step_sizes", self.M_F, H, False, 0, 0)
+    declare(store, "good_crossings", self.M_CR, H, False, 0, 0)
     keep_integer(store, "size", &self.size, FEWEST, self.room)
     keep_integer(store, "first_size", &self.first_size, FEWEST, self.room)
     keep_integer(store, "archived", &self.archived, 0, self.room)
     keep_count(store, "spent", &self.spent)
     keep_count(store, "allowed", &self.allowed)
-    keep_count(store, "lessons", &self.lessons)
+    keep_count(store, "lessons", &self.updates)
 
 
-cdef void start_differences(
-    LSHADE* self, SolverContext* context, int64_t size, int64_t allowed,
-) noexcept nogil:
+cdef void start_lshade(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
+    cdef LSHADE* self = <LSHADE*>base
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t j, d
-    context.count = self.size = self.first_size = max(FEWEST, min(size, self.room))
-    self.allowed, self.spent, self.archived, self.lessons = allowed, 0, 0, 0
-    fill(self.good_step_sizes, 0.5, SUCCESSES)
-    fill(self.good_crossings, 0.9, SUCCESSES)
+    context.count = self.size = self.first_size = max(FEWEST, min(start.size, self.room))
+    self.allowed, self.spent, self.archived, self.updates = start.budget, 0, 0, 0
+    fill(self.M_F, 0.5, H)
+    fill(self.M_CR, context.tuning.first_crossover, H)
     for j in range(self.size):
         for d in range(context.n):
             row_of(context, j)[d] = between(
                 scaling.lower[d], scaling.upper[d], uniform(&context.stream))
 
 
-cdef void make_point(LSHADE* self, SolverContext* context, int64_t j) noexcept nogil:
+cdef void make_trial(LSHADE* self, SolverContext* context, int64_t j) noexcept nogil:
     """current-to-pbest/1/bin"""
     cdef const Scaling* scaling = scaling_of(context)
-    cdef int64_t d, n = context.n, size = self.size, lesson = below(&context.stream, SUCCESSES)
+    cdef int64_t d, n = context.n, size = self.size, r = below(&context.stream, H)
     cdef const double* normals = self.normals + 3 * j
-    cdef double step = self.good_step_sizes[lesson] + 0.1 * normals[0] / normals[1]  # Cauchy
-    step = self.step_sizes[j] = min(step, 1.0) if step > 0 else self.good_step_sizes[lesson]
-    self.crossings[j] = clip(self.good_crossings[lesson] + 0.1 * normals[2], 0, 1)
+    cdef double step = self.M_F[r] + 0.1 * normals[0] / normals[1]  # Cauchy
+    step = self.F[j] = min(step, 1.0) if step > 0 else self.M_F[r]
+    self.CR[j] = clip(self.M_CR[r] + 0.1 * normals[2], 0, 1)
     cdef int64_t first = (j + 1 + below(&context.stream, size - 1)) % size
     cdef int64_t second = below(&context.stream, size + self.archived - 1)
     second += second >= first
     cdef const double* own = self.population + j * n
-    cdef const double* leader = self.population + n * self.order[
-        below(&context.stream, max(2, 15 * size // 100))]
+    cdef const double* pbest = self.population + n * self.order[
+        below(&context.stream, max(2, <int64_t>(context.tuning.elite_percent * size / 100)))]
     cdef const double* ahead = self.population + first * n
     cdef const double* behind = self.population + n * (
         second if second < size else second - size + self.room)
-    cdef double* point = row_of(context, j)
-    cdef uint64_t dice = 0, threshold = <uint64_t>(256 * self.crossings[j] + 0.5)
+    cdef double* trial = row_of(context, j)
+    cdef uint64_t dice = 0, threshold = <uint64_t>(256 * self.CR[j] + 0.5)
     cdef int64_t forced = below(&context.stream, n)
     cdef double moved
     cdef double[2] choices
     for d in range(n):
         dice = next_bits(&context.stream) if d % 8 == 0 else dice >> 8
-        moved = own[d] + step * ((leader[d] - own[d]) + (ahead[d] - behind[d]))
+        moved = own[d] + step * ((pbest[d] - own[d]) + (ahead[d] - behind[d]))
         if moved < scaling.lower[d] or moved > scaling.upper[d]:
             moved = 0.5 * (own[d] + clip(moved, scaling.lower[d], scaling.upper[d]))
         choices[0], choices[1] = own[d], moved  # an index, since a branch here is a coin toss
-        point[d] = choices[((dice & 255) < threshold) | (d == forced)]
+        trial[d] = choices[((dice & 255) < threshold) | (d == forced)]
 
 
-cdef void select(LSHADE* self, SolverContext* context) noexcept nogil:
-    cdef double gain, total = 0, steps = 0, squares = 0, crossings = 0
+cdef void select_survivors(LSHADE* self, SolverContext* context) noexcept nogil:
+    cdef double gain, total = 0, steps = 0, squares = 0, rates = 0
     cdef int64_t j, slot, n = context.n
     for j in range(self.size):
         if self.spent and context.costs[j] < self.costs[j]:
             gain = self.costs[j] - context.costs[j]
             gain = gain if is_value(self.costs[j]) else context.shared.spread
-            total, crossings = total + gain, crossings + gain * self.crossings[j]
-            steps += gain * self.step_sizes[j]
-            squares += gain * self.step_sizes[j] * self.step_sizes[j]
+            total, rates = total + gain, rates + gain * self.CR[j]
+            steps += gain * self.F[j]
+            squares += gain * self.F[j] * self.F[j]
             slot = self.archived if self.archived < self.size else below(&context.stream, self.size)
             self.archived = max(self.archived, slot + 1)
             copy(self.population + (self.room + slot) * n, self.population + j * n, n)
@@ -100,12 +115,12 @@ cdef void select(LSHADE* self, SolverContext* context) noexcept nogil:
             copy(self.population + j * n, row_of(context, j), n)
             self.costs[j] = context.costs[j]
     if steps > 0:
-        self.good_step_sizes[self.lessons % SUCCESSES] = squares / steps
-        self.good_crossings[self.lessons % SUCCESSES] = crossings / total
-        self.lessons += 1
+        self.M_F[self.updates % H] = squares / steps  # the weighted Lehmer mean
+        self.M_CR[self.updates % H] = rates / total
+        self.updates += 1
 
 
-cdef void thin_out(LSHADE* self, const SolverContext* context) noexcept nogil:
+cdef void shrink_population(LSHADE* self, const SolverContext* context) noexcept nogil:
     cdef double left = clip(1 - <double>self.spent / self.allowed, 0, 1)
     cdef int64_t j, worst, wanted = FEWEST + <int64_t>(left * (self.first_size - FEWEST) + 0.5)
     while self.size > wanted:
@@ -120,18 +135,29 @@ cdef void thin_out(LSHADE* self, const SolverContext* context) noexcept nogil:
     self.archived = min(self.archived, self.size)
 
 
-cdef bint step_differences(LSHADE* self, SolverContext* context) noexcept nogil:
+cdef bint step_lshade(Solver* base, SolverContext* context) noexcept nogil:
+    cdef LSHADE* self = <LSHADE*>base
     cdef int64_t j
-    select(self, context)
+    select_survivors(self, context)
     self.spent += self.size
-    thin_out(self, context)
+    shrink_population(self, context)
     sort_by_cost(self.order, self.spare, self.costs, self.size)
     cdef double low = self.costs[self.order[0]], high = self.costs[self.order[self.size - 1]]
-    if self.spent >= self.allowed or (is_value(high) and self.lessons and (
-            high - low <= 1e-14 * fabs(low) or low - context.to_beat > 100 * (high - low))):
+    if self.spent >= self.allowed or (
+            is_value(high) and self.updates
+            and (high - low <= 1e-14 * fabs(low)
+            or low - context.to_beat > context.tuning.lshade_hope * (high - low))):
         return False
     context.kernel.normals(next_bits(&context.stream), self.normals, 3 * self.size)
     context.count = self.size
     for j in range(self.size):
-        make_point(self, context, j)
+        make_trial(self, context, j)
     return True
+
+
+cdef Solver* create_lshade(Store* store, SolverContext* context) noexcept nogil:
+    cdef LSHADE* self = <LSHADE*>allocate(store, 1, sizeof(LSHADE))
+    if self != NULL:
+        self.base = Solver(start_lshade, step_lshade)
+        allocate_state(self, store, context)
+    return <Solver*>self

@@ -1,5 +1,6 @@
-# The nearest point of a polyhedron, by the dual active-set method of Goldfarb and Idnani (1983).
-# All of it is scratch: the caller fills in the problem before each use.
+# The quadratic program of SQP, in variables that make its Hessian the identity: the nearest point
+# of a polyhedron. It is solved by the dual active-set method of Goldfarb and Idnani (1983). All of
+# it is scratch: the caller fills in the problem before each use.
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store

@@ -1,9 +1,10 @@
-# BrentStep for a batch to work in. Every side is between 2 and 4 long in them, so nothing
+# BrentStep for a solver to work in. Every side is between 2 and 4 long in them, so nothing
 # overflows and no variable dominates.
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Domain
+from fsp._core.strategies.adaptive.tuning cimport Tuning
 
 
 cdef enum:
@@ -26,11 +27,11 @@ cdef struct Scaling:
     double* sign
     double* offset
 
-cdef extern bint spans_decades(const Domain* domain) noexcept nogil
+cdef extern bint spans_decades(const Domain* domain, const Tuning* tuning) noexcept nogil
 # Whether the bounds themselves speak of scales: a bound of zero does not.
-cdef extern bint names_decades(const Domain* domain) noexcept nogil
+cdef extern bint names_decades(const Domain* domain, const Tuning* tuning) noexcept nogil
 cdef extern void create_scaling(
-    Scaling* self, Store* store, const Domain* domain, int kind,
+    Scaling* self, Store* store, const Domain* domain, const Tuning* tuning, int kind,
 ) noexcept nogil
 # The caller clips x, which rounding may have put just outside the box.
 cdef extern void to_user(const Scaling* self, const double* z, double* x) noexcept nogil

@@ -5,37 +5,42 @@ from fsp._core.support.scalar cimport clip, exp, from_bits, half_side, log, to_b
 from fsp._kernel.table cimport padded
 
 
-cdef inline bint is_logarithmic(const Domain* domain, int64_t d) noexcept nogil:
-    # A side that holds zero is never logarithmic, since that would favour its middle.
+cdef inline bint is_logarithmic(
+    const Domain* domain, const Tuning* tuning, int64_t d,
+) noexcept nogil:
+    # A side that holds zero stays linear, since logarithms would favour its middle.
     cdef double near = min(fabs(domain.lower[d]), fabs(domain.upper[d]))
     cdef double far = max(fabs(domain.lower[d]), fabs(domain.upper[d]))
     return ((domain.lower[d] >= 0 or domain.upper[d] <= 0) and not domain.whole[d]
-            and near <= 0.01 * far and 1e-280 < far < 1e300)
+            and near <= tuning.decades_ratio * far and 1e-280 < far < 1e300)
 
 
-cdef bint spans_decades(const Domain* domain) noexcept nogil:
+cdef bint spans_decades(const Domain* domain, const Tuning* tuning) noexcept nogil:
     cdef int64_t d
     for d in range(domain.n):
-        if is_logarithmic(domain, d):
+        if is_logarithmic(domain, tuning, d):
             return True
     return False
 
 
-cdef bint names_decades(const Domain* domain) noexcept nogil:
-    cdef double ratio
+cdef bint names_decades(const Domain* domain, const Tuning* tuning) noexcept nogil:
+    cdef double ratio, least = tuning.named_decades_ratio, most = tuning.most_named_decades_ratio
     cdef int64_t d
     for d in range(domain.n):
         ratio = domain.upper[d] / domain.lower[d]
-        if is_logarithmic(domain, d) and (1e4 <= ratio < 1e40 or 1e-40 < ratio <= 1e-4):
+        if is_logarithmic(domain, tuning, d) and (least <= ratio < most
+                                                  or 1 / most < ratio <= 1 / least):
             return True
     return False
 
 
-cdef void bend(Scaling* self, const Domain* domain, int64_t d) noexcept nogil:
+cdef void take_logarithm(
+    Scaling* self, const Domain* domain, const Tuning* tuning, int64_t d,
+) noexcept nogil:
     cdef double near = min(fabs(domain.lower[d]), fabs(domain.upper[d]))
     cdef double far = max(fabs(domain.lower[d]), fabs(domain.upper[d]))
     # A bound of zero says nothing of the smallest scale, so the scaling turns linear near it.
-    self.offset[d] = far * (1e-20 if near else 1e-3)
+    self.offset[d] = far * (tuning.logarithmic_depth if near else tuning.zero_bound_depth)
     self.sign[d] = 1 if domain.lower[d] >= 0 else -1
     near, far = log(near + self.offset[d]), log(far + self.offset[d])
     self.scale[d] = (far - near) / SIDE
@@ -48,7 +53,7 @@ cdef void bend(Scaling* self, const Domain* domain, int64_t d) noexcept nogil:
 
 
 cdef void create_scaling(
-    Scaling* self, Store* store, const Domain* domain, int kind,
+    Scaling* self, Store* store, const Domain* domain, const Tuning* tuning, int kind,
 ) noexcept nogil:
     cdef int64_t d, stride = padded(domain.n)
     cdef double half
@@ -66,8 +71,8 @@ cdef void create_scaling(
         self.lower[d] = domain.lower[d] / self.scale[d]
         self.upper[d] = domain.upper[d] / self.scale[d]
         self.unit[d] = domain.whole[d] / self.scale[d]
-        if kind == LOGARITHMIC and is_logarithmic(domain, d):
-            bend(self, domain, d)
+        if kind == LOGARITHMIC and is_logarithmic(domain, tuning, d):
+            take_logarithm(self, domain, tuning, d)
 
 
 cdef void to_user(const Scaling* self, const double* z, double* x) noexcept nogil:

@@ -1,29 +1,53 @@
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport int64_t
 
 from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE, violation
-from fsp._core.engine.store cimport keep_count, keep_integer, keep_real, reals, scratch
-from fsp._core.solvers.inverse_hessian cimport allocate_hessian, learn, reset_hessian
-from fsp._core.solvers.qp cimport allocate_qp, solve_qp
+from fsp._core.engine.store cimport allocate, keep_count, keep_integer, keep_real, reals, scratch
+from fsp._core.solvers.inverse_hessian cimport (
+    InverseHessian, allocate_hessian, reset_hessian, update_hessian)
+from fsp._core.solvers.qp cimport QP, allocate_qp, solve_qp
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user
-from fsp._core.solvers.solver cimport NO_FEASIBLE_DESCENT, is_value, row_of, scaling_of
+from fsp._core.solvers.solver cimport Start, is_value, row_of, scaling_of
+from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.scalar cimport clip, copy, fill
 
 
 cdef enum:
-    MOST_VARIABLES = 300
+    MOST_SQP_VARIABLES = 300  # a step takes cubic time
     MOST_GRADIENT_NUMBERS = 1 << 21
-    MOST_CORRECTIONS = 4
-    MOST_SETBACKS = 3
+
+cdef struct SQP:
+    Solver base
+    InverseHessian hessian  # of the Lagrangian
+    QP qp
+    double* x
+    double* levels  # at x: the margins, then the objective's value
+    double* gradients  # a row for each level
+    double* old_gradient  # of the Lagrangian
+    double* step
+    double* local_step  # the step as a sum of the inverse Hessian's directions
+    # For each constraint:
+    double* multipliers
+    double* weights  # in the merit function
+    double* second_order_correction  # how far the last trial strayed from the linear model
+    double* lengths  # scratch: of each gradient along those directions, then of each axis
+    double* spare
+    double step_fraction  # the share of the full step that is on trial
+    double gain, last_gain  # expected of this step, and made by the last
+    int64_t trying  # the row is a trial step, and not a probe
+    int64_t restoring  # the steps seek feasibility alone
+    int64_t finishing  # the last step, which closes up to the inequalities
+    int64_t can_learn
+    int64_t probes_done  # counts x itself first
+    int64_t iteration, corrections, setbacks
 
 
-cdef bint suits_feasible_descent(const SolverContext* context) noexcept nogil:
-    return (context.n <= MOST_VARIABLES and not context.shared.without & NO_FEASIBLE_DESCENT
+cdef bint suits_sqp(const SolverContext* context) noexcept nogil:
+    return (context.n <= MOST_SQP_VARIABLES and context.tuning.use_sqp
             and 0 < context.margin_count * context.stride <= MOST_GRADIENT_NUMBERS)
 
 
-cdef void allocate_feasible_descent(
-    SQP* self, Store* store, const SolverContext* context,
-) noexcept nogil:
+cdef void allocate_state(SQP* self, Store* store, const SolverContext* context) noexcept nogil:
     cdef int64_t m = context.margin_count
     allocate_hessian(&self.hessian, store, context, True)
     allocate_qp(&self.qp, store, context.kernel, context.n, m + context.n)
@@ -72,10 +96,9 @@ cdef void send_probes(SQP* self, SolverContext* context) noexcept nogil:
             row_of(context, j)[d] += length
 
 
-cdef void start_feasible_descent(
-    SQP* self, SolverContext* context, const double* start,
-) noexcept nogil:
-    from_user(scaling_of(context), start, self.x)
+cdef void start_sqp(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
+    cdef SQP* self = <SQP*>base
+    from_user(scaling_of(context), start.x, self.x)
     fill(self.weights, 0, context.margin_count)
     self.probes_done = self.iteration = self.setbacks = 0
     self.finishing = self.can_learn = self.restoring = False
@@ -89,7 +112,7 @@ cdef double clearance(const SQP* self, const SolverContext* context, int64_t k) 
     cdef int64_t d
     for d in range(context.n):
         most = max(most, fabs(gradient(self, k)[d]) * probe_length(self.x[d]))
-    return most * (1e-5 if self.finishing else 3)
+    return most * (context.tuning.final_clearance if self.finishing else context.tuning.clearance)
 
 
 cdef double shortfall(
@@ -117,7 +140,7 @@ cdef double merit(
     return value
 
 
-cdef void in_hessian(
+cdef void along_directions(
     const SQP* self, const SolverContext* context, const double* vector, double* out,
 ) noexcept nogil:
     cdef int64_t j
@@ -132,7 +155,7 @@ cdef void pose_normals(SQP* self, const SolverContext* context) noexcept nogil:
     for k in range(m + context.n):
         normal = self.qp.normals + k * context.stride
         if k < m:
-            in_hessian(self, context, gradient(self, k), normal)
+            along_directions(self, context, gradient(self, k), normal)
         else:
             for j in range(context.n):
                 normal[j] = self.hessian.directions[j * context.stride + k - m]
@@ -165,7 +188,7 @@ cdef bint solve_step(SQP* self, SolverContext* context) noexcept nogil:
     cdef double* point = self.qp.point
     cdef int64_t j
     pose_limits(self, context)
-    in_hessian(self, context, gradient(self, context.margin_count), point)
+    along_directions(self, context, gradient(self, context.margin_count), point)
     for j in range(context.n):
         point[j] = 0 if self.restoring else -self.step_fraction * point[j]
     if not solve_qp(&self.qp):
@@ -180,13 +203,13 @@ cdef bint solve_step(SQP* self, SolverContext* context) noexcept nogil:
 
 
 cdef bint find_step(SQP* self, SolverContext* context) noexcept nogil:
-    """The boldest step, up to `step_fraction`, that the linear model allows."""
+    """The longest step, up to `step_fraction`, that the linear model allows."""
     fill(self.second_order_correction, 0, context.margin_count)
     self.corrections = 0
-    while 1e-5 < self.step_fraction <= 1:
+    while context.tuning.least_step_fraction < self.step_fraction <= 1:
         if solve_step(self, context):
             return True
-        self.step_fraction *= 0.3
+        self.step_fraction *= context.tuning.infeasible_shrink
     return False
 
 
@@ -202,7 +225,7 @@ cdef void weigh_constraints(SQP* self, SolverContext* context) noexcept nogil:
     for k in range(m):
         self.multipliers[k] = (self.qp.multipliers[k] / (self.lengths[k] * self.step_fraction)
                                if self.lengths[k] else 0)
-        if k >= first:
+        if k >= first:  # Powell's rule
             self.weights[k] = max(1.5 * fabs(self.multipliers[k]),
                                   0.5 * (self.weights[k] + fabs(self.multipliers[k])))
             self.gain += self.step_fraction * self.weights[k] * fabs(self.levels[k])
@@ -217,20 +240,22 @@ cdef void learn_from_step(SQP* self, SolverContext* context) noexcept nogil:
     context.kernel.combine(
         difference, self.multipliers, self.gradients, context.margin_count + 1, context.stride)
     context.kernel.add_scaled(difference, difference, -1, self.old_gradient, context.stride)
-    in_hessian(self, context, difference, change)
-    learn(&self.hessian, self.step, self.local_step, change, difference, 0.2)
+    along_directions(self, context, difference, change)
+    update_hessian(&self.hessian, self.step, self.local_step, change, difference, 0.2)
 
 
 cdef void renew_hessian(SQP* self, SolverContext* context) noexcept nogil:
     cdef const double* slope = gradient(self, context.margin_count)
     cdef double steepness = sqrt(context.kernel.dot(slope, slope, context.stride))
     cdef bint sloping = not self.restoring and steepness > 0
-    reset_hessian(&self.hessian, context, sqrt(0.2 * SIDE / steepness) if sloping else 1)
+    reset_hessian(&self.hessian, context, sqrt(context.tuning.sqp_first_step * SIDE / steepness)
+                  if sloping else 1)
 
 
 cdef inline bint misses_equalities(const SQP* self, const SolverContext* context) noexcept nogil:
     return (violation(self.levels + context.shared.domain.inequalities,
-            context.shared.domain.equalities, True) > 0.01 * EQUALITY_TOLERANCE)
+            context.shared.domain.equalities, True)
+            > context.tuning.equality_margin * EQUALITY_TOLERANCE)
 
 
 cdef bint choose_step(SQP* self, SolverContext* context) noexcept nogil:
@@ -248,10 +273,10 @@ cdef bint choose_step(SQP* self, SolverContext* context) noexcept nogil:
         return send_trial(self, context)
     weigh_constraints(self, context)
     if not misses_equalities(self, context) and not first and (
-            value - context.to_beat > 1e3 * max(self.gain, self.last_gain)):
+            value - context.to_beat > context.tuning.sqp_hope * max(self.gain, self.last_gain)):
         return False
     if not self.gain > 1e-13 * fabs(value):
-        self.setbacks += MOST_SETBACKS - 2
+        self.setbacks += <int64_t>context.tuning.most_setbacks - 2
         return recover(self, context)
     return send_trial(self, context)
 
@@ -259,11 +284,11 @@ cdef bint choose_step(SQP* self, SolverContext* context) noexcept nogil:
 cdef bint recover(SQP* self, SolverContext* context) noexcept nogil:
     """When no step helps: meet the equalities, or forget the curvature, or close up to finish."""
     self.setbacks += 1
-    if self.restoring or self.finishing or self.setbacks > 3 * MOST_SETBACKS:
+    if self.restoring or self.finishing or self.setbacks > 3 * context.tuning.most_setbacks:
         return False
     if misses_equalities(self, context):
         self.restoring = True
-    elif self.setbacks >= MOST_SETBACKS:
+    elif self.setbacks >= context.tuning.most_setbacks:
         self.finishing = self.can_learn = True
     return choose_step(self, context)
 
@@ -271,16 +296,16 @@ cdef bint recover(SQP* self, SolverContext* context) noexcept nogil:
 cdef bint correct(SQP* self, SolverContext* context) noexcept nogil:
     """Solves again with what the trial showed of the constraints' curvature."""
     cdef int64_t k
-    cdef double bend
+    cdef double remainder
     self.corrections += 1
     for k in range(context.margin_count):
-        bend = context.margins[k] - self.levels[k] - context.kernel.dot(
+        remainder = context.margins[k] - self.levels[k] - context.kernel.dot(
             gradient(self, k), self.step, context.stride)
-        if not is_value(bend):
+        if not is_value(remainder):
             return False
         if k < context.shared.domain.inequalities:  # overshoots, so as to come out on the inside
-            bend += 0.2 * self.corrections * max(context.margins[k], 0.0)
-        self.second_order_correction[k] = bend
+            remainder += context.tuning.overshoot * self.corrections * max(context.margins[k], 0.0)
+        self.second_order_correction[k] = remainder
     return solve_step(self, context)
 
 
@@ -288,10 +313,11 @@ cdef bint judge_trial(SQP* self, SolverContext* context) noexcept nogil:
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t d, m = context.margin_count, inequalities = context.shared.domain.inequalities
     cdef bint outside = not shortfall(self, context, context.margins, inequalities) <= 0
+    cdef const Tuning* tuning = context.tuning
     cdef double gained
     if self.restoring:
-        gained = ((1 - 0.1 * self.step_fraction) * shortfall(self, context, self.levels, m)
-                  - shortfall(self, context, context.margins, m))
+        gained = ((1 - tuning.restoring_gain * self.step_fraction) * shortfall(self, context,
+                  self.levels, m) - shortfall(self, context, context.margins, m))
     else:
         gained = merit(self, context, self.levels[m], self.levels) - merit(
             self, context, context.values[0], context.margins)
@@ -305,13 +331,17 @@ cdef bint judge_trial(SQP* self, SolverContext* context) noexcept nogil:
             self.last_gain = gained
         self.iteration += 1
         send_probes(self, context)
-        return not self.finishing and self.iteration < 100 + 20 * context.n
+        return (not self.finishing
+                and self.iteration < tuning.sqp_iterations + tuning.sqp_iterations_per_variable
+                * context.n)
     pose_normals(self, context)
-    if (not self.restoring
-            and self.corrections < (MOST_CORRECTIONS if outside else 2 if inequalities < m else 0)
-            and correct(self, context)):
+    if (
+            not self.restoring
+            and self.corrections
+            < (tuning.most_corrections if outside else tuning.equality_corrections
+            if inequalities < m else 0) and correct(self, context)):
         return send_trial(self, context)
-    self.step_fraction *= 0.25
+    self.step_fraction *= tuning.rejected_shrink
     return send_trial(self, context) if find_step(self, context) else recover(self, context)
 
 
@@ -328,7 +358,8 @@ cdef void read_probe(SQP* self, const SolverContext* context, int64_t j) noexcep
         gradient(self, k)[d] = level if is_value(level) else 0
 
 
-cdef bint step_feasible_descent(SQP* self, SolverContext* context) noexcept nogil:
+cdef bint step_sqp(Solver* base, SolverContext* context) noexcept nogil:
+    cdef SQP* self = <SQP*>base
     if self.trying:
         return judge_trial(self, context)
     cdef int64_t j, total = context.shared.continuous_count + 1
@@ -345,3 +376,12 @@ cdef bint step_feasible_descent(SQP* self, SolverContext* context) noexcept nogi
     elif not is_value(self.levels[context.margin_count]):
         return False
     return choose_step(self, context)
+
+
+cdef Solver* create_sqp(Store* store, SolverContext* context) noexcept nogil:
+    cdef SQP* self = <SQP*>allocate(store, 1, sizeof(SQP))
+    if self != NULL:
+        self.base = Solver(start_sqp, step_sqp)
+        allocate_state(self, store, context)
+        context.multipliers = self.multipliers
+    return <Solver*>self

@@ -1,4 +1,4 @@
-# The capture points' memories: the best point of each basin that has been fished.
+# The best point of each of the best basins, for the result's population. No solver reads them.
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Domain
 
@@ -8,8 +8,11 @@ cdef enum:
 
 cdef struct Basins:
     const Domain* domain
+    double radius  # as a share of each side
     double* points
     double* ranks
 
-cdef extern void allocate_basins(Basins* self, Store* store, const Domain* domain) noexcept nogil
+cdef extern void allocate_basins(
+    Basins* self, Store* store, const Domain* domain, double radius,
+) noexcept nogil
 cdef extern void remember_basin(Basins* self, const double* point, double rank) noexcept nogil

@@ -1,25 +1,19 @@
-# What each kind of episode does: which batches it batches, from where, and how large.
-from libc.stdint cimport int64_t
-
+# The course of an episode: a few solvers in a row, each from the best point of those before.
+#
+# The first is that of its kind. A sample is followed by a descent, with Brent-STEP between them if
+# the objective looks separable. Any other solver is followed by a descent if it beat the best.
 from fsp._core.engine.store cimport Store
-from fsp._core.solvers.solver cimport SharedState
-from fsp._core.strategies.adaptive.scheduler cimport Scheduler
+from fsp._core.strategies.adaptive.portfolio cimport Portfolio
 from fsp._core.strategies.adaptive.slot cimport Slot
-from fsp._core.strategies.visited cimport Visited
 
 
-cdef struct Episodes:
-    SharedState* shared
-    Scheduler scheduler
-    Visited visited
-    int64_t fewest_points  # in a shaped batch or a population, so that they help to fill a batch
-    double wide_points  # in the last wide batch
-    double* place
-
-cdef extern void allocate_episodes(Episodes* self, Store* store, SharedState* shared) noexcept nogil
-cdef extern void begin_episode(Episodes* self, Slot* slot) noexcept nogil
-# Whether the slot's batch should give way to a descent, because the budget is nearly spent.
-cdef extern bint is_time_to_polish(const Episodes* self, const Slot* slot) noexcept nogil
-# For a slot whose batch has finished: starts the episode's next batch, or returns False.
-cdef extern bint next_batch(Episodes* self, Slot* slot) noexcept nogil
-cdef extern void end_episode(Episodes* self, Slot* slot) noexcept nogil
+# Gives the slot its solvers. One that only fills up rounds needs no more than the sampler.
+cdef extern void stock_slot(
+    const Portfolio* portfolio, Slot* slot, Store* store, bint only_samples,
+) noexcept nogil
+cdef extern void begin_episode(Portfolio* portfolio, Slot* slot) noexcept nogil
+# Whether the slot's solver should give way to a descent, because the budget is nearly spent.
+cdef extern bint is_time_to_polish(const Portfolio* portfolio, const Slot* slot) noexcept nogil
+# For a slot whose solver has finished: starts the episode's next one, or returns False.
+cdef extern bint start_next_solver(Portfolio* portfolio, Slot* slot) noexcept nogil
+cdef extern void end_episode(Portfolio* portfolio, Slot* slot) noexcept nogil

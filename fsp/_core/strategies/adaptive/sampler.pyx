@@ -4,12 +4,23 @@ from fsp._core.engine.store cimport allocate, keep_integer
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.scaling cimport (
     LINEAR, LOGARITHMIC, SIDE, VERBATIM, Scaling, from_user, to_user)
-from fsp._core.solvers.solver cimport SharedState, is_value, row_of, scaling_of, sort_by_cost
+from fsp._core.solvers.solver cimport SharedState, Start, is_value, row_of, scaling_of
+from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport below, uniform
 from fsp._core.support.scalar cimport between, clip, copy, exp
+from fsp._core.support.sorting cimport sort_by_cost
 
 
-cdef void allocate_sample(Sampler* self, Store* store, const SolverContext* context) noexcept nogil:
+cdef struct Sampler:
+    Solver base
+    int64_t opening  # the rows are the search's first sample
+    int64_t starts_sent  # of the user's
+    int64_t size  # of the opening sample, while it is to come or under way; else 0
+    int64_t* order
+    int64_t* spare
+
+
+cdef void allocate_state(Sampler* self, Store* store, const SolverContext* context) noexcept nogil:
     keep_integer(store, "opening", &self.opening, 0, 1)
     keep_integer(store, "starts_sent", &self.starts_sent, 0, context.shared.domain.start_count)
     keep_integer(store, "size", &self.size, 0, context.room)
@@ -26,6 +37,7 @@ cdef inline void draw_point(
 
 
 cdef inline int64_t opening_scaling(const SolverContext* context, int64_t j) noexcept nogil:
+    """The first four test separability. Of the rest, two in three try logarithms."""
     return LOGARITHMIC if context.shared.has_decades and j >= 4 and j % 3 else LINEAR
 
 
@@ -37,7 +49,7 @@ cdef void draw_opening(Sampler* self, SolverContext* context) noexcept nogil:
         scaling = &context.shared.scalings[opening_scaling(context, j)]
         draw_point(context, scaling, row_of(context, j))
         to_user(scaling, row_of(context, j), row_of(context, j))
-    # Points 2 and 3 are 0 and 1 with every other variable swapped, for the test of additivity.
+    # Points 2 and 3 are 0 and 1 with every other variable swapped, for the test of separability.
     for d in range(context.n):
         j = (d + swapped + (d >= 3 and below(&context.stream, 4) == 0)) % 2
         row_of(context, 2)[d], row_of(context, 3)[d] = (
@@ -55,7 +67,8 @@ cdef void send_starts(Sampler* self, SolverContext* context) noexcept nogil:
     self.starts_sent += context.count
 
 
-cdef void start_opening(Sampler* self, SolverContext* context, int64_t size) noexcept nogil:
+cdef void start_opening(Solver* base, SolverContext* context, int64_t size) noexcept nogil:
+    cdef Sampler* self = <Sampler*>base
     context.scaling_kind = VERBATIM
     self.size, self.opening, self.starts_sent = min(size, context.room), False, 0
     if context.shared.domain.start_count:
@@ -64,25 +77,30 @@ cdef void start_opening(Sampler* self, SolverContext* context, int64_t size) noe
         draw_opening(self, context)
 
 
-cdef void start_sample(Sampler* self, SolverContext* context, int64_t size) noexcept nogil:
+cdef void start_sample(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
+    cdef Sampler* self = <Sampler*>base
     cdef int64_t j
     self.size, self.opening = 0, False
-    context.count = min(size, context.room)
+    context.count = min(start.size, context.room)
     for j in range(context.count):
         draw_point(context, scaling_of(context), row_of(context, j))
 
 
-cdef void start_from_guess(Sampler* self, SolverContext* context) noexcept nogil:
+cdef void start_from_guess(Solver* base, SolverContext* context) noexcept nogil:
+    cdef Sampler* self = <Sampler*>base
     self.size, self.opening, context.count = 0, False, 1
     from_user(scaling_of(context), context.shared.domain.starts, context.rows)
 
 
-cdef void start_leaps(Sampler* self, SolverContext* context, int64_t size) noexcept nogil:
+cdef void start_hops(Solver* base, SolverContext* context, int64_t size) noexcept nogil:
+    cdef Sampler* self = <Sampler*>base
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t j, d, forced
-    cdef double share = 0.6 * exp(-3 * uniform(&context.stream))
-    cdef double width = SIDE * 0.15 * exp(-4.5 * uniform(&context.stream))
-    cdef bint far = uniform(&context.stream) < 0.75
+    cdef const Tuning* t = context.tuning
+    cdef double share = t.most_redrawn * exp(-t.redrawn_range * uniform(&context.stream))
+    cdef double radius = SIDE * t.most_hop_radius * exp(
+        -t.hop_radius_range * uniform(&context.stream))
+    cdef bint far = uniform(&context.stream) < t.far_hop_share
     cdef double* row
     self.size, self.opening = 0, False
     context.count = min(size, context.room)
@@ -92,16 +110,18 @@ cdef void start_leaps(Sampler* self, SolverContext* context, int64_t size) noexc
         for d in range(context.n):
             # Often a single step, which the descent then follows up.
             if not far and scaling.unit[d]:
-                if uniform(&context.stream) * (context.n - context.shared.continuous_count) < 1.5:
-                    row[d] += max(width * uniform(&context.stream), scaling.unit[d]) * (
+                if (uniform(&context.stream) * (context.n - context.shared.continuous_count)
+                        < t.integer_moves):
+                    row[d] += max(radius * uniform(&context.stream), scaling.unit[d]) * (
                         1 - 2 * below(&context.stream, 2))
             elif not far:
-                row[d] += width * (2 * uniform(&context.stream) - 1)
+                row[d] += radius * (2 * uniform(&context.stream) - 1)
             elif d == forced or uniform(&context.stream) < share:
                 row[d] = between(scaling.lower[d], scaling.upper[d], uniform(&context.stream))
 
 
-cdef bint start_neighbour(Sampler* self, SolverContext* context, int64_t number) noexcept nogil:
+cdef bint start_neighbour(Solver* base, SolverContext* context, int64_t number) noexcept nogil:
+    cdef Sampler* self = <Sampler*>base
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t d, passed = 0
     self.size, self.opening, context.count = 0, False, 1
@@ -114,7 +134,7 @@ cdef bint start_neighbour(Sampler* self, SolverContext* context, int64_t number)
     return False
 
 
-cdef void sound_shared(Sampler* self, SolverContext* context) noexcept nogil:
+cdef void measure_objective(Sampler* self, SolverContext* context) noexcept nogil:
     cdef SharedState* shared = context.shared
     cdef const double* costs = context.costs
     cdef int64_t finite = 0
@@ -126,9 +146,10 @@ cdef void sound_shared(Sampler* self, SolverContext* context) noexcept nogil:
     # The interaction test of differential grouping (Omidvar et al., 2014), on two halves.
     cdef double change = fabs(costs[0] - costs[2]) + fabs(costs[1] - costs[2])
     cdef double interaction = fabs((costs[0] - costs[2]) + (costs[1] - costs[3]))
-    cdef double rounding = 1e-9 * change + 1e-13 * (fabs(costs[0]) + fabs(costs[1]))
+    cdef double rounding = (context.tuning.separable_rounding * change
+                            + 1e-13 * (fabs(costs[0]) + fabs(costs[1])))
     shared.separable = (finite == context.count and not context.margin_count
-                        and interaction <= rounding < 1e-3 * change)
+                        and interaction <= rounding < context.tuning.separable_signal * change)
 
 
 cdef void guess_penalties(SolverContext* context) noexcept nogil:
@@ -142,14 +163,16 @@ cdef void guess_penalties(SolverContext* context) noexcept nogil:
             margin = context.margins[j * context.margin_count + domain.inequalities + k]
             total += fabs(margin) if is_value(margin) else 0
         context.shared.penalties[k] = context.penalties[k] = clip(
-            3 * context.shared.spread * context.count / (total or 1), 1e-280, 1e280)
+            context.tuning.first_penalty * context.shared.spread * context.count / (total or 1),
+            1e-280, 1e280)
     if domain.equalities:
         context.best_cost = INFINITY  # it was found without penalties
 
 
-cdef bint step_sample(Sampler* self, SolverContext* context) noexcept nogil:
+cdef bint step_sample(Solver* base, SolverContext* context) noexcept nogil:
+    cdef Sampler* self = <Sampler*>base
     if self.opening:
-        sound_shared(self, context)
+        measure_objective(self, context)
         guess_penalties(context)
     if self.opening or self.size == 0:
         return False
@@ -158,3 +181,11 @@ cdef bint step_sample(Sampler* self, SolverContext* context) noexcept nogil:
     else:
         draw_opening(self, context)
     return True
+
+
+cdef Solver* create_sampler(Store* store, SolverContext* context) noexcept nogil:
+    cdef Sampler* self = <Sampler*>allocate(store, 1, sizeof(Sampler))
+    if self != NULL:
+        self.base = Solver(start_sample, step_sample)
+        allocate_state(self, store, context)
+    return <Solver*>self

@@ -6,27 +6,47 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
 from fsp._core.solvers.solver cimport SharedState, SolverContext
-from fsp._core.strategies.adaptive.slot cimport EPISODE_COUNT, Slot
+from fsp._core.strategies.adaptive.slot cimport Slot
 
+
+cdef enum:
+    MOST_KINDS = 16
+
+cdef enum:  # the first rows of the table of episodes, which the scheduler has to know
+    OPENING  # always first, and only once
+    GUESS  # once, if the user gave a start and the opening went elsewhere
+    MULTISTART  # its descents start anywhere, so they show whether there are other basins
+
+# A kind of episode, as the scheduler sees it.
+cdef struct Terms:
+    double weight  # before any credit; 0 leaves it out
+    double cost  # points for each variable that it is expected to take, which delays its first turn
+    double credit  # at the start
+    # Factors on the weight, where the problem is so:
+    double constrained, separable, noisy
+    double neighbour_weight  # if not 0, the weight while the best has untried integer neighbours
 
 cdef struct Scheduler:
     const SharedState* shared
     double combinations  # points in the box
     int64_t points, evaluations  # so far; points include those that broke an inequality
-    int64_t last_gain  # `points` when a episode last found a better basin
-    double* landmark  # g_best at that time
+    int64_t last_gain  # `points` when an episode last found a better basin
+    double* landmark  # the best point at that time
     double landmark_rank
     int64_t rugged  # episodes have ended in different places
-    int64_t neighbours_left  # of g_best, one integer step away, that no descent has followed up
-    # For each kind of episode:
-    double[EPISODE_COUNT] spent
-    double[EPISODE_COUNT] credits
-    int64_t[EPISODE_COUNT] counts
+    int64_t neighbours_left  # of the best, one integer step away, that no descent has followed up
+    int64_t kind_count
+    Terms[MOST_KINDS] terms
+    double[MOST_KINDS] spent
+    double[MOST_KINDS] credits
+    int64_t[MOST_KINDS] counts
     double[2] scaling_credits
 
-cdef extern void allocate_scheduler(
+# `terms` and `kind_count` must be filled in.
+cdef extern void open_scheduler(
     Scheduler* self, Store* store, const SharedState* shared,
 ) noexcept nogil
+# Returns the kind that is most due, and charges it.
 cdef extern int64_t assign_episode(Scheduler* self) noexcept nogil
 cdef extern int64_t choose_scaling(const Scheduler* self, SolverContext* context) noexcept nogil
 cdef extern void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil
@@ -34,5 +54,5 @@ cdef extern bint has_stopped_paying(const Scheduler* self, bint episode_ended) n
 
 
 cdef inline double remaining(const Scheduler* self) noexcept nogil:
-    """The budget is a plan, which a fisherman may outlast when others stop early."""
+    """The budget is a plan, which a member of a cooperative may outlast when others stop early."""
     return self.shared.domain.budget - self.evaluations % self.shared.domain.budget

@@ -189,7 +189,7 @@ cdef Strategy* create_cooperative(
     Store* store, const Domain* domain, Settings* settings,
 ) noexcept nogil:
     cdef const Variant* variant = settings.variant
-    cdef Variant classic = Variant("classic", NULL, 0, NULL, NULL, 0)
+    cdef Variant classic = Variant("classic", NULL, 0, NULL, NULL, 0, NULL)
     cdef Cooperative* self = <Cooperative*>allocate(store, 1, sizeof(Cooperative))
     cdef int64_t i
     if variant.fisherman_count < 0:

@@ -1,0 +1,30 @@
+# The kinds of episode: which solver each begins with, from where, how large and how often.
+from fsp._core.engine.store cimport Store
+from fsp._core.solvers.solver cimport SharedState
+from fsp._core.strategies.adaptive.scheduler cimport MOST_KINDS, Scheduler
+from fsp._core.strategies.adaptive.slot cimport Slot, SolverType
+from fsp._core.strategies.visited cimport Visited
+
+
+cdef struct Portfolio
+
+# Starts the episode's first solver. `slot.solver` is already that of the kind's row.
+ctypedef void (*Begin)(Portfolio* self, Slot* slot) noexcept nogil
+
+cdef struct EpisodeKind:
+    SolverType solver
+    Begin begin
+    bint interruptible  # it gives way to a last descent when the budget is nearly spent
+    # The descent that follows a sample has wide probes this often, and else probes of `radius`.
+    double wide_share, radius
+
+cdef struct Portfolio:
+    SharedState* shared
+    Scheduler scheduler
+    EpisodeKind[MOST_KINDS] kinds
+    Visited visited
+    double restart_population  # in the last restart of CMA-ES
+    double* place  # scratch
+
+cdef extern void open_portfolio(Portfolio* self, Store* store, SharedState* shared) noexcept nogil
+cdef extern SolverType descent_type(bint constrained) noexcept nogil

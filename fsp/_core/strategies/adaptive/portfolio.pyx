@@ -1,0 +1,165 @@
+"""To add a solver, give it a row in `list_episodes`, and a function that begins its episode."""
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.store cimport MOST_COUNT, keep_real, scratch
+from fsp._core.solvers.bfgs cimport create_bfgs
+from fsp._core.solvers.brent_step cimport create_brent_step
+from fsp._core.solvers.cmaes cimport create_cmaes, default_population
+from fsp._core.solvers.lshade cimport create_lshade
+from fsp._core.solvers.solver cimport SolverContext, Start
+from fsp._core.solvers.sqp cimport create_sqp
+from fsp._core.strategies.adaptive.sampler cimport (
+    create_sampler, start_from_guess, start_hops, start_neighbour, start_opening)
+from fsp._core.strategies.adaptive.scheduler cimport Terms, open_scheduler, remaining
+from fsp._core.strategies.adaptive.slot cimport BRENT_STEP, DESCENT, SAMPLER, start_solver
+from fsp._core.strategies.adaptive.tuning cimport Tuning
+from fsp._core.strategies.visited cimport find_unexplored, open_visited, record_visit
+from fsp._core.support.rng cimport uniform
+from fsp._core.support.scalar cimport clip, copy, exp, log
+
+
+cdef void list_episodes(Portfolio* self, const Tuning* t) noexcept nogil:
+    """Checkpoints hold the rows' numbers, so new rows go last."""
+    cdef SolverType sampler = SolverType(SAMPLER, "sampling", "sample", create_sampler)
+    cdef SolverType brent = SolverType(BRENT_STEP, "Brent-STEP", "coordinates", create_brent_step)
+    cdef SolverType cmaes = SolverType(4, "CMA-ES", "shaped", create_cmaes)
+    cdef SolverType lshade = SolverType(5, "L-SHADE", "differences", create_lshade)
+    cdef double constrained = t.constrained_factor, noisy = t.noisy_factor
+
+    # EpisodeKind(solver, begin, interruptible, wide_share, radius)
+    # Terms(weight, cost, credit, constrained, separable, noisy, neighbour_weight)
+    add_row(self, EpisodeKind(sampler, begin_opening, False, 1, 0),
+            Terms(0, 0, 0, 1, 1, 1, 0))
+    add_row(self, EpisodeKind(sampler, begin_guess, False, 0, t.basin_probe_radius),
+            Terms(0, 0, 0, 1, 1, 1, 0))
+    add_row(self, EpisodeKind(sampler, begin_multistart, False, t.wide_share, t.near_radius),
+            Terms(t.multistart_weight, t.multistart_cost, t.multistart_credit, constrained, 1,
+                  noisy, 0))
+    add_row(self, EpisodeKind(sampler, begin_hop, False, 0, t.basin_probe_radius),
+            Terms(t.hop_weight, t.hop_cost, t.hop_credit, constrained, 1, noisy,
+                  t.neighbour_weight))
+    add_row(self, EpisodeKind(cmaes, begin_cmaes_restart, True, 0, 0),
+            Terms(t.cmaes_weight, t.cmaes_cost, 0, 1, 1, 1, 0))
+    add_row(self, EpisodeKind(cmaes, begin_local_cmaes, True, 0, 0),
+            Terms(t.local_cmaes_weight, t.local_cmaes_cost, 0, 1, 1, noisy, 0))
+    add_row(self, EpisodeKind(brent, begin_brent_step, False, 0, 0),
+            Terms(t.brent_step_weight, t.brent_step_cost, 0, 1, t.separable_factor, noisy, 0))
+    add_row(self, EpisodeKind(lshade, begin_lshade, True, 0, 0),
+            Terms(t.lshade_weight, t.lshade_cost, 0, 1, 1, 1, 0))
+
+
+cdef SolverType descent_type(bint constrained) noexcept nogil:
+    if constrained:
+        return SolverType(DESCENT, "SQP", "descent", create_sqp)
+    return SolverType(DESCENT, "BFGS", "descent", create_bfgs)
+
+
+cdef inline void add_row(Portfolio* self, EpisodeKind kind, Terms terms) noexcept nogil:
+    self.kinds[self.scheduler.kind_count] = kind
+    self.scheduler.terms[self.scheduler.kind_count] = terms
+    self.scheduler.kind_count += 1
+
+
+cdef void open_portfolio(Portfolio* self, Store* store, SharedState* shared) noexcept nogil:
+    self.shared = shared
+    list_episodes(self, &shared.tuning)
+    open_scheduler(&self.scheduler, store, shared)
+    open_visited(&self.visited, store, shared.domain)
+    self.place = scratch(store, shared.domain.n)
+    keep_real(store, "wide_knots", &self.restart_population)
+
+
+cdef inline double log_uniform(Slot* slot, double one_end, double other_end) noexcept nogil:
+    return one_end * exp(log(other_end / one_end) * uniform(&slot.context.stream))
+
+
+cdef inline int64_t least_population(const Portfolio* self) noexcept nogil:
+    return <int64_t>(self.shared.tuning.batch_population * self.shared.batch)
+
+
+cdef void begin_opening(Portfolio* self, Slot* slot) noexcept nogil:
+    """The user's starts, then a sample that measures the objective."""
+    cdef const Tuning* t = slot.context.tuning
+    cdef double size = min(t.opening_base + t.opening_per_variable * slot.context.n, t.most_opening)
+    size *= 1 + self.shared.has_decades
+    start_opening(slot.solvers[SAMPLER], &slot.context, max(<int64_t>size, self.shared.batch))
+
+
+cdef void begin_guess(Portfolio* self, Slot* slot) noexcept nogil:
+    """A descent from x0, to its end: the user may know better than the samples."""
+    slot.context.to_beat = INFINITY
+    start_from_guess(slot.solvers[SAMPLER], &slot.context)
+
+
+cdef void begin_multistart(Portfolio* self, Slot* slot) noexcept nogil:
+    """A descent from the best of a small sample."""
+    cdef const Tuning* t = slot.context.tuning
+    cdef double most = 1 + t.sample_per_variable * min(slot.context.n, t.most_sample_variables)
+    start_solver(slot, SAMPLER, Start(NULL, 0, 0, <int64_t>log_uniform(slot, 1, most), 0))
+
+
+cdef void begin_hop(Portfolio* self, Slot* slot) noexcept nogil:
+    """A descent from near the best point, as in basin hopping (Wales and Doye, 1997)."""
+    cdef SolverContext* context = &slot.context
+    cdef const Tuning* t = context.tuning
+    cdef int64_t size = 1
+    while self.scheduler.neighbours_left:
+        self.scheduler.neighbours_left -= 1
+        if start_neighbour(slot.solvers[SAMPLER], context, self.scheduler.neighbours_left):
+            return
+    if not slot.has_sqp:  # choosing among several would shun the far side of a constraint
+        size += <int64_t>(t.hops_per_variable * min(context.n, t.most_sample_variables)
+                          * uniform(&context.stream))
+    start_hops(slot.solvers[SAMPLER], context, size)
+
+
+cdef void begin_cmaes_restart(Portfolio* self, Slot* slot) noexcept nogil:
+    """Twice the population each time (IPOP; Auger and Hansen, 2005), as far as the budget goes."""
+    cdef SolverContext* context = &slot.context
+    cdef const Tuning* t = context.tuning
+    cdef double usual = default_population(context.n), size = 2 * self.restart_population
+    cdef double affordable = remaining(&self.scheduler) / (
+        t.cmaes_generations + t.cmaes_generations_per_variable * context.n)
+    if self.restart_population == 0:
+        copy(self.place, self.shared.best, context.n)
+        size = t.first_population * usual
+        if self.shared.domain.budget < MOST_COUNT:
+            size = clip(t.first_population_share * affordable, size, t.most_first_population * size)
+    else:
+        find_unexplored(&self.visited, self.place, &context.stream)
+        record_visit(&self.visited, self.place, &context.stream)
+    if t.last_run_margin * size > affordable:
+        size = affordable
+    self.restart_population = clip(size, max(usual, least_population(self)), context.room)
+    start_solver(slot, slot.solver,
+                 Start(self.place, 0, t.cmaes_radius, <int64_t>self.restart_population, 0))
+
+
+cdef void begin_local_cmaes(Portfolio* self, Slot* slot) noexcept nogil:
+    """A small population on the best point."""
+    cdef const Tuning* t = slot.context.tuning
+    cdef double radius = log_uniform(slot, t.most_local_radius, t.least_local_radius)
+    cdef int64_t size = <int64_t>(
+        default_population(slot.context.n) * log_uniform(slot, 1, t.most_local_population))
+    start_solver(slot, slot.solver,
+                 Start(self.shared.best, 0, radius, max(size, least_population(self)), 0))
+
+
+cdef void begin_brent_step(Portfolio* self, Slot* slot) noexcept nogil:
+    """Along the axes through the best point, more closely each time."""
+    cdef const Tuning* t = slot.context.tuning
+    cdef int64_t samples = MOST_COUNT
+    if not self.shared.separable:
+        samples = <int64_t>(t.axis_samples * min(self.scheduler.counts[slot.kind], t.axis_turns))
+    start_solver(slot, slot.solver, Start(self.shared.best, 0, 0, 0, samples))
+
+
+cdef void begin_lshade(Portfolio* self, Slot* slot) noexcept nogil:
+    """From the whole box, for longer each time."""
+    cdef const Tuning* t = slot.context.tuning
+    cdef double wanted = max(t.lshade_budget * slot.context.n,
+                             t.lshade_growth * self.scheduler.spent[slot.kind])
+    cdef double budget = clip(min(wanted, remaining(&self.scheduler)), 16, 1e15)
+    cdef int64_t size = max(<int64_t>(t.lshade_population * sqrt(budget)), least_population(self))
+    start_solver(slot, slot.solver, Start(NULL, 0, 0, size, <int64_t>budget))

@@ -1,0 +1,49 @@
+# The fitted constants of Adaptive and its solvers. tuning.pyx gives each its value and its reason.
+#
+# `fsp._tuning.tuned` overrides them for one search, so fitting them needs no rebuild. Nothing
+# checks those values, which is why that is private.
+
+cdef struct Tuning:
+    double use_descent, use_sqp, use_logarithms
+    double cmaes_weight, multistart_weight, lshade_weight, local_cmaes_weight, hop_weight
+    double brent_step_weight, neighbour_weight, constrained_factor, separable_factor, noisy_factor
+    double cmaes_cost, multistart_cost, lshade_cost, local_cmaes_cost, hop_cost, brent_step_cost
+    double multistart_credit, hop_credit, credit_reward, credit_decay, rival_decay, linear_weight
+    double logarithmic_weight, named_decades_weight, constrained_logarithmic_weight, scaling_decay
+    double rival_scaling_decay
+    double violation_gain, relative_gain, local_gain, relative_distance, absolute_distance
+    double basin_radius
+    double patience, patience_in_one_basin, most_patience, lateness, overrun, witnesses, visits
+    double opening_base, opening_per_variable, most_opening, sample_per_variable
+    double most_sample_variables, separable_rounding, separable_signal, first_penalty
+    double penalty_margin, penalty_growth
+    double hops_per_variable, far_hop_share, most_redrawn, redrawn_range, most_hop_radius
+    double hop_radius_range, integer_moves
+    double wide_radius, near_radius, basin_probe_radius, polish_radius, wide_share
+    double reserve_share, reserve_gradients, reserve_gradients_per_variable
+    double cmaes_radius, cmaes_generations, cmaes_generations_per_variable, first_population
+    double first_population_share, most_first_population, last_run_margin, most_local_radius
+    double least_local_radius, most_local_population, batch_population, lshade_budget
+    double lshade_growth, lshade_population
+    double axis_samples, axis_turns, separable_axis_samples, integer_axis_samples, smooth_pieces
+    double ragged_pieces, explore_every, split_jitter, valley_gap, lopsided_bracket, evening_step
+    double height_floor, failed_height
+    double noisy_share, forward_probe, central_probe, forward_noise_margin, central_noise_margin
+    double longest_forward_probe, longest_central_probe, longest_noisy_probe, drowning_share
+    double longest_step, least_curvature, most_growth, narrowing, failed_narrowing
+    double least_wide_radius, learning_radius, retry_gain, most_failures, central_period
+    double central_period_per_variable, progress_window, progress_window_per_variable, bfgs_hope
+    double least_progress, bfgs_iterations, bfgs_iterations_per_variable
+    double most_trials, most_retreats, blind_retreat, most_extension, extension_after_retreat
+    double close_enough, least_fan, most_fan, fan_range, fan_retreat, most_fans
+    double sqp_first_step, clearance, final_clearance, most_corrections, equality_corrections
+    double overshoot, infeasible_shrink, rejected_shrink, least_step_fraction, most_setbacks
+    double restoring_gain, equality_margin, sqp_hope, sqp_iterations, sqp_iterations_per_variable
+    double mirror_correction, c_sigma_offset, most_learning_rate, plateau_growth, most_sigma
+    double least_integer_sigma, most_integer_sigma, refactor_drift, spell, drift_gain, idle_spells
+    double settling_window, settling_window_per_variable, cmaes_hope
+    double first_crossover, elite_percent, lshade_hope
+    double decades_ratio, named_decades_ratio, most_named_decades_ratio, logarithmic_depth
+    double zero_bound_depth
+
+cdef extern void load_tuning(Tuning* t) noexcept nogil

@@ -1,0 +1,208 @@
+"""Every fitted constant, with its reason. Constants from the literature stay in their solvers."""
+
+
+cdef void load_tuning(Tuning* t) noexcept nogil:
+    # Parts that an ablation can leave out, with 0. An episode is left out by a weight of 0.
+    t.use_descent = 1  # BFGS, or SQP under constraints
+    t.use_sqp = 1  # without it, constraints only rank the points
+    t.use_logarithms = 1  # the logarithmic scaling
+
+    # The scheduler: each kind of episode gets points in proportion to its weight plus its credit.
+    t.cmaes_weight = 1  # the unit of weights; restarts of CMA-ES win most long searches
+    t.multistart_weight = 0.3  # a descent is cheap, and solves most smooth problems
+    t.lshade_weight = 0.15  # pays only late, on rugged problems
+    t.local_cmaes_weight = 0.12  # pays on kinks and small ripples near the best
+    t.hop_weight = 0.09  # pays where good basins lie near one another
+    t.brent_step_weight = 0.06  # pays seldom, unless the objective is separable
+    t.neighbour_weight = 3  # a hop's, while integer neighbours of the best are untried
+    t.constrained_factor = 5  # on descents' weights: only SQP sees where the constraints lie
+    t.separable_factor = 12  # on Brent-STEP's weight: it then finds the global minimum
+    t.noisy_factor = 0.2  # on the weights of solvers that noise misleads
+
+    # Points for each variable that an episode is expected to take, which delays its first turn.
+    t.cmaes_cost = 60  # early enough to have a turn within 100 evaluations a variable
+    t.multistart_cost = 6  # low, so that short searches are mostly descents
+    t.lshade_cost = 100  # it needs a long run to be of use
+    t.local_cmaes_cost = 60  # after the first wide run
+    t.hop_cost = 15  # after a few fresh descents
+    t.brent_step_cost = 3.5  # one early look along the axes
+
+    # Credit goes to the episodes, and the scalings, that find better basins.
+    t.multistart_credit = 1  # at the start: it pays soonest, if at all
+    t.hop_credit = 0.4  # at the start, for the same reason
+    t.credit_reward = 1  # for a gain: as much as the largest weight
+    t.credit_decay = 0.75  # on an episode's own credit, each time that it runs
+    t.rival_decay = 0.2  # on all credits after a gain, so that the latest winner leads
+    t.linear_weight = 0.5  # of the linear scaling, against the next three
+    t.logarithmic_weight = 0.6  # about even, where the bounds give no hint
+    t.named_decades_weight = 2  # bounds such as (1e-9, 1e3) ask for logarithms
+    t.constrained_logarithmic_weight = 0.1  # logarithms would bend straight constraints
+    t.scaling_decay = 0.9  # on a scaling's own credit, each time that it is used
+    t.rival_scaling_decay = 0.5  # on both scalings' credits after a gain
+
+    # What counts as a gain, and as another place.
+    t.violation_gain = 1e-4  # of an infeasible rank, which is about half a percent of the violation
+    t.relative_gain = 1e-13  # of the value: less is rounding
+    t.local_gain = 1e-10  # of the spread: less, at the same place, is only polish
+    t.relative_distance = 1e-5  # of a coordinate: descents into one basin agree to about this
+    t.absolute_distance = 1e-9  # of a side, for coordinates near zero
+    t.basin_radius = 1e-4  # of a side: closer points count as one in the result's population
+
+    # The stopping rule, where the user set no limit. Counts are points for each of n + 2.
+    t.patience = 1200  # beyond the multiple below; enough for a few restarts of CMA-ES
+    t.patience_in_one_basin = 200  # enough to confirm that there is only one
+    t.most_patience = 10_000  # in all, so that every search ends
+    t.lateness = 2  # a multiple of the time of the last gain: late gains promise more
+    t.overrun = 2  # on the limit, for an episode that is under way
+    t.witnesses = 8  # fresh descents that must agree before there seems to be one basin
+    t.visits = 50  # for each point of a small grid, so that hardly any is missed
+
+    # Samples.
+    t.opening_base = 6  # the first sample must show the spread of the values
+    t.opening_per_variable = 3  # and costs about three gradients
+    t.most_opening = 100  # more says little in many dimensions
+    t.sample_per_variable = 10  # the most before a descent; log-uniform, to vary the starts
+    t.most_sample_variables = 50  # samples and hops stop growing here
+    t.separable_rounding = 1e-9  # of the change in value: a smaller interaction counts as none
+    t.separable_signal = 1e-3  # of the change in value, which rounding must stay below
+    t.first_penalty = 3  # spreads, for an equality's typical violation
+    t.penalty_margin = 4  # on a multiplier, since a penalty below it leaves the minimum infeasible
+    t.penalty_growth = 2  # after an episode that ended off an equality
+
+    # Hops from the best point.
+    t.hops_per_variable = 0.7  # the most candidates, of which the best starts the descent
+    t.far_hop_share = 0.75  # of hops redraw some variables, and the rest move all a little
+    t.most_redrawn = 0.6  # of the variables, in a far hop
+    t.redrawn_range = 3  # e-folds below that
+    t.most_hop_radius = 0.15  # of a side, in a near hop
+    t.hop_radius_range = 4.5  # e-folds below that, since the basins' size is unknown
+    t.integer_moves = 1.5  # on average in a near hop, for the descent to follow up
+
+    # A descent's first probes, as shares of each side.
+    t.wide_radius = 0.25  # sees through ripples
+    t.near_radius = 0.01  # stays near a fresh start
+    t.basin_probe_radius = 1e-4  # stays in the basin that it was given
+    t.polish_radius = 1e-6  # for a point that is nearly a minimum
+    t.wide_share = 0.6  # of fresh descents: wide probes alone lead to the same few basins
+
+    # The evaluations kept for a last descent.
+    t.reserve_share = 0.1  # of the budget, at the most
+    t.reserve_gradients = 10  # for a start that is near the minimum
+    t.reserve_gradients_per_variable = 0.5  # for BFGS to learn the curvature
+
+    # The sizes of CMA-ES and L-SHADE.
+    t.cmaes_radius = 0.2  # of each side: the first samples cover the box
+    t.cmaes_generations = 82  # with the next, the length of a run, to size it to the budget
+    t.cmaes_generations_per_variable = 7.6  # the covariance takes longer in more dimensions
+    t.first_population = 2  # times the default, since the descents have tried the easy way
+    t.first_population_share = 0.07  # of what the budget affords, if that is more
+    t.most_first_population = 3  # times the least, to leave room for restarts
+    t.last_run_margin = 2.6  # a run takes all that is left, unless a doubled one could follow it
+    t.most_local_radius = 0.3  # of a side, for CMA-ES on the best; log-uniform down to the next
+    t.least_local_radius = 0.002  # finer work is the descent's
+    t.most_local_population = 2.2  # times the default; small, to be quick
+    t.batch_population = 0.25  # of a batch, at the least, so that a population helps to fill it
+    t.lshade_budget = 400  # points for each variable, in the first run
+    t.lshade_growth = 1.5  # on all that earlier runs took
+    t.lshade_population = 0.7  # on the root of a run's points, to balance size and generations
+
+    # Brent-STEP.
+    t.axis_samples = 28  # more for each variable on each turn
+    t.axis_turns = 5  # after which the samples stop growing
+    t.separable_axis_samples = 110  # after a sample, enough for a row of ripples
+    t.integer_axis_samples = 12  # after a sample, where there is no descent to follow it
+    t.smooth_pieces = 5  # a line with one valley is looked over in this many pieces
+    t.ragged_pieces = 28  # and in this many, once another line has shown several
+    t.explore_every = 4  # samples, one halves an interval even if a parabola promises more
+    t.split_jitter = 0.2  # of an interval: a fixed grid could miss the same valley every time
+    t.valley_gap = 1e-3  # in scaled units; closer valleys are rounding
+    t.lopsided_bracket = 25  # sides in this ratio spoil a parabola
+    t.evening_step = 2.5  # times the short side, to even such a bracket out
+    t.height_floor = 1.5e-3  # on the root of the spread, so that the best valley does not take all
+    t.failed_height = 4  # times its neighbour's, for an interval that ends without a value
+
+    # BFGS. Its directions are scaled so that the minimum lies about sqrt(2 * gain) away.
+    t.noisy_share = 1e-7  # of the spread: with more noise, the population methods do better
+    t.forward_probe = 1e-3  # of that distance; one-sided differences must be short
+    t.central_probe = 0.15  # of that distance; long enough to measure the curvature
+    t.forward_noise_margin = 4  # on the root of the resolution, to stand clear of it
+    t.central_noise_margin = 40  # more, since a second difference amplifies noise
+    t.longest_forward_probe = 1e-4  # of a side
+    t.longest_central_probe = 0.08  # of a side
+    t.longest_noisy_probe = 0.1  # of a side, since short probes would drown
+    t.drowning_share = 1e-9  # of the spread: noise above it calls for those probes
+    t.longest_step = 0.4  # of a side, along a direction whose curvature is lost
+    t.least_curvature = 1e-4  # of the expected one, so that a direction grows 100-fold at the most
+    t.most_growth = 4  # in one self-scaling of the inverse Hessian
+    t.narrowing = 0.6  # on wide probes after a step
+    t.failed_narrowing = 0.5  # on wide probes after a failure
+    t.least_wide_radius = 0.04  # of a side, below which the fine probes take over
+    t.learning_radius = 0.01  # in scaled units; wider probes say nothing of local curvature
+    t.retry_gain = 1e-3  # on the expected gain after a failure, which shortens the probes
+    t.most_failures = 2  # in a row with central differences, and the descent ends
+    t.central_period = 8  # with the next, iterations between central differences
+    t.central_period_per_variable = 4  # they cost twice as much, and only rescale the directions
+    t.progress_window = 3  # with the next, the iterations over which progress is judged
+    t.progress_window_per_variable = 0.5  # BFGS may stall for that long while it learns
+    t.bfgs_hope = 40  # windows' gains: further above the best, the descent gives up
+    t.least_progress = 10  # resolutions in a window
+    t.bfgs_iterations = 400  # with the next, the most in one descent
+    t.bfgs_iterations_per_variable = 30  # several times what a curved valley takes
+
+    # The line search, in multiples of the step.
+    t.most_trials = 8  # more seldom repay their cost
+    t.most_retreats = 6  # by then the slope must be wrong
+    t.blind_retreat = 0.2  # from a trial that has no value
+    t.most_extension = 6  # so that a flat parabola cannot throw the step far
+    t.extension_after_retreat = 3  # the longer step has already failed
+    t.close_enough = 1.25  # a vertex this near the best trial is not worth an evaluation
+    t.least_fan = 4  # a smaller batch tries its steps one at a time
+    t.most_fan = 12  # more steps at once add nothing
+    t.fan_range = 5  # e-folds that the steps of a fan span, roughly
+    t.fan_retreat = 0.01  # after a fan in which no step gained
+    t.most_fans = 3  # by then the slope must be wrong
+
+    # SQP.
+    t.sqp_first_step = 0.2  # of a side, along the gradient
+    t.clearance = 3  # probe lengths inside an inequality, so that the probes have values
+    t.final_clearance = 1e-5  # probe lengths, for a last step that needs no probes
+    t.most_corrections = 4  # second-order corrections of a step that breaks an inequality
+    t.equality_corrections = 2  # of a step that does not, where there are equalities
+    t.overshoot = 0.2  # of the excess, more with each correction, to come out inside
+    t.infeasible_shrink = 0.3  # on the step, while the linearized constraints cannot be met
+    t.rejected_shrink = 0.25  # on the step, after a trial that did not gain
+    t.least_step_fraction = 1e-5  # of the full step, below which the model is not to be trusted
+    t.most_setbacks = 3  # before the descent closes up to its constraints and ends
+    t.restoring_gain = 0.1  # of the promised fall in violation, to accept a step
+    t.equality_margin = 0.01  # of the tolerance, to leave room for later steps
+    t.sqp_hope = 1e3  # gains: further above the best, the descent gives up
+    t.sqp_iterations = 100  # with the next, the most in one descent
+    t.sqp_iterations_per_variable = 20  # several times what a smooth problem takes
+
+    # CMA-ES, where it departs from the tutorial, and when a run ends.
+    t.mirror_correction = 0.5  # of the loss in mu_eff; the rest narrows the search sooner
+    t.c_sigma_offset = 3  # for the tutorial's 5 in (55), to adapt a little sooner
+    t.most_learning_rate = 0.95  # of c_1 + c_mu, so that the covariance stays definite
+    t.plateau_growth = 1.4  # on sigma, while three quarters of a generation tie
+    t.most_sigma = 0.33  # of a side, beyond which samples fold back on themselves
+    t.least_integer_sigma = 0.1  # of an integer step, so that it is still taken now and then
+    t.most_integer_sigma = 0.25  # the same floor, in few dimensions
+    t.refactor_drift = 0.5  # of 1 / n: the change in the covariance that calls for a new factor
+    t.spell = 16  # times 1 + n / lambda generations, over which drift is judged
+    t.drift_gain = 0.33  # of a generation's scatter, which a spell must gain
+    t.idle_spells = 2  # without that gain, and the run ends
+    t.settling_window = 4  # with the next, the generations over which the range is taken
+    t.settling_window_per_variable = 5  # over lambda, as in the usual TolFun rule but shorter
+    t.cmaes_hope = 20  # ranges: further above the best, the run gives up
+
+    # L-SHADE, where it departs from its paper.
+    t.first_crossover = 0.9  # for 0.5, since the separable problems are Brent-STEP's
+    t.elite_percent = 15  # for 11: the populations here are smaller
+    t.lshade_hope = 100  # ranges: further above the best, the run gives up
+
+    # The logarithmic scaling.
+    t.decades_ratio = 0.01  # of the far bound: a near bound below it spans decades
+    t.named_decades_ratio = 1e4  # bounds this far apart speak of scales
+    t.most_named_decades_ratio = 1e40  # beyond it, the near bound only stands for zero
+    t.logarithmic_depth = 1e-20  # of the far bound, below which the scaling turns linear
+    t.zero_bound_depth = 1e-3  # the same for a bound of zero, which says nothing of scales
