@@ -14,7 +14,6 @@ from fsp._search import Search
 from fsp._variants import Adaptive, Classic, Cooperative, Restarting, Roaming, Shrinking
 
 __version__ = VERSION
-_native.copy_from_python()
 _C_API = _native.capsule  # compiled programs look for it here
 __all__ = [
     "Adaptive",

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fsp._core.bindings.native import Evaluator, Run
+from fsp._core.bindings.native import Run
 from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup, read_setup
 from fsp._result import Result, Status
@@ -90,13 +90,13 @@ def minimize(
     )
     if not progress and checkpoint is None:
         with objective:
-            return drive(setup, setup.start(), objective.evaluator(setup), callback)
+            return drive(setup, setup.start(), objective, callback)
 
     from fsp._monitors.monitors import monitors
 
     monitored = monitors(setup, progress, checkpoint, (fun, variant, rng))
     with objective, monitored as (setup, run, poll):
-        return drive(setup, run, objective.evaluator(setup), callback, poll)
+        return drive(setup, run, objective, callback, poll)
 
 
 def read_args(args: Any) -> tuple[Any, ...]:
@@ -106,7 +106,7 @@ def read_args(args: Any) -> tuple[Any, ...]:
 def drive(
     setup: Setup,
     run: Run,
-    evaluator: Evaluator,
+    objective: Objective,
     callback: Callable[[Result], object] | None = None,
     on_poll: Callable[[], None] | None = None,
 ) -> Result:
@@ -119,8 +119,7 @@ def drive(
         except StopIteration:
             return True
 
-    if setup.constraints is not None:
-        evaluator.constrain(setup.constraints.margins)
+    evaluator = objective.evaluator(setup, run)
     try:
         reason = run.drive(evaluator, None if callback is None else on_iteration, on_poll)
         return setup.result(run, reason)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fsp._core.bindings.native import STATUS_MESSAGES
 from fsp._types import Floats
 
 
@@ -25,20 +26,7 @@ class Status(IntEnum):
     FAILED = 11
 
 
-MESSAGES = {
-    Status.RUNNING: "The search is still running.",
-    Status.CONVERGED: "More search had stopped improving the best value.",
-    Status.MAXITER: "The limit on iterations was reached.",
-    Status.MAXFEV: "The budget of evaluations (maxfev) was spent.",
-    Status.MAXTIME: "The time limit (maxtime) was reached.",
-    Status.TARGET: "The target value was reached.",
-    Status.CALLBACK: "The callback stopped the search.",
-    Status.UNBOUNDED: "The objective returned -inf, so it is unbounded below.",
-    Status.NO_FINITE_VALUE: "The objective never returned a finite value.",
-    Status.INFEASIBLE: "No feasible point was found; x violates the constraints the least.",
-    Status.INTERRUPTED: "The search was interrupted.",
-    Status.FAILED: "An error ended the search.",
-}
+MESSAGES = dict(zip(Status, STATUS_MESSAGES, strict=True))
 
 
 class Result(dict[str, Any]):

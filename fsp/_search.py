@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from fsp._core.bindings.native import NO_LIMIT, Run
+from fsp._pools.workers import SERIAL
 from fsp._problem.checks import whole_number
 from fsp._problem.lookahead import Lookahead
 from fsp._problem.setup import Setup, read_setup
@@ -18,7 +19,6 @@ from fsp._variants import Variant
 
 if TYPE_CHECKING:
     from fsp._checkpoint.state import Checkpoint
-from fsp._pools.workers import VECTORIZED_BATCH
 
 
 class Search:
@@ -61,7 +61,7 @@ class Search:
             constraints=constraints,
             integrality=integrality,
             vectorized=vectorized,
-            batch=VECTORIZED_BATCH if vectorized else 1,
+            batch=SERIAL.batch(vectorized),
         )
         self._open(setup, setup.start(saveable=True), constraints, vectorized)
 

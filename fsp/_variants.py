@@ -7,11 +7,12 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from fsp._core.bindings.native import NO_LIMIT
+from fsp._core.bindings.native import setting_rules
 from fsp._problem.checks import number_within, unknown_name, whole_number
 from fsp._types import Floats, Spec
 
-MOST_SIZE = 2**31 - 1
+# Stands for a field's default, which the core's table of rules fills in: see rules.pyx.
+DEFAULT: Any = object()
 BY_NAME: dict[str, type["Variant"]] = {}
 
 
@@ -19,24 +20,33 @@ class Variant:
     """The base of the frozen dataclasses that `variant=` takes."""
 
     _name: ClassVar[str]
+    _rules: ClassVar[dict[str, tuple[float | None, float, float, bool]]]
     # Raise it when the strategy's named fields, or their meaning, change: see docs/checkpoints.md.
     _work_version: ClassVar[int] = 1
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name is not None:
-            cls._name = name
+            cls._name, cls._rules = name, setting_rules(name)
+            for setting in [key for key, value in vars(cls).items() if value is DEFAULT]:
+                setattr(cls, setting, cls._rules[setting][0])
             BY_NAME[name] = cls
+
+    def __post_init__(self) -> None:
+        for name in self._rules:
+            if hasattr(self, name):
+                self._set(name, self._checked(name, getattr(self, name)))
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
-    def _check_whole(self, name: str, least: int = 1, most: int = MOST_SIZE) -> None:
-        self._set(name, whole_number(name, getattr(self, name), least, most))
-
-    def _check_real(
-        self, name: str, least: float, most: float = np.inf, *, above: bool = False
-    ) -> None:
-        self._set(name, number_within(name, getattr(self, name), least, most, above=above))
+    def _checked(self, name: str, value: Any) -> object:
+        """The value as a plain number. None passes where it is the default."""
+        default, least, most, above = self._rules[name]
+        if value is None and default is None:
+            return None
+        if isinstance(least, int):
+            return whole_number(name, value, least, int(most))
+        return number_within(name, value, least, most, above=above)
 
     def _settings(self) -> dict[bytes, float]:
         """None leaves a setting to the strategy."""
@@ -60,26 +70,13 @@ class Variant:
 class _Fishing(Variant):
     """What the paper's search and its extensions have in common."""
 
-    throws: int | None
     width: float | Sequence[float] | None
-    patience: int | None
 
-    def __post_init__(self) -> None:
-        self._check_whole("points")
-        self._check_whole("knots")
-        self._check_whole("iterations", most=NO_LIMIT)
-        self._check_real("shrink", 0, 1, above=True)
-        if self.throws is not None or not isinstance(self, Restarting):
-            self._check_whole("throws", most=NO_LIMIT)
-        if self.patience is not None:
-            self._check_whole("patience", most=NO_LIMIT)
-        if hasattr(self, "widen"):
-            self._check_real("widen", 1)
-        if isinstance(self.width, (list, tuple)) or getattr(self.width, "ndim", 0) > 0:
-            widths: Any = self.width
-            self._set("width", tuple(number_within("width", w, 0, above=True) for w in widths))
-        elif self.width is not None:
-            self._check_real("width", 0, above=True)
+    def _checked(self, name: str, value: Any) -> object:
+        if name == "width" and (isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0):
+            _, least, most, above = self._rules[name]
+            return tuple(number_within(name, width, least, most, above=above) for width in value)
+        return super()._checked(name, value)
 
     def _spec(self, n: int) -> Spec:
         widths = np.array(self.width) if isinstance(self.width, tuple) else None
@@ -104,14 +101,14 @@ class Classic(_Fishing, name="classic"):
         widen: The multiple of the first width that follows an iteration in which it did not.
     """
 
-    points: int = 100
-    throws: int = 5
-    knots: int = 100
-    width: float | Sequence[float] | None = None
-    iterations: int = 100
-    patience: int | None = None
-    shrink: float = 0.95
-    widen: float = 2.0
+    points: int = DEFAULT
+    throws: int = DEFAULT
+    knots: int = DEFAULT
+    width: float | Sequence[float] | None = DEFAULT
+    iterations: int = DEFAULT
+    patience: int | None = DEFAULT
+    shrink: float = DEFAULT
+    widen: float = DEFAULT
 
 
 @dataclass(frozen=True)
@@ -122,13 +119,13 @@ class Shrinking(_Fishing, name="shrinking"):
     iteration. The other settings are those of `Classic`.
     """
 
-    points: int = 100
-    throws: int = 5
-    knots: int = 100
-    width: float | Sequence[float] | None = None
-    iterations: int = 100
-    patience: int | None = None
-    shrink: float = 0.99
+    points: int = DEFAULT
+    throws: int = DEFAULT
+    knots: int = DEFAULT
+    width: float | Sequence[float] | None = DEFAULT
+    iterations: int = DEFAULT
+    patience: int | None = DEFAULT
+    shrink: float = DEFAULT
 
 
 @dataclass(frozen=True)
@@ -141,13 +138,13 @@ class Restarting(_Fishing, name="restarting"):
     those of `Classic`.
     """
 
-    points: int = 100
-    throws: int | None = None
-    knots: int = 100
-    width: float | Sequence[float] | None = None
-    iterations: int = 100
-    patience: int | None = None
-    shrink: float = 0.99
+    points: int = DEFAULT
+    throws: int | None = DEFAULT
+    knots: int = DEFAULT
+    width: float | Sequence[float] | None = DEFAULT
+    iterations: int = DEFAULT
+    patience: int | None = DEFAULT
+    shrink: float = DEFAULT
     restart: Literal["random", "unexplored"] = "random"
 
     def __post_init__(self) -> None:
@@ -166,14 +163,14 @@ class Roaming(_Fishing, name="roaming"):
     Its memory keeps the best. The settings are those of `Classic`.
     """
 
-    points: int = 100
-    throws: int = 5
-    knots: int = 100
-    width: float | Sequence[float] | None = None
-    iterations: int = 100
-    patience: int | None = None
-    shrink: float = 0.95
-    widen: float = 2.0
+    points: int = DEFAULT
+    throws: int = DEFAULT
+    knots: int = DEFAULT
+    width: float | Sequence[float] | None = DEFAULT
+    iterations: int = DEFAULT
+    patience: int | None = DEFAULT
+    shrink: float = DEFAULT
+    widen: float = DEFAULT
 
 
 @dataclass(frozen=True)
@@ -185,11 +182,7 @@ class Adaptive(Variant, name="adaptive"):
             objective to evaluate together. None picks it from `workers` and `vectorized`.
     """
 
-    batch: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.batch is not None:
-            self._check_whole("batch", most=2**20)
+    batch: int | None = DEFAULT
 
     def _with_batch(self, batch: int) -> Variant:
         return self if self.batch is not None else _adaptive_with(batch)

@@ -6,7 +6,7 @@ defaults are those of the paper's section 4.3, where it gives them.
 
 from dataclasses import dataclass
 
-from fsp._core.bindings.native import NO_LIMIT as _NO_LIMIT
+from fsp._variants import DEFAULT as _DEFAULT
 from fsp._variants import Variant as _Variant
 
 __all__ = ["DE", "GRASP", "PSO"]
@@ -26,20 +26,12 @@ class GRASP(_Variant, name="grasp"):
         tolerance: A local search ends when it reaches less far than this share of each side.
     """
 
-    iterations: int = 100
-    candidates: int = 8
-    samples: int = 32
-    alpha: float = 0.3
-    steps: int = 200
-    tolerance: float = 1e-6
-
-    def __post_init__(self) -> None:
-        self._check_whole("iterations", most=_NO_LIMIT)
-        self._check_whole("candidates")
-        self._check_whole("samples")
-        self._check_real("alpha", 0, 1)
-        self._check_whole("steps", most=_NO_LIMIT)
-        self._check_real("tolerance", 0, 1)
+    iterations: int = _DEFAULT
+    candidates: int = _DEFAULT
+    samples: int = _DEFAULT
+    alpha: float = _DEFAULT
+    steps: int = _DEFAULT
+    tolerance: float = _DEFAULT
 
 
 @dataclass(frozen=True)
@@ -57,24 +49,14 @@ class PSO(_Variant, name="pso"):
         top_speed: The longest move, as a share of each side.
     """
 
-    particles: int = 40
-    iterations: int = 1000
-    cognitive: float = 2.0
-    social: float = 2.0
-    first_inertia: float = 0.9
-    last_inertia: float = 0.4
-    constriction: float = 0.729844
-    top_speed: float = 0.2
-
-    def __post_init__(self) -> None:
-        self._check_whole("particles")
-        self._check_whole("iterations", most=_NO_LIMIT)
-        self._check_real("cognitive", 0, 4)
-        self._check_real("social", 0, 4)
-        self._check_real("first_inertia", 0, 1)
-        self._check_real("last_inertia", 0, 1)
-        self._check_real("constriction", 0, 1, above=True)
-        self._check_real("top_speed", 0, 1, above=True)
+    particles: int = _DEFAULT
+    iterations: int = _DEFAULT
+    cognitive: float = _DEFAULT
+    social: float = _DEFAULT
+    first_inertia: float = _DEFAULT
+    last_inertia: float = _DEFAULT
+    constriction: float = _DEFAULT
+    top_speed: float = _DEFAULT
 
 
 @dataclass(frozen=True)
@@ -88,13 +70,7 @@ class DE(_Variant, name="de"):
         recombination: CR, the chance that the crossover goes on to one more variable.
     """
 
-    vectors: int = 6
-    iterations: int = 5000
-    mutation: float = 0.75
-    recombination: float = 0.5
-
-    def __post_init__(self) -> None:
-        self._check_whole("vectors", least=5)
-        self._check_whole("iterations", most=_NO_LIMIT)
-        self._check_real("mutation", 0, 2, above=True)
-        self._check_real("recombination", 0, 1)
+    vectors: int = _DEFAULT
+    iterations: int = _DEFAULT
+    mutation: float = _DEFAULT
+    recombination: float = _DEFAULT

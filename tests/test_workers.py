@@ -233,21 +233,29 @@ def test_a_serial_map_stops_calling_after_an_exception(workers):
     assert result.nfev == len(values)
 
 
-def test_values_behind_a_stuck_evaluation_still_count_after_an_error():
-    release, values = threading.Event(), []
+@pytest.mark.parametrize("kind", [None, "ineq", "eq"])
+def test_values_behind_a_stuck_evaluation_still_count_after_an_error(kind):
+    release, points, values = threading.Event(), [], []
+    limits = [{"type": kind, "fun": lambda x: x[0]}] if kind else []
 
     def fun(x):
         if not x.any():
             return release.wait(60)
         if len(values) == 5:
             raise KeyError
+        points.append(x.copy())
         values.append(bumpy(x))
         time.sleep(0.01)
         return values[-1]
 
     with ThreadPoolExecutor(2) as threads:
-        result = failure(KeyError, fun, x0=[0, 0, 0], workers=threads).fsp_result
+        options = {"x0": [0, 0, 0], "constraints": limits, "variant": fsp.Classic(40)}
+        result = failure(KeyError, fun, workers=threads, **options).fsp_result
         release.set()
+    if kind == "eq":  # none of them meets it, so the nearest is the best
+        assert (result.nfev, result.maxcv) == (5, min(abs(x[0]) for x in points))
+        assert result.fun == bumpy(result.x)
+        return
     assert (result.nfev, result.fun) == (5, min(values))
     assert bumpy(result.x) == result.fun == result.history[-1, 1] == min(result.population_energies)
 

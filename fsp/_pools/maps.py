@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from fsp._pools.pool import Pool, vectorized_rows
+from fsp._core.bindings.native import vectorized_rows
+from fsp._pools.pool import Pool
 from fsp._pools.task import Fault, Outcome, Task
 from fsp._problem.values import as_reals
 from fsp._types import Floats

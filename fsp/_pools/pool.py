@@ -7,25 +7,18 @@ evaluated is a prefix of the batch, and the ledger books it as it would in a ser
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from fsp._core.bindings.native import vectorized_rows
 from fsp._pools.task import Outcome
-from fsp._result import Result
 from fsp._types import Floats
 
 POLL_SECONDS = 0.05
-# The numbers in one vectorized call, so that NumPy's temporaries stay in the cache.
-VECTORIZED_NUMBERS = 2**15
-LEAST_VECTORIZED_ROWS = 128
 _BATCH_SECONDS = 1.0  # after which a batch pauses, for progress bars and checkpoints
 _PAUSE_TASKS = 20  # but a pause leaves workers idle, so it waits for this many tasks' time
 _GRACE_SECONDS = 0.1  # for earlier rows after an error, so that it is the one a serial run meets
-
-
-def vectorized_rows(n: int) -> int:
-    return max(VECTORIZED_NUMBERS // n, LEAST_VECTORIZED_ROWS)
 
 
 class Pool(ABC):
@@ -61,17 +54,11 @@ class Pool(ABC):
             values += self._outcomes.pop(len(values)).values
         return values, error
 
-    def add_strays(self, result: Result) -> None:
-        """Counts in the rows that an error left unbooked, behind one that never finished."""
+    def strays(self) -> Iterator[tuple[int, Floats, float]]:
+        """The index, point and value of each row that an error left behind an unfinished one."""
         for first, outcome in sorted(self._outcomes.items()):
             for row, value in enumerate(outcome.values, first):
-                result.nfev += 1
-                if value < (math.inf if math.isnan(result.fun) or result.maxcv else result.fun):
-                    result.update(x=self._rows[row].copy(), fun=value, maxcv=0.0)
-                    result.history = np.vstack([result.history, [result.nfev, value]])
-                    closest = np.argmin(result.population_energies)
-                    result.population[closest] = result.x
-                    result.population_energies[closest] = value
+                yield row, self._rows[row], value
 
 
 class ChunkPool(Pool):

@@ -7,20 +7,12 @@ from contextlib import suppress
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from fsp._core.bindings.native import MOST_WORKERS, default_batch
 from fsp._problem.checks import whole_number
 
 if TYPE_CHECKING:
     from fsp._pools.pool import Pool
     from fsp._pools.task import Task
-
-MOST_WORKERS = 1024  # threads or processes that we start; the user's own pools have no limit
-_POOL_BATCH = 8
-VECTORIZED_BATCH = 16
-
-
-def pool_batch(size: int) -> int:
-    """A multiple of the number of workers, so that they finish a round together."""
-    return size * max(2, -(-_POOL_BATCH // size))
 
 
 class Workers(NamedTuple):
@@ -31,9 +23,7 @@ class Workers(NamedTuple):
 
     def batch(self, vectorized: bool) -> int:
         """For an `Adaptive` that leaves it open."""
-        if vectorized:
-            return VECTORIZED_BATCH * self.size
-        return 1 if self is SERIAL else pool_batch(self.size)
+        return default_batch(self.size, self is SERIAL, vectorized)
 
     def open(self, task: "Task", batch: int) -> "Pool":
         """Starts nothing yet. The imports are here so that serial searches do not pay for them."""

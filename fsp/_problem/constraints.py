@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fsp._core.bindings.native import find_admitted
 from fsp._problem.values import as_reals
 from fsp._types import Floats
 
@@ -113,6 +114,10 @@ class Constraints:
         with np.errstate(over="ignore") if self._may_overflow else nullcontext():
             margins: Floats = (joined.take(self._column, axis=1) - self._limit) * self._sign
         return margins
+
+    def admitted(self, margins: Floats) -> list[int]:
+        """The rows whose points the objective may be called at, as the core decides it."""
+        return find_admitted(np.ascontiguousarray(margins), self.inequalities)
 
     def violations(self, x: Floats) -> list[Floats]:
         """For each constraint as it was given, how far its values lie beyond their limits."""

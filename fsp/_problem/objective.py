@@ -4,8 +4,8 @@ from collections.abc import Callable
 from types import FunctionType
 from typing import Any, NoReturn
 
-from fsp._core.bindings.native import Evaluator
-from fsp._pools.pool import Pool, vectorized_rows
+from fsp._core.bindings.native import Evaluator, Run, vectorized_rows
+from fsp._pools.pool import Pool
 from fsp._pools.task import Task
 from fsp._pools.workers import SERIAL, read_workers
 from fsp._problem.checks import unknown_name
@@ -35,7 +35,16 @@ def _refuse_unmade_builtin(name: str) -> NoReturn:
 class Objective:
     """The user's function and its workers. Leaving the `with` block ends what they started."""
 
-    __slots__ = ("_args", "_fun", "_has_equalities", "_pool", "_vectorized", "_workers", "batch")
+    __slots__ = (
+        "_args",
+        "_fun",
+        "_last",
+        "_margins",
+        "_pool",
+        "_vectorized",
+        "_workers",
+        "batch",
+    )
 
     def __init__(self, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any) -> None:
         if isinstance(fun, Function):
@@ -58,9 +67,22 @@ class Objective:
         self._fun, self._args, self._vectorized = fun, args, vectorized
         self._workers = read_workers(workers)
         self._pool: Pool | None = None
+        self._margins: Floats  # of the last batch for the pool, which its strays are ranked by
         self.batch = self._workers.batch(vectorized)  # for an `Adaptive` that leaves it open
 
-    def evaluator(self, setup: Setup) -> Evaluator:
+    def evaluator(self, setup: Setup, run: Run) -> Evaluator:
+        self._last = setup, run  # for the strays of a pool
+        evaluator = self._choose_evaluator(setup)
+        if (constraints := setup.constraints) is not None:
+
+            def keep_margins(rows: Floats) -> Floats:
+                self._margins = constraints.margins(rows)
+                return self._margins
+
+            evaluator.constrain(constraints.margins if self._pool is None else keep_margins)
+        return evaluator
+
+    def _choose_evaluator(self, setup: Setup) -> Evaluator:
         fun, workers, n = self._fun, self._workers, len(setup.lower)
         on_threads = workers.kind == "count"
         if isinstance(fun, Function):
@@ -78,7 +100,6 @@ class Objective:
         elif workers is SERIAL:
             return Evaluator.of_callable(fun, self._args)
         batch = max(self.batch, setup.variant._batch() or 1)
-        self._has_equalities = bool(setup.constraints and setup.constraints.equalities)
         self._pool = workers.open(Task(fun, self._args, self._vectorized), batch)
         rows = vectorized_rows(n) if self._vectorized else _ROWS_PER_WORKER
         return Evaluator.of_pool(self._pool.evaluate, rows * workers.size)
@@ -91,5 +112,15 @@ class Objective:
             return
         self._pool.close()
         result = getattr(error, "fsp_result", None)
-        if isinstance(result, Result) and not self._has_equalities:  # else strays may be infeasible
-            self._pool.add_strays(result)
+        if isinstance(result, Result) and (strays := list(self._pool.strays())):
+            self._book_strays(strays, result)
+
+    def _book_strays(self, strays: list[tuple[int, Floats, float]], result: Result) -> None:
+        """This comes after the last checkpoint, which must hold a prefix of the serial order."""
+        setup, run = self._last
+        margins = None
+        if setup.constraints is not None:  # the pool got only the admitted rows
+            margins = self._margins[setup.constraints.admitted(self._margins)]
+        for row, x, value in strays:
+            run.book(x, value, None if margins is None else margins[row])
+        result.update(setup.result(run, result.status))

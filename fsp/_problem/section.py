@@ -40,10 +40,9 @@ def _evaluate(
     fun: Any, args: tuple[Any, ...], vectorized: bool, setup: Setup, rows: Floats
 ) -> Floats:
     rows = _snapped(rows, setup.lower, setup.upper, setup.whole)
-    values, admitted = np.full(len(rows), np.nan), np.ones(len(rows), bool)
+    values, admitted = np.full(len(rows), np.nan), np.arange(len(rows))
     if setup.constraints is not None:
-        margins = setup.constraints.margins(rows)[:, : setup.constraints.inequalities]
-        admitted[:] = (margins <= 0).all(axis=1)
+        admitted = admitted[setup.constraints.admitted(setup.constraints.margins(rows))]
     rows = rows[admitted]
     if vectorized and len(rows):
         values[admitted] = as_values(fun(rows.T, *args), len(rows), "a vectorized objective")

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fsp._core.bindings.native import EQUALITY_SLACK, NO_LIMIT
+from fsp._core.bindings.native import ADAPTIVE_ITERATION, EQUALITY_SLACK, NO_LIMIT
 from fsp._minimize import drive
 from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup
 from fsp._result import MESSAGES, Result, Status
 from fsp._types import Floats
 
-ITERATION = 15  # the least points for each free variable in an iteration of Adaptive
+ITERATION = ADAPTIVE_ITERATION  # the least points for each free variable in an iteration
 _PLANNED_ITERATIONS = 200
 _WAIT = 20  # generations without a gain, at the least, before a search ends by itself
 _MOST_DIGITS = 12  # of the spread of values; gains below that are rounding
@@ -109,7 +109,7 @@ class Pace:
         setup = replace(setup, limits=(budget, iterations, sys.float_info.max, -math.inf))
         run = setup.start()
         run.cap(cap)
-        result = drive(setup, run, objective.evaluator(setup), watch)
+        result = drive(setup, run, objective, watch)
         if result.status == Status.CALLBACK and not stopped:
             mark_settled(result)
         self.note(result)

@@ -53,12 +53,15 @@ cdef inline double call_function(Evaluator self, const double* x) except? -1:
     return to_double(self.function(self.point, *self.args))
 
 
+cdef void note_error(Evaluator self, error) noexcept:
+    self.error, self.failed = error, error is not None
+
+
 cdef double call_python(int n, double* x, void* data) noexcept:
     try:
         return call_function(<Evaluator>data, x)
     except BaseException as error:
-        (<Evaluator>data).error = error
-        (<Evaluator>data).failed = True
+        note_error(<Evaluator>data, error)
         return NAN
 
 
@@ -84,7 +87,7 @@ cdef int64_t call_batch(
     try:
         copy_out(self.function(new_rows(rows, count, self.n)), values, count)
     except BaseException as error:
-        self.error = error
+        note_error(self, error)
         return 0
     return count
 
@@ -99,17 +102,17 @@ cdef int64_t call_pool(
     cdef double target = NAN if ledger.equalities else ledger.limits.target
     cdef int64_t done = 0
     try:
-        answers, self.error = self.function(
+        answers, fault = self.function(
             new_rows(rows, count, self.n), ledger.limits.maxtime - elapsed, target)
+        note_error(self, fault)
         copy_out(answers, values, min(len(answers), count))
         done = len(answers)
     except BaseException as error:
-        self.error = error
-    self.failed = self.error is not None
+        note_error(self, error)
     return done
 
 
-cdef int64_t call_constraints(
+cdef void call_constraints(
     void* data, int64_t count, const double* rows, double* margins,
 ) noexcept with gil:
     cdef Evaluator self = <Evaluator>data
@@ -117,9 +120,7 @@ cdef int64_t call_constraints(
         copy_out(self.find_margins(new_rows(rows, count, self.n)), margins,
                  count * self.margin_count)
     except BaseException as error:
-        self.error = error
-        return 0
-    return count
+        note_error(self, error)
 
 
 cdef class Evaluator:
@@ -138,13 +139,16 @@ cdef class Evaluator:
     cdef int point_flags
     cdef object point_dtype
 
+    def __cinit__(self):
+        self.objective.failed = &self.failed
+
     @staticmethod
     def of_callable(function, tuple args):
         cdef Evaluator self = Evaluator()
         self.function, self.args, self.needs_gil = function, args or None, True
         # The driver keeps the GIL for this kind, which saves taking it for every call.
         self.objective.scalar = <Scalar><void*>call_python
-        self.objective.data, self.objective.failed = <void*>self, &self.failed
+        self.objective.data = <void*>self
         return self
 
     @staticmethod
@@ -160,7 +164,7 @@ cdef class Evaluator:
     def of_pool(evaluate, int64_t rows_wanted):
         """`evaluate(rows, seconds_left, target)` gives the first rows' values, and any error."""
         cdef Evaluator self = Evaluator.of_batches(evaluate, rows_wanted)
-        self.objective.batch, self.objective.failed = call_pool, &self.failed
+        self.objective.batch = call_pool
         return self
 
     @staticmethod

@@ -1,12 +1,11 @@
 # A search's named fields as arrays, for checkpoints. The run must have been made with `naming`.
 #
 # Names that begin with "work." are the strategy's working state; the others are the ledger's.
-from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from fsp._core.engine.engine cimport Engine, resume
-from fsp._core.engine.ledger cimport WORST_FEASIBLE, Limits, infeasible_rank, open_ledger
+from fsp._core.engine.ledger cimport Limits, has_feasible_best, open_ledger, rank_point
 from fsp._core.engine.store cimport Field, Scope
 
 import numpy as np
@@ -97,13 +96,9 @@ def count_tried(Run run):
 
 
 def is_feasible(Run run):
-    return not run.engine.margin_count or run.engine.ledger.best_rank <= WORST_FEASIBLE
+    return has_feasible_best(&run.engine.ledger)
 
 
 def rank_best(Run run, double value, double violation, bint feasible):
     """The rank that the ledger gives such a point. Files leave ranks out of what must last."""
-    if not run.engine.margin_count:
-        return value if value == value else INFINITY
-    if not feasible:
-        return infeasible_rank(violation)
-    return value if value < WORST_FEASIBLE else WORST_FEASIBLE
+    return rank_point(&run.engine.ledger, value, violation, feasible)

@@ -9,7 +9,8 @@ from fsp._core.engine.engine cimport (
     MOST_BATCH_SIZE, MOST_VARIABLES, Engine, Problem, create_engine, destroy_engine, peek,
     prepare_peek, read_memory, tell)
 from fsp._core.engine.ledger cimport (
-    EQUALITY_TOLERANCE, WORST_FEASIBLE, Ledger, Limits, has_best, keep_time, verdict)
+    EQUALITY_TOLERANCE, Ledger, Limits, admits, book_outside, has_best, keep_time, rank_is_value,
+    verdict)
 from fsp._core.engine.settings cimport Setting, Variant
 from fsp._core.engine.status cimport CALLBACK, FAILED, RUNNING, Status
 from fsp._core.engine.store cimport (
@@ -97,9 +98,10 @@ cdef tuple read_population(Engine* engine):
     for i in range(count):
         values[i] = read_memory(engine, i, points + i * n)
         least_value = min(least_value, values[i])
-    if engine.margin_count and ledger.best_rank >= WORST_FEASIBLE:
+    if not rank_is_value(ledger, ledger.best_rank):
         return population, energies
-    # A batch that was cut short, or a restart, can leave g_best out of the memories.
+    # A batch that was cut short, or a restart, can leave the best point out of the population.
+    # It then takes the place of the closest member.
     if ledger.best_value < least_value:
         for i in range(count):
             distance = 0
@@ -122,6 +124,14 @@ cdef cnp.ndarray read_history(const Ledger* ledger):
     if runs_on:
         pairs[2 * length], pairs[2 * length + 1] = ledger.nfev, ledger.best_value
     return history
+
+
+def find_admitted(const double[:, ::1] margins not None, int64_t inequalities):
+    """The indices of the rows of margins whose points the objective may be called at."""
+    cdef int64_t j
+    if margins.shape[1] < max(inequalities, 1):
+        raise ValueError("there are too few margins for each point")
+    return [j for j in range(margins.shape[0]) if admits(&margins[j, 0], inequalities)]
 
 
 cdef class Run:
@@ -206,6 +216,22 @@ cdef class Run:
             tell(self.engine, count, &values[0], &margins[0, 0] if m else NULL)
         keep_time(&self.engine.ledger)
         return self.engine.iteration_ended
+
+    def book(
+        self, const double[::1] x not None, double value, const double[::1] margins=None,
+        int64_t evaluations=1,
+    ):
+        """Books evaluations made outside the strategy, of which `x` was the best.
+
+        Returns whether it is the new best. The run can then be reported, but not go on or be saved.
+        """
+        cdef int64_t n = self.engine.n, m = self.engine.margin_count
+        if len(x) != n or m != (0 if margins is None else len(margins)):
+            raise ValueError(f"expected a point of {n} variables, with {m} margins")
+        if not book_outside(&self.engine.ledger, value, &margins[0] if m else &value, evaluations):
+            return False
+        copy(self.engine.ledger.best_x, &x[0], n)
+        return True
 
     def report(self, Status reason):
         """The state of the search, as it is to be shown if it stopped for `reason`."""

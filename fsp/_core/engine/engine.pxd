@@ -11,7 +11,7 @@ from fsp._kernel.table cimport Kernel
 
 cdef enum:
     MOST_VARIABLES = 1 << 20
-    # Points times variables; also keeps one batch short enough for Ctrl-C.
+    # The most points times variables in a batch. It also keeps a batch short enough for Ctrl-C.
     MOST_BATCH_SIZE = 1 << 25
 
 # The caller has checked that the box is finite and ordered, that integer variables have whole
@@ -27,6 +27,11 @@ cdef struct Problem:
     uint64_t seed
     Limits limits
 
+cdef struct Proposal:  # a later batch of this round, kept from `peek` so that `tell` can reuse it
+    int64_t index
+    double* points
+    bint in_lanes
+
 cdef struct Engine:
     Store store
     Ledger ledger
@@ -40,7 +45,8 @@ cdef struct Engine:
     bint plain  # no variable is fixed or whole, so points need no conversion
     uint64_t noise_key
     Batch batch  # the batch at `cursor`, if batch.count is not 0
-    Batch ahead  # for `peek`; allocated by `prepare_peek`
+    Proposal* ahead  # allocated by `prepare_peek`
+    int64_t ahead_room, ahead_count, ahead_next  # those from next up to count are still of use
     int64_t cursor  # the round's first batch that is not yet observed
     int64_t given  # points of that batch that are booked
     bint iteration_ended  # set here, cleared by the driver
@@ -72,9 +78,9 @@ cdef extern void move_on(Engine* engine) noexcept nogil
 # Returns how many rows a batch should have room for, given that about `wanted` suit the caller;
 # 0 if memory ran out.
 cdef extern int64_t prepare_peek(Engine* engine, int64_t wanted) noexcept nogil
-# Writes the next points of this round, at most `room`, as rows. Changes nothing.
+# Writes the next points of this round, at most `room`, as rows. The search stays where it is.
 cdef extern int64_t peek(Engine* engine, int64_t room, double* rows) noexcept nogil
-# Books the first `count` rows of the last peek.
+# Books the next `count` points, which are the first rows of the last peek.
 cdef extern void tell(
     Engine* engine, int64_t count, const double* values, const double* margins,
 ) noexcept nogil

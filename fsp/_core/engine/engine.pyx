@@ -2,8 +2,7 @@ from libc.math cimport INFINITY, rint
 from libc.string cimport memset
 
 from fsp._core.engine.dispatch cimport gentle_instruction_set, kernel_for
-from fsp._core.engine.ledger cimport (
-    WORST_FEASIBLE, allowance, book, check_budget, open_ledger, stop)
+from fsp._core.engine.ledger cimport allowance, book, check_budget, open_ledger, rank_is_value, stop
 from fsp._core.engine.status cimport CONVERGED, RUNNING
 from fsp._core.engine.store cimport (
     MOST_COUNT, TOO_LARGE, allocate, declare, enter, fail, keep_integer, leave, release, scratch)
@@ -17,6 +16,9 @@ from fsp._kernel.table cimport LANES, padded
 
 cdef enum:
     STRATEGY_STREAM, NOISE_STREAM
+
+cdef enum:
+    MOST_AHEAD = 1 << 20  # numbers in the kept proposals; batches beyond that are proposed again
 
 
 cdef void define_domain(Engine* engine, const Problem* problem) noexcept nogil:
@@ -135,6 +137,7 @@ cdef void propose_batch(const Engine* engine, int64_t k, Batch* batch) noexcept 
 cdef void expand(
     const Engine* engine, const double* row, int64_t step, double* point,
 ) noexcept nogil:
+    """Puts the fixed variables back, and rounds the integer ones. `step` is the row's stride."""
     cdef int64_t d, i
     copy(point, engine.lower, engine.n)
     for d in range(engine.domain.n):
@@ -161,11 +164,27 @@ cdef double read_memory(Engine* engine, int64_t i, double* point) noexcept nogil
     engine.domain.kernel.clip_rows(
         engine.batch.width, engine.domain.lower, engine.domain.upper, engine.domain.n, 1)
     expand(engine, engine.batch.width, 1, point)
-    return INFINITY if engine.margin_count and rank >= WORST_FEASIBLE else rank
+    return rank if rank_is_value(&engine.ledger, rank) else INFINITY
+
+
+cdef inline bint take_proposal(Engine* engine) noexcept nogil:
+    """Makes a kept proposal the current batch, by swapping their arrays. False if there is none."""
+    cdef Proposal* kept
+    while engine.ahead_next < engine.ahead_count:
+        kept = &engine.ahead[engine.ahead_next]
+        if kept.index > engine.cursor:
+            break
+        engine.ahead_next += 1
+        if kept.index == engine.cursor:
+            engine.batch.points, kept.points = kept.points, engine.batch.points
+            engine.batch.in_lanes = kept.in_lanes
+            engine.batch.count = engine.strategy.size(engine.strategy, engine.cursor)
+            return True
+    return False
 
 
 cdef int64_t offer(Engine* engine) noexcept nogil:
-    if engine.batch.count == 0:
+    if engine.batch.count == 0 and not take_proposal(engine):
         propose_batch(engine, engine.cursor, &engine.batch)
     return min(engine.batch.count - engine.given, allowance(&engine.ledger))
 
@@ -184,6 +203,7 @@ cdef void settle(Engine* engine, int64_t count) noexcept nogil:
 
 
 cdef inline bint find_batch(Engine* engine) noexcept nogil:
+    """Moves the cursor past empty batches. False, with the cursor at 0, if the round is over."""
     while engine.cursor < engine.strategy.batch_count:
         if engine.strategy.size(engine.strategy, engine.cursor):
             return True
@@ -195,6 +215,7 @@ cdef inline bint find_batch(Engine* engine) noexcept nogil:
 cdef void move_on(Engine* engine) noexcept nogil:
     cdef Progress progress
     if not find_batch(engine):
+        engine.ahead_count = 0
         progress = engine.strategy.advance(engine.strategy)
         engine.ledger.nit += progress.iteration_ended
         engine.iteration_ended |= progress.iteration_ended
@@ -211,14 +232,40 @@ cdef void accept(Engine* engine, int64_t count) noexcept nogil:
         move_on(engine)
 
 
+cdef void allocate_ahead(Engine* engine, int64_t rows) noexcept nogil:
+    """Room for the batches of a peek of so many rows, within the budget and MOST_AHEAD."""
+    cdef int64_t i, most = padded(engine.strategy.most_points), size = most * engine.domain.n
+    cdef int64_t room = min(engine.strategy.batch_count - 1, rows, MOST_AHEAD // size)
+    room = max(min(room, engine.ledger.limits.maxfev // most), 1)
+    cdef double* points = scratch(&engine.store, room * size)
+    engine.ahead = <Proposal*>allocate(&engine.store, room, sizeof(Proposal))
+    if engine.ahead != NULL:
+        engine.ahead_room = room
+        for i in range(room):
+            engine.ahead[i].points = points + i * size
+
+
 cdef int64_t prepare_peek(Engine* engine, int64_t wanted) noexcept nogil:
     cdef const Strategy* strategy = engine.strategy
-    if engine.ahead.points == NULL and strategy.batch_count > 1:
-        allocate_batch(engine, &engine.store, &engine.ahead)
+    if engine.ahead == NULL and strategy.batch_count > 1:
+        allocate_ahead(engine, wanted)
     if engine.store.failure:
         return 0
     wanted = min(wanted, strategy.batch_count * strategy.most_points, MOST_BATCH_SIZE // engine.n)
     return min(max(wanted, strategy.most_in_round, 1), engine.ledger.limits.maxfev)
+
+
+cdef void peek_ahead(Engine* engine, int64_t k, int64_t count, double* rows) noexcept nogil:
+    """Writes the first points of batch k, and keeps it. When full, the last place is reused."""
+    engine.ahead_count = min(engine.ahead_count + 1, engine.ahead_room)
+    cdef Proposal* kept = &engine.ahead[engine.ahead_count - 1]
+    cdef Batch batch = engine.batch  # for its scratch
+    cdef int64_t j
+    batch.points = kept.points
+    propose_batch(engine, k, &batch)
+    kept.index, kept.in_lanes = k, batch.in_lanes
+    for j in range(count):
+        read_point(engine, &batch, j, rows + j * engine.n)
 
 
 cdef int64_t peek(Engine* engine, int64_t room, double* rows) noexcept nogil:
@@ -226,14 +273,13 @@ cdef int64_t peek(Engine* engine, int64_t room, double* rows) noexcept nogil:
     cdef int64_t j, k, more, count = min(offer(engine), room)
     for j in range(count):
         read_point(engine, &engine.batch, engine.given + j, rows + j * engine.n)
+    engine.ahead_count = engine.ahead_next = 0
     for k in range(engine.cursor + 1, engine.strategy.batch_count):
         if count == room:
             break
         more = min(engine.strategy.size(engine.strategy, k), room - count)
         if more:
-            propose_batch(engine, k, &engine.ahead)
-        for j in range(more):
-            read_point(engine, &engine.ahead, j, rows + (count + j) * engine.n)
+            peek_ahead(engine, k, more, rows + count * engine.n)
         count += more
     return count
 
@@ -255,7 +301,7 @@ cdef void tell(
 
 cdef bint resume(Engine* engine) noexcept nogil:
     cdef int64_t i
-    engine.batch.count = 0
+    engine.batch.count = engine.ahead_count = 0
     engine.iteration_ended = False
     engine.ledger.clock = seconds()
     check_budget(&engine.ledger)

@@ -33,7 +33,7 @@ cdef struct Ledger:
     int64_t nfev, nit
     int64_t skipped, most_skipped  # points that broke an inequality, and so were not evaluated
     int64_t status
-    double elapsed, clock
+    double elapsed, clock  # the seconds spent, and the time at which they were last counted
     double* best_x  # in the user's variables
     double best_value, best_rank, best_violation
     double* history  # pairs of nfev and best value
@@ -46,7 +46,14 @@ cdef extern void open_ledger(
 # Books points [first, first + count), whose values and margins are in `batch`. Returns the index of
 # the new best point, which the caller copies to best_x, or -1.
 cdef extern int64_t book(Ledger* ledger, Batch* batch, int64_t first, int64_t count) noexcept nogil
+# Books `evaluations` that were made outside the strategy, and whose best point had this value and
+# these margins. Returns whether it is the new best, which the caller then copies to best_x.
+cdef extern bint book_outside(
+    Ledger* ledger, double value, const double* margins, int64_t evaluations,
+) noexcept nogil
+# Adds the time since the last call, and stops the search at maxtime.
 cdef extern void keep_time(Ledger* ledger) noexcept nogil
+# Stops the search if it has reached a limit on iterations or points.
 cdef extern void check_budget(Ledger* ledger) noexcept nogil
 # The status to report for a search that stopped for `reason`.
 cdef extern Status verdict(const Ledger* ledger, Status reason) noexcept nogil
@@ -76,6 +83,7 @@ cdef inline bint admits(const double* margins, int64_t inequalities) noexcept no
 
 
 cdef inline double violation(const double* margins, int64_t count, bint equal) noexcept nogil:
+    """The largest violation among these inequalities or equalities. NaN counts as infinite."""
     cdef double margin, worst = 0
     cdef int64_t i
     for i in range(count):
@@ -86,4 +94,29 @@ cdef inline double violation(const double* margins, int64_t count, bint equal) n
 
 
 cdef inline double infeasible_rank(double amount) noexcept nogil:
+    """Doubles are ordered as their bits are, so a violation less its last bits fits up there."""
     return from_bits(to_bits(WORST_FEASIBLE) + 1 + (to_bits(amount) >> 6))
+
+
+cdef inline bint is_constrained(const Ledger* ledger) noexcept nogil:
+    return ledger.inequalities + ledger.equalities > 0
+
+
+cdef inline double rank_point(
+    const Ledger* ledger, double value, double amount, bint feasible,
+) noexcept nogil:
+    """`amount` is the point's largest violation."""
+    if not is_constrained(ledger):
+        return value if value == value else INFINITY
+    if not feasible:
+        return infeasible_rank(amount)
+    return value if value < WORST_FEASIBLE else WORST_FEASIBLE
+
+
+cdef inline bint rank_is_value(const Ledger* ledger, double rank) noexcept nogil:
+    """Whether a rank is its point's own value, and not a cap or an encoded violation."""
+    return not (is_constrained(ledger) and rank >= WORST_FEASIBLE)
+
+
+cdef inline bint has_feasible_best(const Ledger* ledger) noexcept nogil:
+    return not is_constrained(ledger) or ledger.best_rank <= WORST_FEASIBLE

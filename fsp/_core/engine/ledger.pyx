@@ -11,6 +11,11 @@ cdef enum:
     HISTORY_SPACING = 32
     HISTORY_ROOM = 1400
 
+cdef struct Score:  # of one point
+    double value, rank
+    double violation  # the largest
+    bint admitted  # the objective may be called there
+
 
 cdef void open_ledger(
     Ledger* ledger, Store* store, int64_t n, const Limits* limits,
@@ -38,10 +43,11 @@ cdef void open_ledger(
 
 cdef inline void note_best(Ledger* ledger, double value, double rank) noexcept nogil:
     ledger.best_value, ledger.best_rank = value, rank
-    if not value < INFINITY or (ledger.inequalities + ledger.equalities and rank > WORST_FEASIBLE):
+    if not value < INFINITY or not has_feasible_best(ledger):
         return
     cdef int64_t length = ledger.history_length
     cdef double* history = ledger.history
+    # A last entry that lies too close to the one before it is overwritten.
     cdef bint crowded = length >= 2 and (
         history[2 * length - 2] < history[2 * length - 4] * (1 + 1.0 / HISTORY_SPACING))
     if length < ledger.history_room and not crowded:
@@ -53,46 +59,56 @@ cdef inline void note_best(Ledger* ledger, double value, double rank) noexcept n
         stop(ledger, TARGET)
 
 
-cdef inline bint wins_tie(const Ledger* ledger, double value, double amount) noexcept nogil:
+cdef inline Score score_point(
+    const Ledger* ledger, double value, const double* margins,
+) noexcept nogil:
+    """The one place that decides whether a point is feasible."""
+    cdef Score score
+    cdef double off = violation(margins + ledger.inequalities, ledger.equalities, True)
+    score.admitted = admits(margins, ledger.inequalities)
+    score.value = value if score.admitted else INFINITY
+    score.violation = max(violation(margins, ledger.inequalities, False), off)
+    score.rank = rank_point(
+        ledger, score.value, score.violation, score.admitted and off <= EQUALITY_TOLERANCE)
+    return score
+
+
+cdef inline bint wins_tie(const Ledger* ledger, const Score* score) noexcept nogil:
     """Ranks drop a violation's last digits and merge huge values, but the best must be exact."""
-    if ledger.best_rank > WORST_FEASIBLE:
-        return amount < ledger.best_violation
-    return value < INFINITY and not ledger.best_value <= value
+    if not has_feasible_best(ledger):
+        return score.violation < ledger.best_violation
+    return score.value < INFINITY and not ledger.best_value <= score.value
+
+
+cdef inline bint keep_if_best(Ledger* ledger, const Score* score, bint is_first) noexcept nogil:
+    if not (is_first or score.rank < ledger.best_rank
+            or (score.rank == ledger.best_rank and wins_tie(ledger, score))):
+        return False
+    ledger.best_violation = score.violation
+    note_best(ledger, score.value, score.rank)
+    return True
 
 
 cdef int64_t book_constrained(
     Ledger* ledger, Batch* batch, int64_t first, int64_t count,
 ) noexcept nogil:
-    cdef int64_t j, best = -1
-    cdef const double* margins
-    cdef double over, off, rank
+    cdef int64_t j, best = -1, width = ledger.inequalities + ledger.equalities
+    cdef Score score
     cdef bint is_first
     for j in range(first, first + count):
-        margins = batch.margins + j * (ledger.inequalities + ledger.equalities)
-        over = violation(margins, ledger.inequalities, False)
-        off = violation(margins + ledger.inequalities, ledger.equalities, True)
+        score = score_point(ledger, batch.values[j], batch.margins + j * width)
         is_first = not has_best(ledger)
-        if over > 0:
-            ledger.skipped += 1
-            batch.values[j] = INFINITY
-        else:
-            ledger.nfev += 1
-        if over > 0 or off > EQUALITY_TOLERANCE:
-            rank = infeasible_rank(max(over, off))
-        else:
-            rank = batch.values[j] if batch.values[j] < WORST_FEASIBLE else WORST_FEASIBLE
-        batch.ranks[j] = rank
-        batch.least = min(batch.least, rank)
-        if is_first or rank < ledger.best_rank or (
-                rank == ledger.best_rank and wins_tie(ledger, batch.values[j], max(over, off))):
-            note_best(ledger, batch.values[j], rank)
-            ledger.best_violation = max(over, off)
+        ledger.nfev += score.admitted
+        ledger.skipped += not score.admitted
+        batch.values[j], batch.ranks[j] = score.value, score.rank
+        batch.least = min(batch.least, score.rank)
+        if keep_if_best(ledger, &score, is_first):
             best = j
     return best
 
 
 cdef int64_t book(Ledger* ledger, Batch* batch, int64_t first, int64_t count) noexcept nogil:
-    if ledger.inequalities + ledger.equalities:
+    if is_constrained(ledger):
         return book_constrained(ledger, batch, first, count)
     cdef int64_t j, best = -1
     cdef double least = ledger.kernel.rank(batch.values + first, count, batch.ranks + first)
@@ -106,6 +122,15 @@ cdef int64_t book(Ledger* ledger, Batch* batch, int64_t first, int64_t count) no
             note_best(ledger, batch.values[j], batch.ranks[j])
             best = j
     return best
+
+
+cdef bint book_outside(
+    Ledger* ledger, double value, const double* margins, int64_t evaluations,
+) noexcept nogil:
+    cdef Score score = score_point(ledger, value, margins)
+    cdef bint is_first = not has_best(ledger)
+    ledger.nfev += evaluations
+    return keep_if_best(ledger, &score, is_first)
 
 
 cdef void keep_time(Ledger* ledger) noexcept nogil:
@@ -126,6 +151,6 @@ cdef void check_budget(Ledger* ledger) noexcept nogil:
 cdef Status verdict(const Ledger* ledger, Status reason) noexcept nogil:
     if not CONVERGED <= reason <= TARGET:
         return reason
-    if ledger.inequalities + ledger.equalities and ledger.best_rank > WORST_FEASIBLE:
+    if not has_feasible_best(ledger):
         return INFEASIBLE
     return reason if ledger.best_value < INFINITY else NO_FINITE_VALUE

@@ -1,5 +1,4 @@
 # A variant as plain data, and how a strategy reads its settings from it.
-from libc.math cimport floor
 from libc.stdint cimport int64_t
 from libc.string cimport strcmp
 
@@ -17,26 +16,41 @@ cdef struct Variant:
     int64_t fisherman_count
     const void* tuning  # in place of Adaptive's fitted constants, or NULL
 
-cdef struct Settings:
+cdef enum Kind:
+    WHOLE_NUMBER
+    REAL_NUMBER  # always finite
+    REAL_ABOVE  # the same, but `least` itself is refused
+
+cdef struct Rule:  # what one setting may be
+    const char* name
+    Kind kind
+    double default, least, most
+    bint optional  # Python's default is None, which leaves the choice to the core
+
+cdef enum:
+    MOST_RULES = 16
+
+cdef struct Settings:  # a variant's rules, and the value that holds for each
     const Variant* variant
-    int64_t accepted  # falls short of setting_count when one is unknown or out of range
+    int64_t count
+    Rule[MOST_RULES] rules
+    double[MOST_RULES] values
 
 
-cdef inline double real_setting(
-    Settings* settings, const char* name, double default, double least, double most,
-) noexcept nogil:
+cdef inline int64_t find_rule(const Settings* settings, const char* name) noexcept nogil:
+    """The index of the rule, or -1."""
     cdef int64_t i
-    cdef const Setting* given = settings.variant.settings
-    for i in range(settings.variant.setting_count):
-        if strcmp(given[i].name, name) == 0 and least <= given[i].value <= most:
-            settings.accepted += 1
-            return given[i].value
-    return default
+    for i in range(settings.count):
+        if settings.rules[i].name[0] == name[0] and strcmp(settings.rules[i].name, name) == 0:
+            return i
+    return -1
 
 
-cdef inline int64_t whole_setting(
-    Settings* settings, const char* name, int64_t default, int64_t least, int64_t most,
-) noexcept nogil:
-    cdef double value = real_setting(settings, name, default, least, most)
-    settings.accepted -= value != floor(value)
-    return <int64_t>value
+cdef inline double real_setting(const Settings* settings, const char* name) noexcept nogil:
+    """The value that was given, or else the default. 0 if the variant has no such setting."""
+    cdef int64_t i = find_rule(settings, name)
+    return settings.values[i] if i >= 0 else 0
+
+
+cdef inline int64_t whole_setting(const Settings* settings, const char* name) noexcept nogil:
+    return <int64_t>real_setting(settings, name)

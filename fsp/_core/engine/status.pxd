@@ -13,3 +13,6 @@ cdef enum Status:
     INFEASIBLE = 9
     INTERRUPTED = 10
     FAILED = 11
+
+# A sentence in static memory. `status` must be one of the above.
+cdef extern const char* status_message(Status status) noexcept nogil

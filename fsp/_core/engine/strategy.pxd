@@ -18,7 +18,8 @@ cdef enum:
 cdef struct Strategy
 cdef struct Domain
 
-# Reads the settings, allocates and sets up the first round. NULL if the store failed.
+# Reads the settings, which are already checked, allocates and sets up the first round. NULL if the
+# store failed.
 ctypedef Strategy* (*Create)(Store* store, const Domain* domain, Settings* settings) noexcept nogil
 
 # The problem as a strategy sees it. Fixed variables are left out. Integer variables are
@@ -42,7 +43,9 @@ cdef struct Domain:
 cdef struct Batch:
     int64_t count
     double* points  # room for padded(most_points) points
-    bint in_lanes  # only Kernel.throw_net writes lanes; the engine clips rows to the box
+    # Whether the points lie in blocks of LANES, as Kernel.throw_net writes them, inside the box.
+    # Otherwise they are rows, which the engine clips to the box.
+    bint in_lanes
     double* width  # scratch for `propose`, n long
     # For `observe`. Lower ranks are better; a feasible point's rank is its value. See ledger.pxd.
     double* ranks
@@ -59,12 +62,12 @@ cdef struct Strategy:
     int64_t most_points  # in one batch
     int64_t most_in_round  # nonzero if a round's points should reach a batch driver together
     int64_t population_size
-    # Points in batch k of this round: 0 to most_points, and nonzero for some k. Fixed until
-    # observed.
+    # The points in batch k of this round: 0 to most_points, and nonzero for some k. It must not
+    # change until the batch is observed.
     int64_t (*size)(const Strategy* self, int64_t k) noexcept nogil
     # Writes batch.count points. Changes nothing else, so it may be repeated.
     void (*propose)(const Strategy* self, int64_t k, Batch* batch) noexcept nogil
-    # Accepts batch k with its ranks. Must not touch what other batches of the round use.
+    # Learns from the ranks of batch k. Must not touch what other batches of the round use.
     void (*observe)(Strategy* self, int64_t k, const Batch* batch) noexcept nogil
     # Closes the round and sets up the next.
     Progress (*advance)(Strategy* self) noexcept nogil

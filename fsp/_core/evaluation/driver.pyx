@@ -9,7 +9,8 @@ from fsp._core.engine.ledger cimport admits, keep_time
 from fsp._core.engine.status cimport FAILED, RUNNING
 from fsp._core.engine.store cimport NO_MEMORY, Store, allocate, fail, release, scratch
 from fsp._core.engine.strategy cimport Batch
-from fsp._core.evaluation.objective cimport Scratch, allocate_scratch, evaluate_points
+from fsp._core.evaluation.objective cimport (
+    Scratch, allocate_scratch, evaluate_points, evaluate_rows)
 from fsp._core.evaluation.parallel cimport (
     ParallelEvaluator, is_too_cheap_to_share, share_batches, share_rows, start_parallel,
     stop_parallel)
@@ -45,12 +46,18 @@ cdef void step_builtin(Driver* self) noexcept nogil:
     accept(engine, count)
 
 
-cdef inline bint ends_run(Driver* self, double value, int64_t* count) noexcept nogil:
+cdef inline bint has_failed(Driver* self) noexcept nogil:
+    """Also halts the search, if a function of the caller's has failed."""
+    if self.objective.failed[0]:
+        self.watch.halt = FAILED
+    return self.objective.failed[0]
+
+
+cdef inline bint ends_step(Driver* self, double value, int64_t* count) noexcept nogil:
     """Whether to stop and book after this value. A failed call is taken off `count`."""
     if value > self.engine.ledger.limits.target:
         return is_due(self.watch)
-    if self.objective.failed != NULL and self.objective.failed[0]:
-        self.watch.halt = FAILED
+    if has_failed(self):
         count[0] -= 1
     return True
 
@@ -72,24 +79,26 @@ cdef void step_scalar(Driver* self) noexcept nogil:
             read_point(engine, batch, j, point)
         batch.values[j] = objective.scalar(<int>n, point, objective.data)
         done += 1
-        if ends_run(self, batch.values[j], &done):
+        if ends_step(self, batch.values[j], &done):
             break
     accept(engine, done)
 
 
 cdef void step_constrained(Driver* self) noexcept nogil:
+    """One point: its constraints first, and then the objective if they admit it."""
     cdef Engine* engine = self.engine
     cdef const Objective* objective = self.objective
     cdef int64_t count = 1, j = engine.given
     cdef double* margins = engine.batch.margins + j * engine.margin_count
     offer(engine)
     read_point(engine, &engine.batch, j, self.work.point)
-    if not objective.constrain(objective.constraint_data, 1, self.work.point, margins):
-        self.watch.halt = FAILED
+    objective.constrain(objective.constraint_data, 1, self.work.point, margins)
+    if has_failed(self):
         return
     if admits(margins, engine.domain.inequalities):
-        evaluate_points(engine, objective, &self.work, &engine.batch, j, 1, engine.ledger.nfev)
-        ends_run(self, engine.batch.values[j], &count)
+        evaluate_rows(engine, objective, &self.work, self.work.point, 1, engine.ledger.nfev,
+                      engine.batch.values + j)
+        ends_step(self, engine.batch.values[j], &count)
     accept(engine, count)
 
 
@@ -123,19 +132,19 @@ cdef int64_t scatter_admitted(Driver* self, int64_t count, int64_t done) noexcep
 
 
 cdef void step_rows(Driver* self) noexcept nogil:
+    """Evaluates the points of several batches at once, by one call or on the threads."""
     cdef const Objective* objective = self.objective
     cdef int64_t count = peek(self.engine, self.room, self.rows), wanted = count, done = 0
     if objective.constrain != NULL:
-        if objective.constrain(objective.constraint_data, count, self.rows, self.margins) < count:
-            self.watch.halt = FAILED
+        objective.constrain(objective.constraint_data, count, self.rows, self.margins)
+        if has_failed(self):
             return
         wanted = gather_admitted(self, count)
     if wanted and self.parallel != NULL:
         done = share_rows(self.parallel, wanted, self.rows, self.values)
     elif wanted:
         done = objective.batch(objective.data, wanted, self.rows, self.values)
-        if done < wanted if objective.failed == NULL else objective.failed[0]:
-            self.watch.halt = FAILED
+        has_failed(self)  # the rows that it finished are booked all the same
     if objective.constrain != NULL:
         done = scatter_admitted(self, count, done)
     tell(self.engine, done, self.values, self.margins)
@@ -157,7 +166,7 @@ cdef inline void step(Driver* self) noexcept nogil:
 
 
 cdef inline void choose_kernel(Driver* self, double seconds, int64_t evaluations) noexcept nogil:
-    """The widest vectors pay only where the objective is about as cheap as a throw."""
+    """The widest vectors pay only where the objective is about as cheap as a proposal."""
     cdef bint cheap = seconds < 5e-9 * self.engine.n * evaluations
     if self.objective.builtin == NULL:
         self.engine.kernel = kernel_for(

@@ -8,10 +8,10 @@ from fsp._kernel.builtin cimport Builtin
 
 
 ctypedef double (*Scalar)(int n, double* x, void* data) noexcept nogil
-# These two return how many rows they finished. Fewer than `count` ends the search as FAILED.
+# Returns how many rows it finished. Fewer than `count` is only a pause, unless it set `failed`.
 ctypedef int64_t (*BatchFunction)(
     void* data, int64_t count, const double* rows, double* values) noexcept nogil
-ctypedef int64_t (*Constrain)(
+ctypedef void (*Constrain)(
     void* data, int64_t count, const double* rows, double* margins) noexcept nogil
 
 cdef struct Objective:
@@ -20,8 +20,8 @@ cdef struct Objective:
     Scalar scalar
     BatchFunction batch
     void* data
-    # If set, true ends the search as FAILED. Read when `scalar` returns NaN, and after `batch`,
-    # which may then finish fewer rows just to pause.
+    # Never NULL. A function that fails sets it, which ends the search as FAILED. It is read after
+    # `batch` and `constrain`, and when `scalar` returns NaN.
     const bint* failed
     Constrain constrain  # set if the problem has constraints
     void* constraint_data
@@ -32,7 +32,7 @@ cdef struct Objective:
 cdef struct Scratch:
     double* point
     double* lanes  # one block of points, for a built-in
-    Batch batch  # only where the thread batches batches of its own
+    Batch batch  # only where the thread proposes batches of its own
 
 cdef extern void allocate_scratch(
     Scratch* work, Store* store, const Engine* engine, const Objective* objective,

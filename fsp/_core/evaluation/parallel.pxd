@@ -10,14 +10,15 @@ from fsp._core.evaluation.watch cimport Watch
 
 cdef struct Share:  # one batch of a job
     int64_t index, size, offset
-    bint observed
+    bint observed  # by its thread; otherwise its values wait in batch_values, at `offset`
 
 cdef struct ParallelEvaluator:
     Engine* engine
     const Objective* objective
     Watch* watch
     ThreadPool* helpers  # work beside the calling thread
-    # Work in its place, when evaluations are so slow that it must keep watch.
+    # These work in place of the calling thread, when evaluations are so slow that it must stay
+    # free to poll for Ctrl-C.
     ThreadPool* substitutes
     Scratch* scratches
     double point_seconds  # one thread's time for one point, as last measured
@@ -28,7 +29,7 @@ cdef struct ParallelEvaluator:
     double* values
     int64_t count, chunk, least_chunk, last_tick
     int64_t[16] gap  # keeps the counters below off the cache lines that are only read
-    int64_t claimed, closed
+    int64_t claimed, closed  # atomic: the items handed out, and whether to hand out no more
     int64_t[16] end_gap
 
 cdef extern void start_parallel(

@@ -22,7 +22,7 @@ cdef enum:
     MOST_TICKS = 16  # of about a millisecond, before a job is closed to let the caller look in
 
 cdef const double LEAST_JOB_SECONDS = 25e-6  # less work does not repay handing out a job
-cdef const double CLAIM_SECONDS = 50e-6  # long claims keep neighbouring capture points on one core
+cdef const double CLAIM_SECONDS = 50e-6  # long claims keep neighbouring batches on one core
 cdef const double SLOW_SECONDS = 2e-3  # a claim longer than this could keep Ctrl-C waiting
 
 
@@ -109,6 +109,7 @@ cdef void work_on_batches(void* job, int64_t thread) noexcept nogil:
 
 
 cdef int64_t book_batches(ParallelEvaluator* parallel) noexcept nogil:
+    """Books the finished job in serial order, and returns its number of points."""
     cdef Engine* engine = parallel.engine
     cdef const Share* share
     cdef int64_t i, before = engine.ledger.nfev
@@ -128,10 +129,10 @@ cdef int64_t book_batches(ParallelEvaluator* parallel) noexcept nogil:
 
 
 cdef inline void measure(
-    ParallelEvaluator* parallel, double began, int64_t points, int64_t threads_started,
+    ParallelEvaluator* parallel, double began, int64_t points, int64_t threads,
 ) noexcept nogil:
     if points and parallel.objective.builtin == NULL:
-        parallel.point_seconds = (seconds() - began) * min(threads_started, points) / points
+        parallel.point_seconds = (seconds() - began) * min(threads, points) / points
 
 
 cdef bint share_batches(ParallelEvaluator* parallel) noexcept nogil:
@@ -148,6 +149,7 @@ cdef bint share_batches(ParallelEvaluator* parallel) noexcept nogil:
         if size:
             parallel.shares[count] = Share(k, size, total, False)
             count, total, largest = count + 1, total + size, max(largest, size)
+    # A costly objective is shared by whole batches only if each thread gets two or more.
     cdef bint even = total >= 2 * parallel.objective.threads * largest
     if (count < 2 or not (even or parallel.objective.builtin != NULL)
             or largest * parallel.point_seconds > SLOW_SECONDS

@@ -28,16 +28,16 @@ cdef extern from "<sched.h>" nogil:
 
 # Waking a sleeping thread takes about as long as a round of cheap evaluations, so spin first.
 cdef const double SPIN_SECONDS = 200e-6
-cdef const long LOOKOUT_NANOSECONDS = 10_000_000
+cdef const long MONITOR_NANOSECONDS = 10_000_000
 
 cdef struct ThreadPool:
     pthread_t* threads
     int64_t size
-    int64_t threads_started  # numbers handed out so far
+    int64_t threads_started  # each thread takes its number from this
     pthread_mutex_t mutex
     pthread_cond_t changed
     int64_t jobs_given, jobs_done  # jobs_done counts once for each thread
-    Work work  # NULL sends the pool home
+    Work work  # NULL tells the threads to end
     void* job
 
 
@@ -62,7 +62,7 @@ cdef void wait_for(ThreadPool* pool, const int64_t* counter, int64_t goal) noexc
 cdef bint wait_briefly(ThreadPool* pool, const int64_t* counter, int64_t goal) noexcept nogil:
     cdef timespec until
     clock_gettime(CLOCK_REALTIME, &until)
-    until.tv_nsec += LOOKOUT_NANOSECONDS
+    until.tv_nsec += MONITOR_NANOSECONDS
     until.tv_sec += until.tv_nsec // 1_000_000_000
     until.tv_nsec %= 1_000_000_000
     pthread_mutex_lock(&pool.mutex)

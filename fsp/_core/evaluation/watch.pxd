@@ -20,6 +20,7 @@ cdef struct Watch:
 
 
 cdef inline bint is_due(const Watch* watch) noexcept nogil:
+    """Whether the coarse clock has ticked since the last poll. It is cheap to read."""
     return tick() != watch.last_tick
 
 

@@ -1,6 +1,4 @@
 """Finds a variant's strategy by name."""
-from libc.string cimport strcmp
-
 from fsp._core.engine.settings cimport Settings
 from fsp._core.engine.store cimport BAD_VARIANT, fail
 from fsp._core.engine.strategy cimport Create
@@ -14,40 +12,21 @@ from fsp._core.strategies.paper.cooperative cimport create_cooperative
 from fsp._core.strategies.paper.restarting cimport create_restarting
 from fsp._core.strategies.paper.roaming cimport create_roaming
 from fsp._core.strategies.paper.shrinking cimport create_shrinking
-
-
-cdef Create find(const char* name) noexcept nogil:
-    if strcmp(name, "adaptive") == 0:
-        return create_adaptive
-    if strcmp(name, "classic") == 0:
-        return create_classic
-    if strcmp(name, "shrinking") == 0:
-        return create_shrinking
-    if strcmp(name, "restarting") == 0:
-        return create_restarting
-    if strcmp(name, "roaming") == 0:
-        return create_roaming
-    if strcmp(name, "cooperative") == 0:
-        return create_cooperative
-    if strcmp(name, "grasp") == 0:
-        return create_grasp
-    if strcmp(name, "pso") == 0:
-        return create_pso
-    if strcmp(name, "de") == 0:
-        return create_de
-    return NULL
+from fsp._core.strategies.rules cimport VARIANT_COUNT, VariantId, apply_settings, load_rules
 
 
 cdef Strategy* build_strategy(
     Store* store, const Domain* domain, const Variant* variant,
 ) noexcept nogil:
-    cdef Create create = find(variant.name)
-    cdef Settings settings = Settings(variant, 0)
-    cdef Strategy* strategy = NULL
-    if create != NULL and domain.n == 0:
-        return create_all_fixed(store)
-    if create != NULL:
-        strategy = create(store, domain, &settings)
-    if create == NULL or settings.accepted != variant.setting_count:
+    cdef Create* creators = [  # in the order of VariantId
+        create_classic, create_shrinking, create_restarting, create_roaming, create_adaptive,
+        create_cooperative, create_grasp, create_pso, create_de]
+    cdef Settings settings
+    cdef VariantId found = load_rules(variant.name, &settings)
+    if found == VARIANT_COUNT or apply_settings(&settings, variant) >= 0:
         fail(store, BAD_VARIANT)
+        return NULL
+    if domain.n == 0:
+        return create_all_fixed(store)
+    cdef Strategy* strategy = creators[<int>found](store, domain, &settings)
     return NULL if store.failure else strategy

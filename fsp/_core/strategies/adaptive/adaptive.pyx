@@ -28,11 +28,9 @@ from fsp._core.support.scalar cimport copy
 
 
 cdef enum:
-    MOST_BATCH = 1 << 20
     MOST_SLOTS = 12
     MOST_POINTS = 2048  # from a solver at once, unless the batch size needs more
     MOST_NUMBERS = 1 << 18  # likewise
-    ITERATION = 15  # points for each variable, as in a generation of SciPy's DE
 
 # A slot's best point of this round, and how many of its points were evaluated.
 cdef struct RoundBest:
@@ -205,7 +203,7 @@ cdef Strategy* create_adaptive(
     cdef Adaptive* self = <Adaptive*>allocate(store, 1, sizeof(Adaptive))
     if self == NULL:
         return NULL
-    cdef int64_t i, n = domain.n, batch = whole_setting(settings, "batch", 1, 1, MOST_BATCH)
+    cdef int64_t i, n = domain.n, batch = whole_setting(settings, "batch")
     self.shared.batch = batch
     if settings.variant.tuning == NULL:
         load_tuning(&self.shared.tuning)

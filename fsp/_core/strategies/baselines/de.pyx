@@ -2,8 +2,7 @@
 from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.engine.settings cimport real_setting, whole_setting
-from fsp._core.engine.store cimport MOST_COUNT, allocate
-from fsp._core.engine.strategy cimport MOST_SETTING
+from fsp._core.engine.store cimport allocate
 from fsp._core.strategies.baselines.population cimport Population, create_population
 from fsp._core.support.rng cimport below, uniform
 from fsp._core.support.scalar cimport between, copy
@@ -68,15 +67,15 @@ cdef bint breed(Population* population, const double* best) noexcept nogil:
 
 
 cdef Strategy* create_de(Store* store, const Domain* domain, Settings* settings) noexcept nogil:
-    cdef int64_t i, vectors = whole_setting(settings, "vectors", 6, DONORS + 1, MOST_SETTING)
-    cdef int64_t iterations = whole_setting(settings, "iterations", 5000, 1, MOST_COUNT)
+    cdef int64_t i, vectors = whole_setting(settings, "vectors")
+    cdef int64_t iterations = whole_setting(settings, "iterations")
     cdef Evolution* self = <Evolution*>create_population(
         store, domain, sizeof(Evolution), vectors, iterations, breed)
     if self == NULL:
         return NULL
     self.population.takes_ties = True
-    self.mutation = real_setting(settings, "mutation", 0.75, 5e-324, 2)
-    self.recombination = real_setting(settings, "recombination", 0.5, 0, 1)
+    self.mutation = real_setting(settings, "mutation")
+    self.recombination = real_setting(settings, "recombination")
     self.others = <int64_t*>allocate(store, self.population.members - 1, sizeof(int64_t))
     if store.failure:
         return NULL

@@ -9,8 +9,8 @@ from libc.stdint cimport int64_t, uint64_t
 from fsp._core.engine.settings cimport real_setting, whole_setting
 from fsp._core.engine.status cimport MAXITER, RUNNING
 from fsp._core.engine.store cimport (
-    MOST_COUNT, allocate, integers, keep_count, keep_integer, keep_real, keep_stream, reals)
-from fsp._core.engine.strategy cimport MOST_SETTING, Batch, Progress, best_row, read_row
+    allocate, integers, keep_count, keep_integer, keep_real, keep_stream, reals)
+from fsp._core.engine.strategy cimport Batch, Progress, best_row, read_row
 from fsp._core.support.rng cimport below, derive, uniform
 from fsp._core.support.scalar cimport between, copy, half_side
 
@@ -198,12 +198,12 @@ cdef Strategy* create_grasp(Store* store, const Domain* domain, Settings* settin
     cdef Grasp* self = <Grasp*>allocate(store, 1, sizeof(Grasp))
     if self == NULL:
         return NULL
-    cdef int64_t d, candidates = whole_setting(settings, "candidates", 8, 1, MOST_SETTING)
-    self.iterations = whole_setting(settings, "iterations", 100, 1, MOST_COUNT)
-    self.samples = whole_setting(settings, "samples", 32, 1, MOST_SETTING)
-    self.steps = whole_setting(settings, "steps", 200, 1, MOST_COUNT)
-    self.alpha = real_setting(settings, "alpha", 0.3, 0, 1)
-    self.tolerance = real_setting(settings, "tolerance", 1e-6, 0, 1)
+    cdef int64_t d, candidates = whole_setting(settings, "candidates")
+    self.iterations = whole_setting(settings, "iterations")
+    self.samples = whole_setting(settings, "samples")
+    self.steps = whole_setting(settings, "steps")
+    self.alpha = real_setting(settings, "alpha")
+    self.tolerance = real_setting(settings, "tolerance")
     self.domain = domain
     self.base = Strategy(min(candidates, domain.n), max(self.samples, domain.start_count), 0, 1,
                          batch_size, propose, observe, advance, memory)

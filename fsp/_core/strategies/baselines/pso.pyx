@@ -2,8 +2,7 @@
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.settings cimport real_setting, whole_setting
-from fsp._core.engine.store cimport MOST_COUNT, reals, scratch
-from fsp._core.engine.strategy cimport MOST_SETTING
+from fsp._core.engine.store cimport reals, scratch
 from fsp._core.strategies.baselines.population cimport Population, create_population
 from fsp._core.support.rng cimport next_bits, uniform
 from fsp._core.support.scalar cimport clip, half_side
@@ -11,7 +10,6 @@ from fsp._kernel.table cimport padded
 
 
 cdef enum:
-    MOST_PULL = 4
     SCALE = 32  # velocities are kept this much smaller, so that no sum overflows in any box
 
 cdef struct Swarm:
@@ -24,7 +22,7 @@ cdef struct Swarm:
 
 
 cdef void draw_factors(Swarm* self, int64_t count) noexcept nogil:
-    """A batch over the unit square is the quickest source of uniform numbers."""
+    """The kernel's sampler, run over the unit square, is the quickest source of uniform numbers."""
     cdef double[2] half = [0.5, 0.5], zero = [0, 0], one = [1, 1]
     self.population.domain.kernel.throw_net(
         next_bits(&self.population.stream), half, half, zero, one, 2, count, self.factors)
@@ -71,19 +69,19 @@ cdef bint fly(Population* population, const double* best) noexcept nogil:
 
 
 cdef Strategy* create_pso(Store* store, const Domain* domain, Settings* settings) noexcept nogil:
-    cdef int64_t particles = whole_setting(settings, "particles", 40, 1, MOST_SETTING)
-    cdef int64_t iterations = whole_setting(settings, "iterations", 1000, 1, MOST_COUNT)
+    cdef int64_t particles = whole_setting(settings, "particles")
+    cdef int64_t iterations = whole_setting(settings, "iterations")
     cdef Swarm* self = <Swarm*>create_population(
         store, domain, sizeof(Swarm), particles, iterations, fly)
     if self == NULL:
         return NULL
     cdef int64_t i, d, n = domain.n
-    cdef double top_speed = real_setting(settings, "top_speed", 0.2, 5e-324, 1)
-    self.cognitive = real_setting(settings, "cognitive", 2, 0, MOST_PULL)
-    self.social = real_setting(settings, "social", 2, 0, MOST_PULL)
-    self.first_inertia = real_setting(settings, "first_inertia", 0.9, 0, 1)
-    self.last_inertia = real_setting(settings, "last_inertia", 0.4, 0, 1)
-    self.constriction = real_setting(settings, "constriction", 0.729844, 5e-324, 1)
+    cdef double top_speed = real_setting(settings, "top_speed")
+    self.cognitive = real_setting(settings, "cognitive")
+    self.social = real_setting(settings, "social")
+    self.first_inertia = real_setting(settings, "first_inertia")
+    self.last_inertia = real_setting(settings, "last_inertia")
+    self.constriction = real_setting(settings, "constriction")
     particles = self.population.members
     self.span = min(iterations, domain.budget // particles - 1)
     self.top_speed = scratch(store, n)

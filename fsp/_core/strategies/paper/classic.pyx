@@ -13,4 +13,4 @@ cdef Strategy* create_classic(
     Store* store, const Domain* domain, Settings* settings,
 ) noexcept nogil:
     return <Strategy*>create_fishing(
-        store, domain, settings, sizeof(Fishing), 5, 0.95, throw_again, adapt_width)
+        store, domain, settings, sizeof(Fishing), throw_again, adapt_width)

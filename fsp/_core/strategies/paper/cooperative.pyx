@@ -7,8 +7,7 @@ from libc.stdint cimport int64_t
 from fsp._core.engine.settings cimport Variant
 from fsp._core.engine.status cimport CONVERGED, MAXITER, RUNNING
 from fsp._core.engine.store cimport (
-    BAD_VARIANT, MOST_COUNT, TOO_LARGE, allocate, enter, fail, keep_count, keep_integer, leave,
-    scratch)
+    MOST_COUNT, TOO_LARGE, allocate, enter, fail, keep_count, keep_integer, leave, scratch)
 from fsp._core.engine.strategy cimport MOST_SETTING, Batch, Progress
 from fsp._core.support.rng cimport derive
 from fsp._core.support.scalar cimport between, copy, half_side
@@ -22,14 +21,14 @@ cdef struct Fisherman:
     Strategy* strategy
     int64_t status
     int64_t spent  # knots, this round's included
-    int64_t joins  # this round
-    int64_t iterated  # since the cooperative's last iteration ended
+    int64_t joins  # whether he takes part in this round
+    int64_t iterated  # whether he ended an iteration since the cooperative's last one
 
 cdef struct Cooperative:
     Strategy base
     Fisherman* fishermen
     int64_t count
-    int64_t first  # he has x0, which must be evaluated before anything else
+    int64_t first  # the fisherman whose subregion holds x0, which must be evaluated first
 
 
 cdef inline Fisherman* owner(const Cooperative* self, int64_t k) noexcept nogil:
@@ -65,7 +64,7 @@ cdef int64_t round_size(const Strategy* strategy) noexcept nogil:
     return total
 
 
-cdef void call_round(Cooperative* self) noexcept nogil:
+cdef void plan_round(Cooperative* self) noexcept nogil:
     """Those who are ahead sit out, so that long and short rounds get like shares of a budget."""
     cdef int64_t i, horizon = MOST_COUNT
     cdef Fisherman* man
@@ -98,7 +97,7 @@ cdef Progress advance(Strategy* base) noexcept nogil:
     cdef bint ended = iterated and not waited_for
     for i in range(self.count if ended else 0):
         self.fishermen[i].iterated = False
-    call_round(self)
+    plan_round(self)
     return Progress(ended, RUNNING if running else MAXITER if exhausted else CONVERGED)
 
 
@@ -163,7 +162,7 @@ cdef void assign_subregion(
                 self.first = index
 
 
-cdef void hire(
+cdef void build_fisherman(
     Cooperative* self, Store* store, int64_t index, const Variant* variant,
 ) noexcept nogil:
     cdef Fisherman* man = &self.fishermen[index]
@@ -192,8 +191,6 @@ cdef Strategy* create_cooperative(
     cdef Variant classic = Variant("classic", NULL, 0, NULL, NULL, 0, NULL)
     cdef Cooperative* self = <Cooperative*>allocate(store, 1, sizeof(Cooperative))
     cdef int64_t i
-    if variant.fisherman_count < 0:
-        fail(store, BAD_VARIANT)
     if store.failure:
         return NULL
     self.base = Strategy(0, 0, 0, 0, size, propose, observe, advance, memory)
@@ -203,8 +200,9 @@ cdef Strategy* create_cooperative(
         if not store.failure:
             assign_subregion(self, store, domain, i)
         if not store.failure:
-            hire(self, store, i, &variant.fishermen[i] if variant.fisherman_count else &classic)
+            build_fisherman(
+                self, store, i, &variant.fishermen[i] if variant.fisherman_count else &classic)
         if store.failure:
             return NULL
-    call_round(self)
+    plan_round(self)
     return <Strategy*>self

@@ -49,8 +49,8 @@ cdef struct Fishing:
 
 # `size` is that of the caller's struct, which begins with a Fishing.
 cdef extern Fishing* create_fishing(
-    Store* store, const Domain* domain, Settings* settings, size_t size, int64_t default_throws,
-    double default_shrink, AfterThrow after_throw, AfterIteration after_iteration,
+    Store* store, const Domain* domain, Settings* settings, size_t size, AfterThrow after_throw,
+    AfterIteration after_iteration,
 ) noexcept nogil
 cdef extern void place_at_random(Fishing* self, int64_t i) noexcept nogil
 

@@ -5,9 +5,9 @@ from fsp._core.engine.engine cimport MOST_BATCH_SIZE
 from fsp._core.engine.settings cimport real_setting, whole_setting
 from fsp._core.engine.status cimport CONVERGED, MAXITER, RUNNING
 from fsp._core.engine.store cimport (
-    MOST_COUNT, TOO_LARGE, allocate, fail, integers, keep_count, keep_integer, keep_real,
-    keep_stream, reals, scratch)
-from fsp._core.engine.strategy cimport MOST_SETTING, Progress, best_row, read_row
+    TOO_LARGE, allocate, fail, integers, keep_count, keep_integer, keep_real, keep_stream, reals,
+    scratch)
+from fsp._core.engine.strategy cimport Progress, best_row, read_row
 from fsp._core.support.rng cimport derive, uniform
 from fsp._core.support.scalar cimport between, clip, copy, half_side
 
@@ -17,7 +17,7 @@ cdef enum:
 
 
 cdef inline int64_t group_end(const Fishing* self, int64_t i) noexcept nogil:
-    """Batch i of a placing round holds the new positions from point i up to this one."""
+    """Net i of a placing round holds the new positions from point i up to this one."""
     cdef int64_t group = min(self.knots, PLACING_GROUP)
     return min(i + group, self.base.batch_count) if i % group == 0 else i
 
@@ -32,7 +32,7 @@ cdef int64_t net_size(const Strategy* base, int64_t i) noexcept nogil:
     return <int64_t>clip(self.knot_count[i] + 0.5, 1, self.knots) if self.task[i] == THROWING else 0
 
 
-cdef void cast_positions(const Fishing* self, int64_t first, Batch* net) noexcept nogil:
+cdef void propose_positions(const Fishing* self, int64_t first, Batch* net) noexcept nogil:
     cdef int64_t i, j = 0, n = self.domain.n
     for i in range(first, group_end(self, first)):
         if self.task[i] == PLACING:
@@ -40,7 +40,7 @@ cdef void cast_positions(const Fishing* self, int64_t first, Batch* net) noexcep
             j += 1
 
 
-cdef void haul_positions(Fishing* self, int64_t first, const Batch* net) noexcept nogil:
+cdef void observe_positions(Fishing* self, int64_t first, const Batch* net) noexcept nogil:
     cdef int64_t i, j = 0, n = self.domain.n
     for i in range(first, group_end(self, first)):
         if self.task[i] == PLACING:
@@ -56,7 +56,7 @@ cdef void propose(const Strategy* base, int64_t i, Batch* net) noexcept nogil:
     cdef int64_t d, n = domain.n
     cdef double x, factor = self.width_factor[i]
     if self.placing:
-        cast_positions(self, i, net)
+        propose_positions(self, i, net)
         return
     for d in range(n):
         net.width[d] = min(self.first_width[d] * factor, DBL_MAX)
@@ -73,7 +73,7 @@ cdef void observe(Strategy* base, int64_t i, const Batch* net) noexcept nogil:
     cdef Fishing* self = <Fishing*>base
     cdef int64_t n = self.domain.n
     if self.placing:
-        haul_positions(self, i, net)
+        observe_positions(self, i, net)
         return
     cdef bint improved = net.least < self.memory_rank[i]
     if improved:
@@ -167,22 +167,21 @@ cdef void allocate_state(Fishing* self, Store* store, int64_t points) noexcept n
 
 
 cdef Fishing* create_fishing(
-    Store* store, const Domain* domain, Settings* settings, size_t size, int64_t default_throws,
-    double default_shrink, AfterThrow after_throw, AfterIteration after_iteration,
+    Store* store, const Domain* domain, Settings* settings, size_t size, AfterThrow after_throw,
+    AfterIteration after_iteration,
 ) noexcept nogil:
     cdef Fishing* self = <Fishing*>allocate(store, 1, size)
     if self == NULL:
         return NULL
     cdef int64_t i, d, n = domain.n
-    cdef int64_t points = whole_setting(settings, "points", 100, 1, MOST_SETTING)
-    cdef double width = real_setting(settings, "width", 0, 5e-324, DBL_MAX)
-    self.throws = whole_setting(settings, "throws", default_throws, 1, MOST_COUNT)
-    self.knots = whole_setting(settings, "knots", 100, 1, MOST_SETTING)
-    self.iterations = whole_setting(settings, "iterations", 100, 1, MOST_COUNT)
-    self.patience = whole_setting(settings, "patience", (self.iterations + 9) // 10, 1, MOST_COUNT)
-    self.shrink = real_setting(settings, "shrink", default_shrink, 5e-324, 1)
-    if after_iteration == adapt_width:
-        self.widen = real_setting(settings, "widen", 2, 1, DBL_MAX)
+    cdef int64_t points = whole_setting(settings, "points")
+    cdef double width = real_setting(settings, "width")
+    self.throws = whole_setting(settings, "throws")
+    self.knots = whole_setting(settings, "knots")
+    self.iterations = whole_setting(settings, "iterations")
+    self.patience = whole_setting(settings, "patience") or (self.iterations + 9) // 10
+    self.shrink = real_setting(settings, "shrink")
+    self.widen = real_setting(settings, "widen")
     self.base = Strategy(points, self.knots, 0, points, net_size, propose, observe, advance, memory)
     self.domain, self.after_throw, self.after_iteration = domain, after_throw, after_iteration
     if self.knots * n > MOST_BATCH_SIZE:  # the engine would refuse too, but only after the placing

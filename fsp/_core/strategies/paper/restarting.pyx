@@ -9,10 +9,7 @@ from fsp._kernel.table cimport padded
 
 
 cdef enum:
-    # By now 0.99 has shrunk any width below rounding. The cap ends an iteration on an objective
-    # that drifts down for ever.
-    MOST_THROWS = 4000
-    # Most points restart after a throw or two, so looking up the visited must cost less than that.
+    # Most points restart after a throw or two, so a look-up of visited points must cost less.
     MOST_VISITED_NUMBERS = 2048
 
 cdef struct Restarting:
@@ -49,11 +46,10 @@ cdef Strategy* create_restarting(
     Store* store, const Domain* domain, Settings* settings,
 ) noexcept nogil:
     cdef Restarting* self = <Restarting*>create_fishing(
-        store, domain, settings, sizeof(Restarting), MOST_THROWS, 0.99, narrow_net,
-        restart_if_stuck)
+        store, domain, settings, sizeof(Restarting), narrow_net, restart_if_stuck)
     if self == NULL:
         return NULL
-    self.guided = whole_setting(settings, "unexplored", 0, 0, 1)
+    self.guided = whole_setting(settings, "unexplored")
     if self.guided:
         open_visited(&self.visited, store, domain)
         self.visited.room = min(self.visited.room, padded(MOST_VISITED_NUMBERS // domain.n + 1))

@@ -15,4 +15,4 @@ cdef Strategy* create_roaming(
     Store* store, const Domain* domain, Settings* settings,
 ) noexcept nogil:
     return <Strategy*>create_fishing(
-        store, domain, settings, sizeof(Fishing), 5, 0.95, follow_net, adapt_width)
+        store, domain, settings, sizeof(Fishing), follow_net, adapt_width)

@@ -20,4 +20,4 @@ cdef Strategy* create_shrinking(
     Store* store, const Domain* domain, Settings* settings,
 ) noexcept nogil:
     return <Strategy*>create_fishing(
-        store, domain, settings, sizeof(Fishing), 5, 0.99, shrink_net, reset_net)
+        store, domain, settings, sizeof(Fishing), shrink_net, reset_net)

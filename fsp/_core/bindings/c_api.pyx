@@ -1,73 +1,35 @@
-# The functions behind fsp.h, lent out through a capsule. None of them touches Python.
-from cpython.pycapsule cimport PyCapsule_New
-from libc.math cimport NAN
-from libc.string cimport memcpy, strlen
+"""The C interface: whole searches, ask and tell, and their results."""
+from libc.math cimport INFINITY, NAN
+from libc.string cimport memcpy, memset, strlen
 
-from fsp._core.engine.engine cimport Engine, peek, prepare_peek, tell
+from fsp._core.bindings.c_problem cimport (
+    BY_ASKING, BY_BATCH, BY_POINT, explain_status, open_c_problem, refuse_failure)
+from fsp._core.bindings.c_types cimport (
+    FSP_API_VERSION, FSP_ERROR_ARGUMENT, FSP_ERROR_ORDER, FSP_MESSAGE_SIZE)
+from fsp._core.engine.engine cimport Engine, destroy_engine, peek, prepare_peek, tell
 from fsp._core.engine.ledger cimport Ledger, keep_time, verdict
 from fsp._core.engine.status cimport (
-    CALLBACK, CONVERGED, FAILED, INTERRUPTED, RUNNING, TARGET, Status)
+    CALLBACK, CONVERGED, INTERRUPTED, RUNNING, TARGET, Status, status_message)
+from fsp._core.engine.store cimport MOST_COUNT, Failure, allocate
+from fsp._core.evaluation.batch_sizes cimport rows_per_call
 from fsp._core.evaluation.driver cimport drive
 from fsp._core.evaluation.objective cimport Objective
 from fsp._core.evaluation.watch cimport Watch
 from fsp._core.support.scalar cimport copy
 
-include "../../include/fsp.pxd"
-
-cdef extern from "fsp.h" nogil:
-    const char* FSP_CAPSULE_NAME
-
-    ctypedef struct fsp_api:
-        int version
-        fsp_status (*minimize)(const fsp_problem*, fsp_objective, void*, double*, fsp_result*)
-        fsp_status (*minimize_batch)(
-            const fsp_problem*, fsp_batch_objective, void*, double*, fsp_result*)
-        fsp_status (*create)(const fsp_problem*, fsp_search**, fsp_result*)
-        int64_t (*ask)(fsp_search*, int64_t, double*)
-        fsp_status (*tell)(fsp_search*, int64_t, const double*)
-        fsp_status (*report)(const fsp_search*, double*, fsp_result*)
-        void (*destroy)(fsp_search*)
-        const char* (*message)(int)
-
-cdef enum Manner:
-    BY_POINT, BY_BATCH, BY_ASKING
 
 cdef struct Call:  # of fsp_minimize or fsp_minimize_batch
     Engine* engine
     fsp_problem problem
     fsp_batch_objective batch
     void* data
+    bint failed
 
 cdef struct Search:  # what an fsp_search is; it lives in its engine's store
     Engine* engine
     int64_t asked  # points that await their values
 
-include "c_problem.pxi"
-
-# What Python decides, copied at import so that the two cannot drift apart.
 cdef fsp_api table
-cdef char[FAILED + 1][FSP_MESSAGE_SIZE] status_messages
-cdef char[FSP_MESSAGE_SIZE] variant_names
-cdef int64_t[MOST_THREADS + 1] batch_for_threads
-cdef int64_t vectorized_batch, vectorized_numbers, least_vectorized_rows
-
-
-cdef const char* explain(int status) noexcept nogil:
-    if 0 <= status <= <int>FAILED:
-        return status_messages[status]
-    if status == FSP_ERROR_ARGUMENT:
-        return "An argument is NULL or out of range."
-    if status == FSP_ERROR_VARIANT:
-        return "The variant, or one of its settings, is unknown or out of range."
-    if status == FSP_ERROR_TOO_LARGE:
-        return "The search is too large: lower points, knots, batch or threads."
-    if status == FSP_ERROR_MEMORY:
-        return "There is not enough memory for this search."
-    if status == FSP_ERROR_ORDER:
-        return "More values were told than points await one, or the search has ended."
-    if status == FSP_ERROR_NOT_IMPORTED:
-        return "fsp_import() was not called."
-    return "This is not a status."
 
 
 cdef fsp_status report_error(
@@ -88,7 +50,7 @@ cdef fsp_status report_engine(
     if x != NULL:
         copy(x, ledger.best_x, engine.n)
     if result != NULL:
-        report_error(<fsp_status>status, status_messages[<int>status], result)
+        report_error(<fsp_status>status, status_message(status), result)
         result.success = CONVERGED <= status <= TARGET
         result.fun, result.nfev, result.nit = ledger.best_value, ledger.nfev, ledger.nit
     return <fsp_status>status
@@ -113,7 +75,8 @@ cdef int64_t call_c_batch(
     void* context, int64_t count, const double* rows, double* values,
 ) noexcept nogil:
     cdef Call* call = <Call*>context
-    return 0 if call.batch(call.problem.n, count, rows, values, call.data) else count
+    call.failed = call.batch(call.problem.n, count, rows, values, call.data) != 0
+    return 0 if call.failed else count
 
 
 cdef fsp_status run_search(
@@ -124,18 +87,19 @@ cdef fsp_status run_search(
     cdef Call call
     if scalar == NULL and batch == NULL:
         return report_error(FSP_ERROR_ARGUMENT, "objective is NULL", result)
-    cdef fsp_status status = start(
+    cdef fsp_status status = open_c_problem(
         problem, BY_POINT if batch == NULL else BY_BATCH, &call.engine, message)
     if status:
         return report_error(status, message, result)
-    call.problem, call.batch, call.data = problem[0], batch, data
+    call.problem, call.batch, call.data, call.failed = problem[0], batch, data, False
 
     cdef Objective objective
     memset(&objective, 0, sizeof(objective))
     objective.scalar, objective.data, objective.threads = scalar, data, problem.threads
+    objective.failed = &call.failed
     if batch != NULL:
         objective.batch, objective.data = call_c_batch, &call
-        objective.rows_wanted = max(vectorized_numbers // problem.n, least_vectorized_rows)
+        objective.rows_wanted = rows_per_call(problem.n)
     cdef Watch watch
     memset(&watch, 0, sizeof(watch))
     watch.context = &call
@@ -174,11 +138,11 @@ cdef fsp_status create(
     cdef Engine* engine = NULL
     if handle == NULL:
         return report_error(FSP_ERROR_ARGUMENT, "search is NULL", result)
-    cdef fsp_status status = start(problem, BY_ASKING, &engine, message)
+    cdef fsp_status status = open_c_problem(problem, BY_ASKING, &engine, message)
     if status:
         return report_error(status, message, result)
     cdef Search* search = <Search*>allocate(&engine.store, 1, sizeof(Search))
-    if not prepare_peek(engine, 1):  # now, so that asking cannot fail for lack of memory
+    if not prepare_peek(engine, MOST_COUNT):  # now, so that asking cannot fail for lack of memory
         status = refuse_failure(message, engine.store.failure)
         destroy_engine(engine)
         return report_error(status, message, result)
@@ -224,27 +188,9 @@ cdef void destroy(fsp_search* handle) noexcept nogil:
         destroy_engine((<Search*>handle).engine)
 
 
-cdef int copy_text(char* target, str text) except -1:
-    encoded = text.encode()
-    return snprintf(target, FSP_MESSAGE_SIZE, "%s", <const char*>encoded)
-
-
-def copy_from_python():
-    global vectorized_batch, vectorized_numbers, least_vectorized_rows
-    from fsp import _result, _variants
-    from fsp._pools import pool, workers
-    for status, text in _result.MESSAGES.items():
-        copy_text(status_messages[<int>status], text)
-    copy_text(variant_names, ", ".join(_variants.BY_NAME))
-    batch_for_threads[1] = 1
-    for threads in range(2, MOST_THREADS + 1):
-        batch_for_threads[threads] = workers.pool_batch(threads)
-    vectorized_batch = workers.VECTORIZED_BATCH
-    vectorized_numbers, least_vectorized_rows = pool.VECTORIZED_NUMBERS, pool.LEAST_VECTORIZED_ROWS
-
-
-table.version, table.message = FSP_API_VERSION, explain
-table.minimize, table.minimize_batch = minimize, minimize_batch
-table.create, table.ask, table.tell = create, ask, tell_values
-table.report, table.destroy = report, destroy
-capsule = PyCapsule_New(&table, FSP_CAPSULE_NAME, NULL)
+cdef fsp_api* c_functions() noexcept nogil:
+    table.version, table.message = FSP_API_VERSION, explain_status
+    table.minimize, table.minimize_batch = minimize, minimize_batch
+    table.create, table.ask, table.tell = create, ask, tell_values
+    table.report, table.destroy = report, destroy
+    return &table

@@ -1,25 +1,48 @@
-# Checks a C caller's problem as _setup.py checks a Python caller's, and makes its engine.
 from libc.math cimport INFINITY, ceil, floor, rint
+from libc.stdint cimport int64_t
 from libc.stdio cimport snprintf
-from libc.string cimport memset, strcmp
+from libc.string cimport memset, strcmp, strlen
 
-from fsp._core.engine.engine cimport MOST_VARIABLES, Engine, Problem, create_engine, destroy_engine
+from fsp._core.bindings.c_types cimport (
+    FSP_ERROR_ARGUMENT, FSP_ERROR_MEMORY, FSP_ERROR_NOT_IMPORTED, FSP_ERROR_ORDER,
+    FSP_ERROR_TOO_LARGE, FSP_ERROR_VARIANT, FSP_MESSAGE_SIZE, FSP_RUNNING, fsp_variant)
+from fsp._core.engine.engine cimport MOST_VARIABLES, Problem, create_engine
 from fsp._core.engine.ledger cimport Limits
-from fsp._core.engine.settings cimport Setting, Variant
-from fsp._core.engine.store cimport (
-    BAD_VARIANT, MOST_COUNT, NO_FAILURE, NO_MEMORY, Failure, Store, allocate, release, scratch)
+from fsp._core.engine.settings cimport Setting, Settings, Variant, find_rule
+from fsp._core.engine.status cimport FAILED, Status, status_message
+from fsp._core.engine.store cimport MOST_COUNT, NO_MEMORY, Store, allocate, release, scratch
+from fsp._core.evaluation.batch_sizes cimport MOST_THREADS, choose_batch
+from fsp._core.strategies.rules cimport (
+    ADAPTIVE, COOPERATIVE, VARIANT_COUNT, apply_settings, load_rules, variant_name)
 from fsp._core.support.scalar cimport clip
 
 
 cdef enum:
-    MOST_THREADS = 1024
     MOST_NESTING = 16  # of cooperatives; also ends a cycle of pointers
 
 cdef struct Reading:
     Store store  # for what must be converted
     int n
-    int64_t batch  # for an "adaptive" that leaves it open
+    int64_t batch  # for a variant that has this setting and leaves it open
     char* message
+
+
+cdef const char* explain_status(int status) noexcept nogil:
+    if 0 <= status <= <int>FAILED:
+        return status_message(<Status>status)
+    if status == FSP_ERROR_ARGUMENT:
+        return "An argument is NULL or out of range."
+    if status == FSP_ERROR_VARIANT:
+        return "The variant, or one of its settings, is unknown or out of range."
+    if status == FSP_ERROR_TOO_LARGE:
+        return "The search is too large: lower points, knots, batch or threads."
+    if status == FSP_ERROR_MEMORY:
+        return "There is not enough memory for this search."
+    if status == FSP_ERROR_ORDER:
+        return "More values were told than points await one, or the search has ended."
+    if status == FSP_ERROR_NOT_IMPORTED:
+        return "fsp_import() was not called."
+    return "This is not a status."
 
 
 cdef fsp_status refuse(
@@ -31,7 +54,7 @@ cdef fsp_status refuse(
 
 cdef fsp_status refuse_failure(char* message, Failure failure) noexcept nogil:
     cdef fsp_status error = FSP_ERROR_MEMORY if failure == NO_MEMORY else FSP_ERROR_TOO_LARGE
-    return refuse(message, error, explain(error))
+    return refuse(message, error, explain_status(error))
 
 
 cdef const char* find_bad_field(const fsp_problem* problem) noexcept nogil:
@@ -86,33 +109,34 @@ cdef void round_integers(Store* store, Problem* problem) noexcept nogil:
     problem.lower, problem.upper, problem.starts = lower, upper, start
 
 
-cdef bint is_known(const char* name, const Setting* settings, int64_t count) noexcept nogil:
-    """Only a strategy knows its settings, so this builds one for a trivial problem."""
-    cdef double lower = 0, upper = 1
-    cdef Problem problem = Problem(1, &lower, &upper, NULL, NULL, 0, 0, 0, 0, Limits(1, 1, 1, 0))
-    cdef Variant variant = Variant(name, settings, count, NULL, NULL, 0, NULL)
-    cdef Failure failure = NO_FAILURE
-    destroy_engine(create_engine(&problem, &variant, False, &failure))
-    return failure != BAD_VARIANT
+cdef fsp_status refuse_name(char* message, const char* name) noexcept nogil:
+    cdef int i
+    cdef size_t used
+    snprintf(message, FSP_MESSAGE_SIZE, "unknown variant '%.40s'; choose from %s", name,
+             variant_name(0))
+    for i in range(1, <int>VARIANT_COUNT):
+        used = strlen(message)
+        snprintf(message + used, FSP_MESSAGE_SIZE - used, ", %s", variant_name(i))
+    return FSP_ERROR_VARIANT
 
 
-cdef bint finds_fault(const Variant* variant, char* message) noexcept nogil:
-    """Names the part of a variant that the strategies refuse."""
-    cdef int64_t i
-    if not is_known(variant.name, NULL, 0):
-        snprintf(message, FSP_MESSAGE_SIZE, "unknown variant '%.40s'; choose from %.125s",
-                 variant.name, variant_names)
-        return True
-    for i in range(variant.setting_count):
-        if not is_known(variant.name, variant.settings, i + 1):
-            snprintf(message, FSP_MESSAGE_SIZE,
-                     "the setting %.40s=%g of %.40s is unknown, repeated or out of range",
-                     variant.settings[i].name, variant.settings[i].value, variant.name)
-            return True
+cdef fsp_status check_variant(const Variant* variant, char* message) noexcept nogil:
+    """Against the table of rules, so that the message can name the part that is wrong."""
+    cdef Settings settings
+    if load_rules(variant.name, &settings) == VARIANT_COUNT:
+        return refuse_name(message, variant.name)
+    if variant.widths != NULL and find_rule(&settings, "width") < 0:
+        return refuse(message, FSP_ERROR_VARIANT, "this variant takes no widths")
+    cdef int64_t i = apply_settings(&settings, variant)
+    if i >= 0:
+        snprintf(message, FSP_MESSAGE_SIZE,
+                 "the setting %.40s=%g of %.40s is unknown, repeated or out of range",
+                 variant.settings[i].name, variant.settings[i].value, variant.name)
+        return FSP_ERROR_VARIANT
     for i in range(variant.fisherman_count):
-        if finds_fault(&variant.fishermen[i], message):
-            return True
-    return False
+        if check_variant(&variant.fishermen[i], message):
+            return FSP_ERROR_VARIANT
+    return FSP_RUNNING
 
 
 cdef const char* find_bad_part(const fsp_variant* given, const char* name, int n) noexcept nogil:
@@ -121,7 +145,7 @@ cdef const char* find_bad_part(const fsp_variant* given, const char* name, int n
         return "settings must point to setting_count settings"
     if given.fisherman_count < 0 or (given.fisherman_count and given.fishermen == NULL):
         return "fishermen must point to fisherman_count variants"
-    if given.fisherman_count and strcmp(name, "cooperative"):
+    if given.fisherman_count and strcmp(name, variant_name(COOPERATIVE)):
         return "only the variant 'cooperative' has fishermen"
     for i in range(given.setting_count):
         if given.settings[i].name == NULL:
@@ -131,16 +155,13 @@ cdef const char* find_bad_part(const fsp_variant* given, const char* name, int n
     for i in range(n):
         if not 0 < given.widths[i] < INFINITY:
             return "widths must be finite and above 0"
-    cdef Setting[3] probe = [Setting("width", 1), Setting("points", 1), Setting("knots", 1)]
-    if not is_known(name, probe, 3) and is_known(name, NULL, 0):
-        return "this variant takes no widths"
     return NULL
 
 
 cdef fsp_status read_variant(
     Reading* self, const fsp_variant* given, Variant* variant, int depth,
 ) noexcept nogil:
-    cdef const char* name = "adaptive"
+    cdef const char* name = variant_name(ADAPTIVE)
     if given.name != NULL:
         name = given.name
     cdef const char* fault = find_bad_part(given, name, self.n)
@@ -148,7 +169,7 @@ cdef fsp_status read_variant(
         fault = "fishermen are nested more than 16 deep"
     if fault != NULL:
         return refuse(self.message, FSP_ERROR_VARIANT, fault)
-    cdef bint needs_batch = self.batch > 1 and strcmp(name, "adaptive") == 0
+    cdef bint needs_batch = self.batch > 1 and strcmp(name, variant_name(ADAPTIVE)) == 0
     variant[0] = Variant(name, NULL, 0, given.widths, NULL, 0, NULL)
     if not (needs_batch or given.setting_count or given.fisherman_count):
         return FSP_RUNNING
@@ -179,6 +200,8 @@ cdef fsp_status build(Reading* self, const fsp_problem* given, Engine** engine) 
                            given.maxtime, given.target))
     cdef Variant variant
     cdef fsp_status status = read_variant(self, &given.variant, &variant, 0)
+    if not status:
+        status = check_variant(&variant, self.message)
     if status:
         return status
     if given.integrality != NULL:
@@ -186,24 +209,12 @@ cdef fsp_status build(Reading* self, const fsp_problem* given, Engine** engine) 
     cdef Failure failure = self.store.failure
     if not failure:
         engine[0] = create_engine(&problem, &variant, False, &failure)
-    if failure == BAD_VARIANT:
-        refuse(self.message, FSP_ERROR_VARIANT, explain(FSP_ERROR_VARIANT))
-        finds_fault(&variant, self.message)
-        return FSP_ERROR_VARIANT
-    if failure:
-        return refuse_failure(self.message, failure)
-    # With every variable fixed, no strategy was built to read the settings.
-    if engine[0].domain.n == 0 and finds_fault(&variant, self.message):
-        destroy_engine(engine[0])
-        engine[0] = NULL
-        return FSP_ERROR_VARIANT
-    return FSP_RUNNING
+    return refuse_failure(self.message, failure) if failure else FSP_RUNNING
 
 
-cdef fsp_status start(
+cdef fsp_status open_c_problem(
     const fsp_problem* problem, Manner manner, Engine** engine, char* message,
 ) noexcept nogil:
-    """FSP_RUNNING and an engine, or an error and its message."""
     cdef const char* fault = find_bad_field(problem)
     if fault != NULL:
         return refuse(message, FSP_ERROR_ARGUMENT, fault)
@@ -221,7 +232,7 @@ cdef fsp_status start(
     cdef Reading reading
     memset(&reading, 0, sizeof(reading))
     reading.n, reading.message = problem.n, message
-    reading.batch = vectorized_batch if manner == BY_BATCH else batch_for_threads[problem.threads]
+    reading.batch = choose_batch(problem.threads, problem.threads == 1, manner == BY_BATCH)
     cdef fsp_status status = build(&reading, problem, engine)
     release(&reading.store)
     return status

@@ -1,0 +1,19 @@
+"""The words for each status, which Python and the C interface share."""
+
+
+cdef const char* status_message(Status status) noexcept nogil:
+    cdef const char** messages = [  # in the order of Status
+        "The search is still running.",
+        "More search had stopped improving the best value.",
+        "The limit on iterations was reached.",
+        "The budget of evaluations (maxfev) was spent.",
+        "The time limit (maxtime) was reached.",
+        "The target value was reached.",
+        "The callback stopped the search.",
+        "The objective returned -inf, so it is unbounded below.",
+        "The objective never returned a finite value.",
+        "No feasible point was found; x violates the constraints the least.",
+        "The search was interrupted.",
+        "An error ended the search.",
+    ]
+    return messages[<int>status]
