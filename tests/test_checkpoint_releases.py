@@ -7,7 +7,16 @@ import warnings
 import numpy as np
 import pytest
 from searches import BOX, CONSTRAINED, CONSTRAINTS, advance, assert_same, bumpy, finish, small
-from write_checkpoints import BUDGET, FOLDER, RECORD, cases, summary
+from write_checkpoints import (
+    BUDGET,
+    FOLDER,
+    LAYOUTS,
+    RECORD,
+    cases,
+    large_cases,
+    summary,
+    work_layout,
+)
 
 import fsp
 from fsp._checkpoint import container, state
@@ -50,6 +59,26 @@ def test_named_fields_change_only_with_their_version(name, options):
     assert not changed, f"{sorted(changed)} changed. {REFRESH}"
 
 
+@pytest.mark.parametrize(("name", "options"), dict(large_cases()).items(), ids=dict(large_cases()))
+def test_the_fields_of_large_searches_change_only_with_their_version(name, options):
+    recorded = json.loads(LAYOUTS.read_text())
+    assert name in recorded, "run `python tests/write_checkpoints.py`"
+    changed = set(recorded[name]) ^ set(work_layout(options))
+    assert not changed, f"{sorted(changed)} changed. {REFRESH}"
+
+
+@pytest.mark.parametrize(("name", "options"), dict(cases()).items(), ids=dict(cases()))
+def test_a_committed_file_of_todays_version_resumes_like_an_unbroken_run(name, options):
+    search = fsp.Search.load(FOLDER / name, constraints=options.get("constraints", ()))
+    assert_same(finish(search), fsp.minimize(bumpy, BOX, **options))
+
+
+def standing(result):
+    """Lower is better: feasible results by their value, and then the others by their violation."""
+    feasible = result.fun < np.inf and result.maxcv <= 1e-6
+    return (0, result.fun) if feasible else (1, result.maxcv)
+
+
 def next_release(monkeypatch, name):
     monkeypatch.setattr(BY_NAME[name], "_work_version", BY_NAME[name]._work_version + 1)
 
@@ -83,7 +112,7 @@ def test_a_later_release_goes_on_from_the_portable_part(name, problem, tmp_path,
     result = finish(search)
     assert_same(finish(pickle.loads(halfway)), result)
     assert 151 + 77 < result.nfev <= 500
-    assert problem or result.fun <= old.result.fun
+    assert standing(result) <= standing(old.result)
     with pytest.warns(UserWarning, match="earlier release"):
         assert_same(fsp.minimize(bumpy, BOX, checkpoint=path, **options), result)
     assert_same(fsp.minimize(bumpy, BOX, checkpoint=path, **options), result)

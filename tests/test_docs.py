@@ -68,8 +68,14 @@ def broken_links(page):
             yield link
 
 
-@every_page
+def count_samples(page):
+    """More loosely than FENCE, so that a sample which that would pass over is noticed."""
+    return len(re.findall(r"(?:```|~~~) *py", page.read_text(encoding="utf-8"), re.IGNORECASE))
+
+
+@pytest.mark.parametrize("page", [*filter(count_samples, PAGES)], ids=lambda page: page.name)
 def test_the_samples_run(page, tmp_path):
+    assert len(list(samples(page.read_text(encoding="utf-8")))) == count_samples(page)
     if failure := run_samples(page, tmp_path):
         pytest.fail(failure, pytrace=False)
 
