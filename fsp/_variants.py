@@ -32,18 +32,16 @@ class Variant:
             BY_NAME[name] = cls
 
     def __post_init__(self) -> None:
-        for name in self._rules:
-            if hasattr(self, name):
-                self._set(name, self._checked(name, getattr(self, name)))
+        for name, (default, _, _, _) in self._rules.items():
+            if (value := getattr(self, name, default)) is not default:
+                self._set(name, self._checked(name, value))
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
     def _checked(self, name: str, value: Any) -> object:
-        """The value as a plain number. None passes where it is the default."""
-        default, least, most, above = self._rules[name]
-        if value is None and default is None:
-            return None
+        """The value as a plain number. Whole settings have ints for their range."""
+        _, least, most, above = self._rules[name]
         if isinstance(least, int):
             return whole_number(name, value, least, int(most))
         return number_within(name, value, least, most, above=above)
