@@ -88,13 +88,25 @@ def minimize(
         batch=objective.batch,
         size_hint=fun.dim if builtin else None,
     )
+    return solve(setup, objective, callback, progress, checkpoint, (fun, variant, rng))
+
+
+def solve(
+    setup: Setup,
+    objective: Objective,
+    callback: Callable[[Result], object] | None,
+    progress: bool,
+    checkpoint: Any = None,
+    given: tuple[Any, Any, Any] = (None, None, None),
+) -> Result:
+    """A whole search. `given` is the caller's fun, variant and rng, for the checkpoint."""
     if not progress and checkpoint is None:
         with objective:
             return drive(setup, setup.start(), objective, callback)
 
     from fsp._monitors.monitors import monitors
 
-    monitored = monitors(setup, progress, checkpoint, (fun, variant, rng))
+    monitored = monitors(setup, progress, checkpoint, given)
     with objective, monitored as (setup, run, poll):
         return drive(setup, run, objective, callback, poll)
 
@@ -109,8 +121,12 @@ def drive(
     objective: Objective,
     callback: Callable[[Result], object] | None = None,
     on_poll: Callable[[], None] | None = None,
+    on_best: Callable[[], object] | None = None,
 ) -> Result:
-    """Runs to the end. `on_poll` is called about 20 times a second, between evaluations."""
+    """Runs to the end. `on_poll` is called about 20 times a second, between evaluations.
+
+    `on_best` is called after each new best, and a true return stops the search.
+    """
 
     def on_iteration() -> object:
         assert callback is not None
@@ -121,7 +137,7 @@ def drive(
 
     evaluator = objective.evaluator(setup, run)
     try:
-        reason = run.drive(evaluator, None if callback is None else on_iteration, on_poll)
+        reason = run.drive(evaluator, None if callback is None else on_iteration, on_poll, on_best)
         return setup.result(run, reason)
     except BaseException as error:
         reason = Status.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Status.FAILED

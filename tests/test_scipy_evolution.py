@@ -344,6 +344,15 @@ def test_constraints_hold_in_every_call_polish_included(limit, settings):
     assert result.maxcv == result.constr_violation == np.concatenate(result.constr).max() == 0
 
 
+def test_a_feasible_polish_beats_an_infeasible_result_with_a_lower_value():
+    spot = NonlinearConstraint(lambda x: float(x[0] != 0.123), 0, 0)
+    answer = OptimizeResult(x=[0.123, 0, 0], fun=1e9, success=True)
+    run = partial(differential_evolution, bowl, BOX, maxiter=0, constraints=spot, rng=1)
+    assert run(polish=False).maxcv == 1
+    result = run(polish=lambda *_, **__: answer)
+    assert (result.fun, result.maxcv) == (1e9, 0)
+
+
 def test_an_equality_is_solved():
     result = differential_evolution(bowl, BOX, constraints=LinearConstraint([1, 1, 1], 3, 3), rng=1)
     assert result.success

@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -13,6 +13,7 @@ from fsp._core.bindings.native import NO_LIMIT, Run
 from fsp._problem.box import read_bounds, read_integrality, read_x0
 from fsp._problem.checks import real_number, whole_number
 from fsp._problem.constraints import Constraints, read_constraints
+from fsp._problem.patience import Patience
 from fsp._result import MESSAGES, Result, Status
 from fsp._types import Floats
 from fsp._variants import Variant, read_variant
@@ -25,11 +26,14 @@ class Setup:
     lower: Floats
     upper: Floats
     whole: NDArray[np.bool_] | None
-    starts: Floats | None  # rows that replace the first capture points
+    starts: Floats | None  # rows that are evaluated first
     constraints: Constraints | None
     variant: Variant
     seed: int
     limits: tuple[int, int, float, float]  # maxfev, maxiter, maxtime, target
+    # The evaluations that the strategy plans for, where that is not maxfev.
+    budget: int | None = field(default=None, kw_only=True)
+    patience: Patience | None = field(default=None, kw_only=True)
 
     def constrain(self, constraints: Any, vectorized: bool) -> None:
         lower, upper = self.lower, self.upper
@@ -50,6 +54,8 @@ class Setup:
             self.limits,
             self.variant._spec(len(self.lower)),
             saveable,
+            self.budget,
+            self.patience,
         )
 
     def result(self, run: Run, reason: int) -> Result:

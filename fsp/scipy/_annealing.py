@@ -2,22 +2,22 @@
 
 import math
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
-from fsp._core.bindings.native import NO_LIMIT
+from fsp._core.bindings.native import ADAPTIVE_ITERATION, NO_LIMIT
+from fsp._minimize import drive
 from fsp._problem.checks import real_number, whole_number
 from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup, read_setup
 from fsp._result import MESSAGES, Status
 from fsp._types import Floats
 from fsp.scipy._conventions import check_callback, choose_seed, clipped_start, unpack_args
-from fsp.scipy._local import Halt, Tally
-from fsp.scipy._pace import Pace, count_free
+from fsp.scipy._local import LocalSearch
+from fsp.scipy._pace import count_free, paced, plain_patience
 
 _SEARCH, _LOCAL_SEARCH = 0, 1  # SciPy's contexts for the callback
 _WAIT = 0.4  # of SciPy's schedule, which it always runs to the end
@@ -58,38 +58,45 @@ def dual_annealing(
     setup = read_setup(bounds, variant="adaptive", rng=choose_seed(rng, seed))
     if x0 is not None:
         setup.starts = clipped_start(x0, setup.lower, setup.upper)[np.newaxis]
-    free, context = count_free(setup.lower, setup.upper), _SEARCH
-
-    def on_best(x: Floats, value: float) -> object:
-        if callback is None or tally.nfev == 1:  # SciPy does not announce the point it starts from
-            return False
-        try:
-            return callback(x, np.float64(value), context)
-        except StopIteration:
-            return True
-
-    tally = Tally(lambda x: func(x, *args), setup.lower, setup.upper, most, on_best)
+    free, context, stopped = count_free(setup.lower, setup.upper), _SEARCH, False
     schedule = 1 + free * (2 * maxiter + (0 if no_local_search else _LOCAL_ALLOWANCE))
-    pace, settled = Pace(free, base=_WAIT * schedule), False
-    with suppress(Halt), Objective(tally.evaluate, (), False, 1) as objective:
-        settled = pace.search(objective, setup, min(schedule, most)).status == Status.CONVERGED
-    if tally.value == math.inf:
-        raise ValueError(f"func returned NaN or infinity at all of {tally.nfev} points")
-    spent = tally.nfev == most and not settled
-    nit = min(tally.nfev // (2 * free), maxiter) if settled or spent or tally.stopped else maxiter
+    wait = max(_WAIT * schedule, ADAPTIVE_ITERATION * free)  # the first sample may bring no gain
+    setup = paced(setup, plain_patience(wait), min(schedule, most))
+    run = setup.start()
+
+    def fun(x: Floats) -> Any:
+        return func(x, *args)
+
+    def on_best() -> bool:
+        nonlocal stopped
+        if callback is not None and run.nfev > 1:  # SciPy does not announce its starting point
+            try:
+                stopped = bool(callback(run.best_x, np.float64(run.best_value), context))
+            except StopIteration:
+                stopped = True
+        return stopped
+
+    with Objective(fun, (), False, 1) as objective:
+        status = drive(setup, run, objective, on_best=on_best).status
+    if status == Status.NO_FINITE_VALUE:
+        raise ValueError(f"func returned NaN or infinity at all of {run.nfev} points")
+    settled = status == Status.CONVERGED
+    spent = run.nfev == most and not settled
+    nit = min(run.nfev // (2 * free), maxiter) if settled or spent or stopped else maxiter
 
     local: dict[str, Any] = {}
-    is_over = spent or tally.stopped or tally.value == -math.inf
+    is_over = spent or stopped or status == Status.UNBOUNDED
     if not (no_local_search or is_over) and (setup.lower < setup.upper).any():
         context = _LOCAL_SEARCH
-        local = tally.descend(_local_settings(minimizer_kwargs, setup, tally, args))
-    if tally.stopped:
+        search = LocalSearch(run, fun, setup.lower, setup.upper, most, on_best)
+        local = search.descend(_local_settings(minimizer_kwargs, setup, search, args))
+    if stopped:
         success, message = False, "Callback function requested to stop early by returning True"
-    elif tally.value == -math.inf:
+    elif run.best_value == -math.inf:
         success, message = False, MESSAGES[Status.UNBOUNDED]
     elif settled:
         success, message = True, MESSAGES[Status.CONVERGED]
-    elif tally.nfev == most:
+    elif run.nfev == most:
         success, message = False, "Maximum number of function call reached"
     else:
         success, message = True, "Maximum number of iteration reached"
@@ -97,22 +104,22 @@ def dual_annealing(
         message=[message],
         success=success,
         status=0,
-        fun=np.float64(tally.value),
-        x=tally.x,
+        fun=np.float64(run.best_value),
+        x=run.best_x,
         nit=nit,
-        nfev=tally.nfev,
+        nfev=run.nfev,
         njev=local.get("njev", 0),
         nhev=local.get("nhev", 0),
     )
 
 
 def _local_settings(
-    given: Mapping[str, Any] | None, setup: Setup, tally: Tally, args: tuple[Any, ...]
+    given: Mapping[str, Any] | None, setup: Setup, search: LocalSearch, args: tuple[Any, ...]
 ) -> dict[str, Any]:
     """As in SciPy, the derivatives get the objective's `args` in place of any of their own."""
 
     def bind(derivative: Callable[..., Any]) -> Callable[..., Any]:
-        return lambda x, *direction: derivative(tally.clip(x), *direction, *args)
+        return lambda x, *direction: derivative(search.clip(x), *direction, *args)
 
     settings = {key: value for key, value in (given or {}).items() if key != "args"}
     for key in ("jac", "hess", "hessp"):

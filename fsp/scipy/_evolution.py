@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from fsp._core.bindings.native import is_feasible
+from fsp._minimize import drive
 from fsp._problem.box import read_bounds
 from fsp._problem.checks import real_number, unknown_name, whole_number
 from fsp._problem.compiled import read_compiled
@@ -20,7 +22,7 @@ from fsp._types import Floats
 from fsp._variants import Adaptive
 from fsp.scipy._conventions import choose_seed, unpack_args
 from fsp.scipy._generations import Generations
-from fsp.scipy._pace import count_free, evolution_pace, is_feasible
+from fsp.scipy._pace import count_free, evolution_patience, paced
 from fsp.scipy._polish import can_polish, polish_by_gradient, polish_by_search, polish_by_user
 
 _STRATEGIES = [
@@ -84,25 +86,31 @@ def differential_evolution(
     elif updating == "deferred" or workers != 1:
         setup.variant = Adaptive(min(members, max(objective.batch, _DEFERRED_BATCH)))
 
-    pace = evolution_pace(free, members, tol, atol, setup.constraints is not None)
+    patience = evolution_patience(free, members, tol, atol, setup.constraints is not None)
+    setup = paced(setup, patience, (maxiter + 1) * members)
+    run = setup.start()
     generations = Generations(
-        _read_violations(setup, constraints), pace, members, maxiter, callback, disp
+        _read_violations(setup, constraints), run, members, maxiter, callback, disp
     )
     with objective:
-        result = pace.search(objective, setup, (maxiter + 1) * members, generations.announce)
+        result = drive(setup, run, objective, generations.announce)
         generations.finish(result)
-        is_settled = result.status == Status.CONVERGED or pace.standstill >= _SETTLED * members
+        is_settled = result.status == Status.CONVERGED or run.standstill >= _SETTLED * members
         if polish and result.fun != -math.inf and can_polish(setup, result.x):
             if callable(polish):
-                polish_by_user(result, setup, polish, func, constraints)
+                result.update(polish_by_user(run, setup, polish, func, constraints))
             elif setup.constraints is not None or read_compiled(func) is not None:
                 if result.status != Status.CONVERGED:
-                    polish_by_search(result, setup, objective)
+                    polish_by_search(run, setup, objective)
             elif result.fun < math.inf:
                 if disp:
                     print("Polishing solution with 'L-BFGS-B'")
-                polish_by_gradient(result, setup, _of_one_point(func, args, vectorized, workers))
-    return generations.translate(result, *_verdict(result, generations.stopped, is_settled))
+                fun = _of_one_point(func, args, vectorized, workers)
+                result.update(polish_by_gradient(run, setup, fun))
+            polished = setup.result(run, result.status)  # the population stays the search's
+            result.update({key: polished[key] for key in ("x", "fun", "nfev", "maxcv")})
+    verdict = _verdict(result, is_feasible(run), generations.stopped, is_settled)
+    return generations.translate(result, *verdict)
 
 
 def _check_unused(strategy: Any, mutation: Any) -> None:
@@ -172,9 +180,9 @@ def _call(func: Any, args: tuple[Any, ...], x: Floats) -> Any:
     return func(x, *args)
 
 
-def _verdict(result: Result, stopped: bool, is_settled: bool) -> tuple[bool, str]:
+def _verdict(result: Result, feasible: bool, stopped: bool, is_settled: bool) -> tuple[bool, str]:
     """Programs match on SciPy's messages, so these are the same where it has one."""
-    if not is_feasible(result):
+    if not feasible:
         return False, f"The solution does not satisfy the constraints, MAXCV = {result.maxcv}"
     if stopped:
         return False, "callback function requested stop early"

@@ -7,25 +7,25 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from fsp._core.bindings.native import Run, count_tried, is_feasible
 from fsp._result import Result
 from fsp._types import Floats
 from fsp.scipy._conventions import wants_result
-from fsp.scipy._pace import Pace, is_feasible
 
 
 class Generations:
-    """Each `members` points are a generation, and the first is number 0."""
+    """Each `members` points tried are a generation, and the first is number 0."""
 
     def __init__(
         self,
         violations: Callable[[Floats], list[Floats]],
-        pace: Pace,
+        run: Run,
         members: int,
         maxiter: int,
         callback: Callable[..., object] | None,
         disp: bool,
     ) -> None:
-        self._violations, self._pace = violations, pace
+        self._violations, self._run = violations, run
         self._members, self._maxiter = members, maxiter
         self._callback, self._by_keyword, self._disp = callback, wants_result(callback), disp
         self._nit = 0
@@ -33,12 +33,12 @@ class Generations:
 
     def announce(self, result: Result) -> bool:
         """Reports the generations that have ended since the last call. True asks for a stop."""
-        self._report_until(self._pace.points // self._members - 1, result)
+        self._report_until(count_tried(self._run) // self._members - 1, result)
         return self.stopped
 
     def finish(self, result: Result) -> None:
         """As in SciPy, even the shortest search has a generation to report."""
-        self._report_until(max(self._pace.points // self._members - 1, 1), result)
+        self._report_until(max(count_tried(self._run) // self._members - 1, 1), result)
 
     def _report_until(self, last: int, result: Result) -> None:
         while self._nit < min(last, self._maxiter) and not self.stopped:
@@ -53,10 +53,11 @@ class Generations:
     def _call_back(self, result: Result) -> object:
         if self._callback is None:
             return False
+        progress = self._run.standstill / self._run.wait
         if not self._by_keyword:
-            return self._callback(result.x.copy(), self._pace.progress)
-        shown = self.translate(result, is_feasible(result), "in progress")
-        shown.convergence = self._pace.progress
+            return self._callback(result.x.copy(), progress)
+        shown = self.translate(result, is_feasible(self._run), "in progress")
+        shown.convergence = progress
         return self._callback(intermediate_result=shown)
 
     def translate(self, result: Result, success: bool, message: str) -> OptimizeResult:
@@ -78,7 +79,7 @@ class Generations:
         )
 
     def _population(self, result: Result) -> tuple[Floats, Floats]:
-        """The best point, then the capture points' memories by value, repeated to SciPy's size."""
+        """The best point, then the run's population by value, repeated to SciPy's size."""
         points, values = result.population, result.population_energies
         others = np.flatnonzero((values < math.inf) & (points != result.x).any(axis=1))
         others = others[np.argsort(values[others], kind="stable")]

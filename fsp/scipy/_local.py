@@ -8,50 +8,46 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from fsp._core.bindings.native import Run
 from fsp._problem.values import as_value
 from fsp._types import Floats
 
 
-class Halt(Exception):
+class _Halt(Exception):
     """Leaves a minimizer from inside its objective."""
 
 
-class Tally:
-    """An objective that counts its calls, keeps the best of them and clips what strays outside.
+class LocalSearch:
+    """Goes on from a run's best point, and books each evaluation in that run's ledger.
 
-    It raises `Halt` in place of a call beyond `most`, and when `on_best` returns true.
+    It halts when the run has `most` evaluations, and when `on_best` returns true.
     """
 
     def __init__(
         self,
+        run: Run,
         fun: Callable[[Floats], Any],
         lower: Floats,
         upper: Floats,
         most: float = math.inf,
-        on_best: Callable[[Floats, float], object] | None = None,
+        on_best: Callable[[], object] | None = None,
     ) -> None:
-        self._fun, self._lower, self._upper = fun, lower, upper
+        self._run, self._fun, self._lower, self._upper = run, fun, lower, upper
         self._most, self._on_best = most, on_best
-        self.x, self.value = lower, math.inf
-        self.nfev = 0
-        self.stopped = False  # by `on_best`
 
-    def evaluate(self, x: Floats) -> float:
+    def _evaluate(self, x: Floats) -> float:
         """For a point that is in the box."""
-        if self.nfev >= self._most:
-            raise Halt
+        if self._run.nfev >= self._most:
+            raise _Halt
         value = as_value(self._fun(x.copy()))
-        self.nfev += 1
-        if value < self.value:
-            self.x, self.value = x.copy(), value
-            if self._on_best is not None and self._on_best(x.copy(), value):
-                self.stopped = True
-                raise Halt
+        is_best = self._run.book(np.ascontiguousarray(x, np.float64), value)
+        if is_best and self._on_best is not None and self._on_best():
+            raise _Halt
         return value
 
     def clip(self, x: Floats) -> Floats:
         if np.isnan(x).any():  # the local minimizer has broken down
-            raise Halt
+            raise _Halt
         return np.clip(x, self._lower, self._upper)
 
     def descend(self, settings: dict[str, Any]) -> dict[str, Any]:
@@ -60,9 +56,9 @@ class Tally:
 
         def objective(x: Floats) -> float:
             with np.errstate(**errors):
-                return self.evaluate(self.clip(x))
+                return self._evaluate(self.clip(x))
 
         # Finite differences beside an infinite value are no fault of the user's.
-        with suppress(Halt), np.errstate(all="ignore"):
-            return dict(minimize(objective, self.x.copy(), **settings))
+        with suppress(_Halt), np.errstate(all="ignore"):
+            return dict(minimize(objective, self._run.best_x, **settings))
         return {}

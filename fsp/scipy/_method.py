@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from fsp._minimize import minimize
+from fsp._minimize import minimize, read_args, solve
 from fsp._problem.box import read_bounds
 from fsp._problem.checks import real_number
+from fsp._problem.objective import Objective
+from fsp._problem.setup import read_setup
 from fsp._result import Result, Status
 from fsp.scipy._conventions import choose_seed, clipped_start, wants_result
-from fsp.scipy._pace import count_free, evolution_pace, mark_settled
+from fsp.scipy._pace import count_free, evolution_patience
 
 _OPTIONS = frozenset(inspect.signature(minimize).parameters)
 _OWN_ENDINGS = ("maxfev", "maxtime", "target", "variant", "checkpoint")
@@ -47,40 +49,52 @@ def method(
         lower, upper = lower.repeat(np.size(x0)), upper.repeat(np.size(x0))
     by_keyword = wants_result(callback)
     options.setdefault("maxfev", options.get("maxfun"))
-    # Callers such as lmfit abort a long search and lose its best, so the wait is a short one.
-    pace = None
-    if all(options.get(name) is None for name in _OWN_ENDINGS):
-        free, tol = count_free(lower, upper), 0.01 if tol is None else real_number("tol", tol)
-        pace = evolution_pace(free, _POPSIZE * free, tol, 0, constrained=bool(constraints))
-    settled = False
-
-    def on_iteration(result: Result) -> bool:
-        """As with SciPy's methods, `StopIteration` stops the search and a true return does not."""
-        nonlocal settled
-        if pace is not None:
-            pace.note(result)
-        if callback is not None and by_keyword:
-            callback(intermediate_result=_translated(result))
-        elif callback is not None:
-            callback(result.x)
-        settled = pace is not None and pace.progress >= 1
-        return settled
-
-    result = minimize(
-        fun,
-        np.column_stack([lower, upper]),
-        args=args,
+    options = {name: value for name, value in options.items() if name in _OPTIONS}
+    options.update(
+        bounds=np.column_stack([lower, upper]),
         x0=clipped_start(x0, lower, upper),
         rng=choose_seed(rng, seed),
-        callback=None if callback is None and pace is None else on_iteration,
         constraints=constraints,
-        **{name: value for name, value in options.items() if name in _OPTIONS},
     )
-    if settled and result.status == Status.CALLBACK:
-        mark_settled(result)
+
+    def on_iteration(result: Result) -> None:
+        """As with SciPy's methods, `StopIteration` stops the search and a true return does not."""
+        assert callback is not None
+        if by_keyword:
+            callback(intermediate_result=_translated(result))
+        else:
+            callback(result.x)
+
+    watch = None if callback is None else on_iteration
+    if any(options.get(name) is not None for name in _OWN_ENDINGS):
+        result = minimize(fun, args=args, callback=watch, **options)
+    else:
+        options = {name: value for name, value in options.items() if name not in _OWN_ENDINGS}
+        tol = 0.01 if tol is None else real_number("tol", tol)
+        result = _minimize_briefly(fun, args, watch, tol, **options)
     if disp:
         print(result)
     return _translated(result)
+
+
+def _minimize_briefly(
+    fun: Any,
+    args: Any,
+    callback: Callable[[Result], None] | None,
+    tol: float,
+    *,
+    vectorized: bool = False,
+    workers: Any = 1,
+    progress: bool = False,
+    **problem: Any,
+) -> Result:
+    """Callers such as lmfit abort a long search and lose its best, so the wait is a short one."""
+    objective = Objective(fun, read_args(args), vectorized, workers)
+    setup = read_setup(variant="adaptive", vectorized=vectorized, batch=objective.batch, **problem)
+    free = count_free(setup.lower, setup.upper)
+    patience = evolution_patience(free, _POPSIZE * free, tol, 0, setup.constraints is not None)
+    setup.patience = patience._replace(stride=objective.batch, replaces_own_rule=False)
+    return solve(setup, objective, callback, progress)
 
 
 def _translated(result: Result) -> OptimizeResult:

@@ -194,10 +194,11 @@ cdef fsp_status read_variant(
 
 
 cdef fsp_status build(Reading* self, const fsp_problem* given, Engine** engine) noexcept nogil:
+    cdef int64_t maxfev = min(given.maxfev, MOST_COUNT)
+    cdef int64_t maxiter = min(given.maxiter, MOST_COUNT)
     cdef Problem problem = Problem(
         given.n, given.lower, given.upper, given.integrality, given.x0, given.x0 != NULL, 0, 0,
-        given.seed, Limits(min(given.maxfev, MOST_COUNT), min(given.maxiter, MOST_COUNT),
-                           given.maxtime, given.target))
+        given.seed, Limits(maxfev, maxiter, given.maxtime, given.target, maxfev), NULL)
     cdef Variant variant
     cdef fsp_status status = read_variant(self, &given.variant, &variant, 0)
     if not status:

@@ -5,7 +5,8 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from fsp._core.engine.engine cimport Engine, resume
-from fsp._core.engine.ledger cimport Limits, has_feasible_best, open_ledger, rank_point
+from fsp._core.engine.ledger cimport (
+    Limits, has_feasible_best, open_ledger, points_tried, rank_point)
 from fsp._core.engine.store cimport Field, Scope
 
 import numpy as np
@@ -92,7 +93,7 @@ def renew_ledger(Run run, int64_t maxfev):
 
 def count_tried(Run run):
     """The points booked so far, evaluated or not."""
-    return run.engine.ledger.nfev + run.engine.ledger.skipped
+    return points_tried(&run.engine.ledger)
 
 
 def is_feasible(Run run):

@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fsp._problem.patience import Patience
 from fsp._types import Floats, Spec
 
 capsule: object
@@ -29,7 +30,6 @@ class Evaluator:
 
 NO_LIMIT: int
 VARIABLE_LIMIT: int
-EQUALITY_SLACK: float
 MOST_WORKERS: int
 ADAPTIVE_ITERATION: int
 STATUS_MESSAGES: list[str]
@@ -51,6 +51,8 @@ class Run:
         limits: tuple[int, int, float, float],
         spec: Spec,
         naming: bool,
+        budget: int | None = None,
+        patience: Patience | None = None,
     ) -> None: ...
     @property
     def status(self) -> int: ...
@@ -58,18 +60,25 @@ class Run:
     def nfev(self) -> int: ...
     @property
     def best_value(self) -> float: ...
-    def cap(self, maxfev: int) -> None: ...
+    @property
+    def best_x(self) -> Floats: ...
+    @property
+    def standstill(self) -> int: ...
+    @property
+    def wait(self) -> int: ...
     def drive(
         self,
         evaluator: Evaluator,
         on_iteration: Callable[[], object] | None,
         on_poll: Callable[[], object] | None,
+        on_best: Callable[[], object] | None = None,
     ) -> int: ...
     def peek(self, wanted: int) -> Floats: ...
     def tell(self, values: Floats, margins: Floats | None = None) -> bool: ...
     def book(
         self, x: Floats, value: float, margins: Floats | None = None, evaluations: int = 1
     ) -> bool: ...
+    def count(self, evaluations: int) -> None: ...
     def report(
         self, reason: int
     ) -> tuple[int, Floats, float, int, int, float, Floats, Floats, Floats]: ...

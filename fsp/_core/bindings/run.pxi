@@ -9,8 +9,9 @@ from fsp._core.engine.engine cimport (
     MOST_BATCH_SIZE, MOST_VARIABLES, Engine, Problem, create_engine, destroy_engine, peek,
     prepare_peek, read_memory, tell)
 from fsp._core.engine.ledger cimport (
-    EQUALITY_TOLERANCE, Ledger, Limits, admits, book_outside, has_best, keep_time, rank_is_value,
-    verdict)
+    Ledger, Limits, admits, book_outside, feasible_value, has_best, keep_time, points_tried,
+    rank_is_value, verdict)
+from fsp._core.engine.patience cimport PatienceRule, find_deadline
 from fsp._core.engine.settings cimport Setting, Variant
 from fsp._core.engine.status cimport CALLBACK, FAILED, RUNNING, Status
 from fsp._core.engine.store cimport (
@@ -21,7 +22,6 @@ from fsp._core.support.scalar cimport copy, half_side
 
 NO_LIMIT = MOST_COUNT
 VARIABLE_LIMIT = MOST_VARIABLES
-EQUALITY_SLACK = EQUALITY_TOLERANCE
 
 
 cdef int raise_failure(Failure failure) except -1:
@@ -76,6 +76,10 @@ cdef Status call_hook(Run self, hook) noexcept:
 
 cdef Status report_iteration(void* context) noexcept with gil:
     return call_hook(<Run>context, (<Run>context).on_iteration)
+
+
+cdef Status report_best(void* context) noexcept with gil:
+    return call_hook(<Run>context, (<Run>context).on_best)
 
 
 cdef Status poll(void* context) noexcept with gil:
@@ -136,17 +140,22 @@ def find_admitted(const double[:, ::1] margins not None, int64_t inequalities):
 
 cdef class Run:
     cdef Engine* engine
-    cdef object on_iteration, on_poll, error
+    cdef object on_iteration, on_best, on_poll, error
 
     def __cinit__(
         self, cnp.ndarray lower, cnp.ndarray upper, whole, starts, int64_t inequalities,
         int64_t equalities, uint64_t seed, tuple limits, tuple spec, bint naming,
+        budget=None, patience=None,
     ):
         """The arrays are C-contiguous: float64, and bool for `whole`."""
         cdef Problem problem = Problem(
             len(lower), data_of(lower), data_of(upper), <uint8_t*>data_of(whole), data_of(starts),
             0 if starts is None else len(starts), inequalities, equalities, seed,
-            Limits(limits[0], limits[1], limits[2], limits[3]))
+            Limits(limits[0], limits[1], limits[2], limits[3], budget or limits[0]), NULL)
+        cdef PatienceRule rule
+        if patience is not None:
+            rule = patience._asdict()
+            problem.patience = &rule
         cdef Variant variant
         cdef Failure failure = NO_FAILURE
         cdef Store store
@@ -173,19 +182,36 @@ cdef class Run:
     def best_value(self):
         return self.engine.ledger.best_value
 
-    def cap(self, int64_t maxfev):
-        """Lowers the limit on evaluations, but not the budget that the strategy plans for."""
-        self.engine.ledger.limits.maxfev = min(maxfev, self.engine.ledger.limits.maxfev)
+    @property
+    def best_x(self):
+        x = new_array(self.engine.n)
+        copy(data_of(x), self.engine.ledger.best_x, self.engine.n)
+        return x
 
-    def drive(self, Evaluator evaluator, on_iteration, on_poll):
+    @property
+    def standstill(self):
+        """The points tried since the last real gain. Only for a run with patience."""
+        return points_tried(&self.engine.ledger) - self.engine.ledger.patience.last_gain
+
+    @property
+    def wait(self):
+        """The standstill at which the patience would run out, as things stand."""
+        cdef const Ledger* ledger = &self.engine.ledger
+        if not ledger.patience.is_set:
+            return MOST_COUNT
+        return find_deadline(&ledger.patience, feasible_value(ledger)) - ledger.patience.last_gain
+
+    def drive(self, Evaluator evaluator, on_iteration, on_poll, on_best=None):
         """Runs to the end, or until a hook returns true or anything raises. Returns the status."""
-        cdef Watch watch = Watch(NULL, poll, <void*>self, RUNNING, 0, 0)
+        cdef Watch watch = Watch(NULL, NULL, poll, <void*>self, RUNNING, 0, 0)
         cdef Failure failure
         if on_iteration is not None:
             watch.on_iteration = report_iteration
+        if on_best is not None:
+            watch.on_best = report_best
         evaluator.n, evaluator.margin_count = self.engine.n, self.engine.margin_count
         evaluator.ledger = &self.engine.ledger
-        self.on_iteration, self.on_poll = on_iteration, on_poll
+        self.on_iteration, self.on_best, self.on_poll = on_iteration, on_best, on_poll
         if evaluator.needs_gil:
             watch.on_poll = yield_and_poll
             failure = drive(self.engine, &evaluator.objective, &watch)
@@ -193,7 +219,7 @@ cdef class Run:
             with nogil:
                 failure = drive(self.engine, &evaluator.objective, &watch)
         error = self.error if evaluator.error is None else evaluator.error
-        self.on_iteration = self.on_poll = self.error = evaluator.error = None
+        self.on_iteration = self.on_best = self.on_poll = self.error = evaluator.error = None
         if error is not None:
             raise error
         raise_failure(failure)
@@ -233,12 +259,14 @@ cdef class Run:
         copy(self.engine.ledger.best_x, &x[0], n)
         return True
 
+    def count(self, int64_t evaluations):
+        """Like `book`, for evaluations that brought no point."""
+        self.engine.ledger.nfev += evaluations
+
     def report(self, Status reason):
         """The state of the search, as it is to be shown if it stopped for `reason`."""
         cdef const Ledger* ledger = &self.engine.ledger
-        x = new_array(self.engine.n)
-        copy(data_of(x), ledger.best_x, self.engine.n)
         population, energies = read_population(self.engine)
-        return (verdict(ledger, reason), x, ledger.best_value, ledger.nfev, ledger.nit,
+        return (verdict(ledger, reason), self.best_x, ledger.best_value, ledger.nfev, ledger.nit,
                 ledger.best_violation if has_best(ledger) else 0.0, population, energies,
                 read_history(ledger))

@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t, uint64_t, uint8_t
 
 from fsp._core.engine.ledger cimport Ledger, Limits
+from fsp._core.engine.patience cimport PatienceRule
 from fsp._core.engine.settings cimport Variant
 from fsp._core.engine.store cimport Failure, Store
 from fsp._core.engine.strategy cimport Batch, Domain, Strategy
@@ -26,6 +27,7 @@ cdef struct Problem:
     int64_t inequalities, equalities
     uint64_t seed
     Limits limits
+    const PatienceRule* patience  # or NULL
 
 cdef struct Proposal:  # a later batch of this round, kept from `peek` so that `tell` can reuse it
     int64_t index

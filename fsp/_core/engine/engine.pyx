@@ -2,7 +2,10 @@ from libc.math cimport INFINITY, rint
 from libc.string cimport memset
 
 from fsp._core.engine.dispatch cimport gentle_instruction_set, kernel_for
-from fsp._core.engine.ledger cimport allowance, book, check_budget, open_ledger, rank_is_value, stop
+from fsp._core.engine.ledger cimport (
+    allowance, book, check_budget, feasible_value, open_ledger, rank_is_value, review_patience,
+    stop)
+from fsp._core.engine.patience cimport open_patience
 from fsp._core.engine.status cimport CONVERGED, RUNNING
 from fsp._core.engine.store cimport (
     MOST_COUNT, TOO_LARGE, allocate, declare, enter, fail, keep_integer, leave, release, scratch)
@@ -19,6 +22,11 @@ cdef enum:
 
 cdef enum:
     MOST_AHEAD = 1 << 20  # numbers in the kept proposals; batches beyond that are proposed again
+
+
+cdef inline bint is_limited(const Problem* problem) noexcept nogil:
+    return (problem.limits.maxfev < MOST_COUNT or problem.limits.maxtime < INFINITY
+            or (problem.patience != NULL and problem.patience.replaces_own_rule))
 
 
 cdef void define_domain(Engine* engine, const Problem* problem) noexcept nogil:
@@ -51,8 +59,7 @@ cdef void define_domain(Engine* engine, const Problem* problem) noexcept nogil:
             starts[i * n + d] = problem.starts[i * engine.n + variable[d]]
     engine.domain = Domain(
         n, lower, upper, whole, variable, starts, count, problem.inequalities, problem.equalities,
-        derive(problem.seed, STRATEGY_STREAM), problem.limits.maxfev,
-        problem.limits.maxfev < MOST_COUNT or problem.limits.maxtime < INFINITY,
+        derive(problem.seed, STRATEGY_STREAM), problem.limits.budget, is_limited(problem),
         &engine.ledger.best_rank, &engine.kernel, build_strategy)
 
 
@@ -70,6 +77,7 @@ cdef void allocate_parts(
     if store.failure:
         return
     enter(store, "work", -1)
+    open_patience(&engine.ledger.patience, store, problem.patience)
     engine.strategy = build_strategy(store, &engine.domain, variant)
     if store.failure:
         return
@@ -212,6 +220,20 @@ cdef inline bint find_batch(Engine* engine) noexcept nogil:
     return False
 
 
+cdef void update_patience(Engine* engine) noexcept nogil:
+    """After an iteration. The first population with a value shows how far the values spread."""
+    cdef Ledger* ledger = &engine.ledger
+    cdef double rank, ordinary = feasible_value(ledger)
+    cdef int64_t i
+    if ledger.patience.ordinary == -INFINITY and ordinary < INFINITY:
+        for i in range(engine.strategy.population_size):
+            rank = engine.strategy.memory(engine.strategy, i, engine.batch.width)
+            if ordinary < rank < INFINITY and rank_is_value(ledger, rank):
+                ordinary = rank
+        ledger.patience.ordinary = ordinary
+    review_patience(ledger)
+
+
 cdef void move_on(Engine* engine) noexcept nogil:
     cdef Progress progress
     if not find_batch(engine):
@@ -219,6 +241,8 @@ cdef void move_on(Engine* engine) noexcept nogil:
         progress = engine.strategy.advance(engine.strategy)
         engine.ledger.nit += progress.iteration_ended
         engine.iteration_ended |= progress.iteration_ended
+        if progress.iteration_ended and engine.ledger.patience.is_set:
+            update_patience(engine)
         if progress.status != RUNNING:
             stop(&engine.ledger, progress.status)
         elif not find_batch(engine):

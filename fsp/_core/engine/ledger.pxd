@@ -6,6 +6,7 @@
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
+from fsp._core.engine.patience cimport Patience
 from fsp._core.engine.status cimport RUNNING, Status
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Batch
@@ -25,10 +26,12 @@ cdef struct Limits:
     int64_t maxfev, maxiter  # MOST_COUNT for none
     double maxtime  # +inf for none
     double target  # -inf for none
+    int64_t budget  # the evaluations that the strategy plans for; usually maxfev
 
 cdef struct Ledger:
     const Kernel* kernel
     Limits limits
+    Patience patience
     int64_t inequalities, equalities
     int64_t nfev, nit
     int64_t skipped, most_skipped  # points that broke an inequality, and so were not evaluated
@@ -53,7 +56,9 @@ cdef extern bint book_outside(
 ) noexcept nogil
 # Adds the time since the last call, and stops the search at maxtime.
 cdef extern void keep_time(Ledger* ledger) noexcept nogil
-# Stops the search if it has reached a limit on iterations or points.
+# Sets the deadline of the patience anew, which must be set.
+cdef extern void review_patience(Ledger* ledger) noexcept nogil
+# Stops the search if it has reached a limit on iterations or points, or run out of patience.
 cdef extern void check_budget(Ledger* ledger) noexcept nogil
 # The status to report for a search that stopped for `reason`.
 cdef extern Status verdict(const Ledger* ledger, Status reason) noexcept nogil
@@ -68,9 +73,20 @@ cdef inline bint has_best(const Ledger* ledger) noexcept nogil:
     return ledger.nfev > 0 or ledger.skipped > 0
 
 
+cdef inline int64_t points_tried(const Ledger* ledger) noexcept nogil:
+    return ledger.nfev + ledger.skipped
+
+
+cdef inline int64_t points_left(const Ledger* ledger) noexcept nogil:
+    """Until maxfev, or the cap on skipped points."""
+    return min(ledger.limits.maxfev - ledger.nfev, ledger.most_skipped - ledger.skipped)
+
+
 cdef inline int64_t allowance(const Ledger* ledger) noexcept nogil:
     """How many points may be tried without any risk of passing a limit."""
-    return min(ledger.limits.maxfev - ledger.nfev, ledger.most_skipped - ledger.skipped)
+    if ledger.patience.is_set:
+        return min(points_left(ledger), ledger.patience.deadline - points_tried(ledger))
+    return points_left(ledger)
 
 
 cdef inline bint admits(const double* margins, int64_t inequalities) noexcept nogil:
@@ -120,3 +136,10 @@ cdef inline bint rank_is_value(const Ledger* ledger, double rank) noexcept nogil
 
 cdef inline bint has_feasible_best(const Ledger* ledger) noexcept nogil:
     return not is_constrained(ledger) or ledger.best_rank <= WORST_FEASIBLE
+
+
+cdef inline double feasible_value(const Ledger* ledger) noexcept nogil:
+    """The best value, or +inf if the best point is infeasible or has none."""
+    if has_feasible_best(ledger) and ledger.best_value < INFINITY:
+        return ledger.best_value
+    return INFINITY

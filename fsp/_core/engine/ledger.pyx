@@ -1,5 +1,6 @@
 from libc.math cimport NAN
 
+from fsp._core.engine.patience cimport find_deadline, note_gain
 from fsp._core.engine.status cimport (
     CONVERGED, INFEASIBLE, MAXFEV, MAXITER, MAXTIME, NO_FINITE_VALUE, TARGET, UNBOUNDED)
 from fsp._core.engine.store cimport MOST_COUNT, keep_count, keep_integer, keep_real, reals
@@ -41,8 +42,14 @@ cdef void open_ledger(
     keep_real(store, "best_violation", &ledger.best_violation)
 
 
+cdef inline void report_gain(Ledger* ledger) noexcept nogil:
+    note_gain(&ledger.patience, points_tried(ledger), feasible_value(ledger), ledger.best_violation)
+
+
 cdef inline void note_best(Ledger* ledger, double value, double rank) noexcept nogil:
     ledger.best_value, ledger.best_rank = value, rank
+    if ledger.patience.is_set:
+        report_gain(ledger)
     if not value < INFINITY or not has_feasible_best(ledger):
         return
     cdef int64_t length = ledger.history_length
@@ -141,11 +148,21 @@ cdef void keep_time(Ledger* ledger) noexcept nogil:
         stop(ledger, MAXTIME)
 
 
+cdef void review_patience(Ledger* ledger) noexcept nogil:
+    if has_best(ledger):  # a search that was taken over from a checkpoint has reported none yet
+        report_gain(ledger)
+    ledger.patience.deadline = find_deadline(&ledger.patience, feasible_value(ledger))
+
+
 cdef void check_budget(Ledger* ledger) noexcept nogil:
     if ledger.nit >= ledger.limits.maxiter:
         stop(ledger, MAXITER)
-    if allowance(ledger) <= 0:
+    if points_left(ledger) <= 0:
         stop(ledger, MAXFEV)
+    if ledger.patience.is_set and points_tried(ledger) >= ledger.patience.deadline:
+        review_patience(ledger)
+        if points_tried(ledger) >= ledger.patience.deadline:
+            stop(ledger, CONVERGED)
 
 
 cdef Status verdict(const Ledger* ledger, Status reason) noexcept nogil:

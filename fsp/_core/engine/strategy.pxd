@@ -35,7 +35,7 @@ cdef struct Domain:
     int64_t inequalities, equalities
     uint64_t seed
     int64_t budget  # evaluations to expect, or MOST_COUNT
-    bint limited  # the user has said how long to search, by maxfev or maxtime
+    bint limited  # the user has said how long to search, by maxfev, maxtime or patience
     const double* best_rank  # of the best point so far; up to date in `advance`
     const Kernel* kernel
     Strategy* (*build)(Store* store, const Domain* domain, const Variant* variant) noexcept nogil

@@ -5,7 +5,7 @@ from libc.string cimport memmove, memset
 
 from fsp._core.engine.dispatch cimport chosen_instruction_set, gentle_instruction_set, kernel_for
 from fsp._core.engine.engine cimport accept, offer, peek, prepare_peek, read_point, tell
-from fsp._core.engine.ledger cimport admits, keep_time
+from fsp._core.engine.ledger cimport Ledger, admits, keep_time
 from fsp._core.engine.status cimport FAILED, RUNNING
 from fsp._core.engine.store cimport NO_MEMORY, Store, allocate, fail, release, scratch
 from fsp._core.engine.strategy cimport Batch
@@ -29,6 +29,7 @@ cdef struct Driver:
     Watch* watch
     Scratch work
     ParallelEvaluator* parallel  # NULL on one thread
+    double alarm  # a value that is not above this is booked at once
     # For evaluation by rows:
     int64_t room
     double* rows
@@ -55,7 +56,7 @@ cdef inline bint has_failed(Driver* self) noexcept nogil:
 
 cdef inline bint ends_step(Driver* self, double value, int64_t* count) noexcept nogil:
     """Whether to stop and book after this value. A failed call is taken off `count`."""
-    if value > self.engine.ledger.limits.target:
+    if value > self.alarm:
         return is_due(self.watch)
     if has_failed(self):
         count[0] -= 1
@@ -150,7 +151,7 @@ cdef void step_rows(Driver* self) noexcept nogil:
     tell(self.engine, done, self.values, self.margins)
 
 
-cdef inline void step(Driver* self) noexcept nogil:
+cdef void step(Driver* self) noexcept nogil:
     cdef const Objective* objective = self.objective
     if self.parallel != NULL and share_batches(self.parallel):
         return
@@ -163,6 +164,15 @@ cdef inline void step(Driver* self) noexcept nogil:
         step_builtin(self)
     else:
         step_scalar(self)
+
+
+cdef void step_to_next_best(Driver* self) noexcept nogil:
+    cdef const Ledger* ledger = &self.engine.ledger
+    cdef double before = ledger.best_rank
+    self.alarm = max(ledger.limits.target, before)
+    step(self)
+    if ledger.best_rank < before and self.watch.halt == RUNNING:
+        self.watch.halt = self.watch.on_best(self.watch.context)
 
 
 cdef inline void choose_kernel(Driver* self, double seconds, int64_t evaluations) noexcept nogil:
@@ -200,12 +210,16 @@ cdef Failure drive(Engine* engine, const Objective* objective, Watch* watch) noe
     memset(&store, 0, sizeof(store))
     memset(&self, 0, sizeof(self))
     self.engine, self.objective, self.watch = engine, objective, watch
+    self.alarm = engine.ledger.limits.target
     allocate_parts(&self, &store)
     cdef double began = engine.ledger.clock
     cdef int64_t nfev_before = engine.ledger.nfev
     watch.halt, watch.last_tick, watch.last_poll = RUNNING, tick(), engine.ledger.clock
     while is_running(engine, watch) and not store.failure:
-        step(&self)
+        if watch.on_best == NULL:
+            step(&self)
+        else:
+            step_to_next_best(&self)
         if engine.iteration_ended:
             engine.iteration_ended = False
             if watch.on_iteration != NULL and watch.halt == RUNNING:

@@ -11,7 +11,8 @@ from fsp._core.support.platform cimport tick
 ctypedef Status (*Hook)(void* context) noexcept nogil
 
 cdef struct Watch:
-    Hook on_iteration  # either hook may be NULL
+    Hook on_iteration  # any hook may be NULL
+    Hook on_best  # after a new best; at once for a serial scalar objective, else after its batch
     Hook on_poll  # about 20 times a second
     void* context
     Status halt  # why the driver stopped a search that could go on

@@ -1,0 +1,37 @@
+# An optional limit: the search has converged after so many points without a real gain.
+#
+# The ledger reports each new best, and hands out no point beyond `deadline`. The deadline moves
+# only when it is reached and when an iteration ends. Every driver pauses at both, so the search
+# ends at the same point however its values are grouped.
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.store cimport Store
+
+
+# The wait is base + per_digit * digits + share * (points up to the last gain). The digits are those
+# from the spread of the first values down to the margin, atol + rtol * |best value|.
+cdef struct PatienceRule:
+    double base, per_digit, share
+    double rtol, atol  # a negative margin waits for ever, once there is a value
+    double least_gain  # as a share of the margin
+    int64_t stride  # the deadline is a multiple of this, so that it need not split a batch
+    bint replaces_own_rule  # the strategy's own rule for stopping is off, as under maxfev
+
+cdef struct Patience:
+    bint is_set
+    PatienceRule rule
+    int64_t deadline  # in points tried, skipped ones too; MOST_COUNT if not set
+    int64_t last_gain  # likewise
+    double value, violation  # at the last gain; the value is +inf until one is feasible and finite
+    double ordinary  # a poor one among the first values, or -inf until that is known
+
+# `rule` may be NULL, and then no field is declared.
+cdef extern void open_patience(
+    Patience* patience, Store* store, const PatienceRule* rule,
+) noexcept nogil
+# For the best point after `tried` points. Here and below, `value` is +inf if it is infeasible.
+cdef extern void note_gain(
+    Patience* patience, int64_t tried, double value, double violation,
+) noexcept nogil
+# Where the deadline would lie if it were set now. Always beyond the last gain.
+cdef extern int64_t find_deadline(const Patience* patience, double value) noexcept nogil
