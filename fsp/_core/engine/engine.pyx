@@ -59,7 +59,7 @@ cdef void define_domain(Engine* engine, const Problem* problem) noexcept nogil:
             starts[i * n + d] = problem.starts[i * engine.n + variable[d]]
     engine.domain = Domain(
         n, lower, upper, whole, variable, starts, count, problem.inequalities, problem.equalities,
-        derive(problem.seed, STRATEGY_STREAM), problem.limits.budget, is_limited(problem),
+        derive(problem.seed, STRATEGY_STREAM), problem.limits.budget, is_limited(problem), False,
         &engine.ledger.best_rank, &engine.kernel, build_strategy)
 
 
@@ -135,7 +135,7 @@ cdef void allocate_batch(const Engine* engine, Store* store, Batch* batch) noexc
 
 cdef void propose_batch(const Engine* engine, int64_t k, Batch* batch) noexcept nogil:
     batch.count = engine.strategy.size(engine.strategy, k)
-    batch.in_lanes = False
+    batch.in_lanes, batch.favourite = False, -1
     engine.strategy.propose(engine.strategy, k, batch)
     if not batch.in_lanes:
         engine.domain.kernel.clip_rows(

@@ -96,6 +96,12 @@ cdef inline bint keep_if_best(Ledger* ledger, const Score* score, bint is_first)
     return True
 
 
+cdef inline bint is_favoured(const Ledger* ledger, const Batch* batch, int64_t j) noexcept nogil:
+    """Lets a point on a bound replace one so close to it that their values are the same."""
+    return (j == batch.favourite and batch.values[j] == ledger.best_value
+            and batch.ranks[j] == ledger.best_rank)
+
+
 cdef int64_t book_constrained(
     Ledger* ledger, Batch* batch, int64_t first, int64_t count,
 ) noexcept nogil:
@@ -109,7 +115,7 @@ cdef int64_t book_constrained(
         ledger.skipped += not score.admitted
         batch.values[j], batch.ranks[j] = score.value, score.rank
         batch.least = min(batch.least, score.rank)
-        if keep_if_best(ledger, &score, is_first):
+        if keep_if_best(ledger, &score, is_first or is_favoured(ledger, batch, j)):
             best = j
     return best
 
@@ -120,12 +126,13 @@ cdef int64_t book(Ledger* ledger, Batch* batch, int64_t first, int64_t count) no
     cdef int64_t j, best = -1
     cdef double least = ledger.kernel.rank(batch.values + first, count, batch.ranks + first)
     batch.least = min(batch.least, least)
-    if ledger.nfev and least >= ledger.best_rank:
+    if ledger.nfev and least >= ledger.best_rank and batch.favourite < 0:
         ledger.nfev += count
         return -1
     for j in range(first, first + count):
         ledger.nfev += 1
-        if ledger.nfev == 1 or batch.ranks[j] < ledger.best_rank:
+        if ledger.nfev == 1 or batch.ranks[j] < ledger.best_rank or is_favoured(
+                ledger, batch, j):
             note_best(ledger, batch.values[j], batch.ranks[j])
             best = j
     return best

@@ -14,6 +14,7 @@ from fsp._kernel.table cimport LANES, Kernel
 
 cdef enum:
     MOST_SETTING = 2147483647  # bounds counts among the settings, so that products fit 64 bits
+    MOST_SOLVER_SHARES = 12
 
 cdef struct Strategy
 cdef struct Domain
@@ -36,6 +37,7 @@ cdef struct Domain:
     uint64_t seed
     int64_t budget  # evaluations to expect, or MOST_COUNT
     bint limited  # the user has said how long to search, by maxfev, maxtime or patience
+    bint noisy  # the user has said that the objective is random
     const double* best_rank  # of the best point so far; up to date in `advance`
     const Kernel* kernel
     Strategy* (*build)(Store* store, const Domain* domain, const Variant* variant) noexcept nogil
@@ -46,6 +48,7 @@ cdef struct Batch:
     # Whether the points lie in blocks of LANES, as Kernel.throw_net writes them, inside the box.
     # Otherwise they are rows, which the engine clips to the box.
     bint in_lanes
+    int64_t favourite  # `propose` may name a point that wins a tie with the best; else -1
     double* width  # scratch for `propose`, n long
     # For `observe`. Lower ranks are better; a feasible point's rank is its value. See ledger.pxd.
     double* ranks
@@ -56,6 +59,22 @@ cdef struct Batch:
 cdef struct Progress:
     bint iteration_ended
     Status status
+
+cdef struct SolverShare:
+    const char* name
+    int64_t evaluations
+    int64_t gains  # times that it found a new best
+
+# What a strategy has learnt, for the result. The caller zeroes it.
+cdef struct Findings:
+    int64_t share_count
+    SolverShare[MOST_SOLVER_SHARES] shares
+    double noise  # the standard deviation of the roughness near the best value, or 0
+    bint random  # a repeated call gave another value
+    double* resolution  # room for a step of each variable below which nothing changed, or NULL
+    bint exhausted  # every point in the box has been evaluated
+    bint thin  # the inequalities leave no interior
+    bint thin_solved  # and a descent has converged along them all the same
 
 cdef struct Strategy:
     int64_t batch_count  # in every round; fixed at creation, like the next three
@@ -73,6 +92,10 @@ cdef struct Strategy:
     Progress (*advance)(Strategy* self) noexcept nogil
     # Writes member i of the result's population, and returns its rank (+inf if it has none yet).
     double (*memory)(const Strategy* self, int64_t i, double* point) noexcept nogil
+    # These two may be NULL.
+    void (*describe)(const Strategy* self, Findings* findings) noexcept nogil
+    # Under noise: writes up to `room` rows that it judges best, the best first, and counts them.
+    int64_t (*recommend)(Strategy* self, int64_t room, double* rows) noexcept nogil
 
 
 cdef inline void read_row(const Batch* batch, int64_t n, int64_t j, double* point) noexcept nogil:

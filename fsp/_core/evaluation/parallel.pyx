@@ -90,7 +90,8 @@ cdef void work_on_batch(ParallelEvaluator* parallel, Scratch* work, Share* share
         engine, parallel.objective, work, &batch, 0, batch.count, engine.ledger.nfev + share.offset)
     batch.least = engine.domain.kernel.rank(batch.values, batch.count, batch.ranks)
     # A batch that may hold a new best is left for the ledger, which must see those in order.
-    share.observed = batch.least >= engine.ledger.best_rank and engine.ledger.nfev > 0
+    share.observed = (batch.least >= engine.ledger.best_rank and engine.ledger.nfev > 0
+                      and batch.favourite < 0)
     if share.observed:
         engine.strategy.observe(engine.strategy, share.index, &batch)
     else:

@@ -143,10 +143,9 @@ cdef bint step_lshade(Solver* base, SolverContext* context) noexcept nogil:
     shrink_population(self, context)
     sort_by_cost(self.order, self.spare, self.costs, self.size)
     cdef double low = self.costs[self.order[0]], high = self.costs[self.order[self.size - 1]]
-    if self.spent >= self.allowed or (
-            is_value(high) and self.updates
-            and (high - low <= 1e-14 * fabs(low)
-            or low - context.to_beat > context.tuning.lshade_hope * (high - low))):
+    cdef bint has_settled = (high - low <= 1e-14 * fabs(low)
+                             or low - context.to_beat > context.tuning.lshade_hope * (high - low))
+    if self.spent >= self.allowed or (is_value(high) and self.updates and has_settled):
         return False
     context.kernel.normals(next_bits(&context.stream), self.normals, 3 * self.size)
     context.count = self.size

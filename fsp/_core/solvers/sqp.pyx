@@ -335,11 +335,10 @@ cdef bint judge_trial(SQP* self, SolverContext* context) noexcept nogil:
                 and self.iteration < tuning.sqp_iterations + tuning.sqp_iterations_per_variable
                 * context.n)
     pose_normals(self, context)
-    if (
-            not self.restoring
-            and self.corrections
-            < (tuning.most_corrections if outside else tuning.equality_corrections
-            if inequalities < m else 0) and correct(self, context)):
+    cdef double corrections = tuning.equality_corrections if inequalities < m else 0
+    if outside:
+        corrections = tuning.most_corrections
+    if not self.restoring and self.corrections < corrections and correct(self, context):
         return send_trial(self, context)
     self.step_fraction *= tuning.rejected_shrink
     return send_trial(self, context) if find_step(self, context) else recover(self, context)

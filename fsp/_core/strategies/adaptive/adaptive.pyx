@@ -213,7 +213,7 @@ cdef Strategy* create_adaptive(
     # A small budget cannot use a large population, and should not pay for its memory.
     cdef int64_t room = max(min(MOST_POINTS, MOST_NUMBERS // n, domain.budget // 32), 16, batch)
     self.base = Strategy(self.slot_count + (batch > 1), room, room, BASINS,
-                         size, propose, observe, advance, memory)
+                         size, propose, observe, advance, memory, NULL, NULL)
     enter(store, "grounds", -1)
     open_shared_state(&self.shared, store, domain, derive(domain.seed, MOST_SLOTS + 1))
     leave(store)

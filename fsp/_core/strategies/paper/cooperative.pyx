@@ -193,7 +193,7 @@ cdef Strategy* create_cooperative(
     cdef int64_t i
     if store.failure:
         return NULL
-    self.base = Strategy(0, 0, 0, 0, size, propose, observe, advance, memory)
+    self.base = Strategy(0, 0, 0, 0, size, propose, observe, advance, memory, NULL, NULL)
     self.count = variant.fisherman_count or DEFAULT_FISHERMEN
     self.fishermen = <Fisherman*>allocate(store, self.count, sizeof(Fisherman))
     for i in range(self.count):
