@@ -1,5 +1,6 @@
 import os
 import signal
+import time
 import traceback
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
@@ -111,3 +112,42 @@ def test_a_dead_cluster_is_an_error_with_the_best_so_far(monkeypatch, loss):
         fsp.minimize(bumpy, BOX, workers=client, callback=wreck, **OPTIONS)
     result = caught.value.fsp_result
     assert (result.nit, result.fun) == (1, bumpy(result.x))
+
+
+def test_futures_in_args_arrive_as_their_values(client):
+    def fun(x, scale, more):
+        return scale * bumpy(x) + more["shift"][0]
+
+    args = client.scatter(2.0, hash=False), {"shift": [client.submit(abs, -3.0)]}
+    result = fsp.minimize(fun, BOX, args=args, workers=client, **OPTIONS)
+    assert_same(result, fsp.minimize(fun, BOX, args=(2.0, {"shift": [3.0]}), **OPTIONS))
+    assert args[0].result() == 2
+
+
+def test_a_future_that_fails_or_is_cancelled_ends_the_search(client):
+    options = OPTIONS | {"workers": client}
+    with pytest.raises(ZeroDivisionError):
+        fsp.minimize(max, BOX, args=client.submit(divmod, 1, 0), **options)
+    data = client.scatter(2.0, hash=False)
+    with pytest.raises(BrokenExecutor, match="in args") as caught:
+        fsp.minimize(
+            lambda x, _: bumpy(x), BOX, args=data, callback=lambda _: data.cancel(), **options
+        )
+    assert caught.value.fsp_result.nit == 1
+
+
+def test_a_client_that_closes_leaves_nothing_on_the_cluster(client):
+    def held(dask_scheduler):
+        return [
+            name
+            for name in [*dask_scheduler.plugins, *dask_scheduler.worker_plugins]
+            if "fsp" in name
+        ]
+
+    other = distributed.Client(client.scheduler.address, set_as_default=False)
+    with pytest.raises(BrokenExecutor):
+        fsp.minimize(bumpy, BOX, workers=other, callback=lambda _: other.close(), **OPTIONS)
+    deadline = time.monotonic() + 30
+    while client.run_on_scheduler(held) or plugins(client):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)

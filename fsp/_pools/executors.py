@@ -1,14 +1,20 @@
 """Pools that the user owns and that hand out futures. They are never shut down."""
 
 import math
+import os
+import shutil
+import tempfile
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
+from functools import partial
+from multiprocessing.reduction import ForkingPickler
+from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NoReturn
 
 from fsp._pools.pool import POLL_SECONDS, ChunkPool
-from fsp._pools.task import Outcome, Task
+from fsp._pools.task import Outcome, Task, run_signed_in
 from fsp._types import Floats
 
 
@@ -79,17 +85,65 @@ class MultiprocessingPool(FuturePool):
         super().__init__(size, task.vectorized)
         self._task, self._pool = task, pool
         self._processes: set[Any] = set()
+        self._jobs: dict[Future[Outcome], int] = {}
+        # Where workers retire, an exit code does not tell whether one took a task with it.
+        self._retires = pool._maxtasksperchild is not None
+        self._folder: str | None = None
+        self._broken = False
 
     def _submit(self, first: int, chunk: Floats) -> None:
+        self._check_processes()  # before the pool replaces one that dies
+        call: Any = self._task
+        if self._retires:
+            self._folder = self._folder or tempfile.mkdtemp(prefix="fsp-")
+            call = partial(run_signed_in, self._folder, bytes(ForkingPickler.dumps(self._task)))
         future: Future[Outcome] = Future()
-        self._processes.update(self._pool._pool)  # before the pool replaces one that dies
-        self._pool.apply_async(self._task, (chunk,), {}, future.set_result, future.set_exception)
+        job = self._pool.apply_async(call, (chunk,), {}, future.set_result, future.set_exception)
+        self._jobs = {each: self._jobs[each] for each in self._pending} | {future: job._job}
         self._watch(first, future)
 
+    def _check_processes(self) -> None:
+        """Lets go of those that have ended, since each holds two file descriptors."""
+        codes = {each: _exit_code(each) for each in self._processes}
+        may_exit = self._retires or self._pool._state != "RUN"
+        if any(code or (code == 0 and not may_exit) for code in codes.values()):
+            self._give_up()
+        self._processes = {each for each, code in codes.items() if code is None}
+        self._processes.update(each for each in self._pool._pool[:] if _exit_code(each) is None)
+
     def _check_alive(self) -> None:
-        self._processes.update(self._pool._pool)
-        if self._pool._state == "TERMINATE" or any(each.exitcode for each in self._processes):
-            raise BrokenExecutor("a process of the multiprocessing pool died during the search")
+        self._check_processes()
+        if self._pool._state == "TERMINATE" or (self._folder and _has_deserter(self._folder)):
+            self._give_up()
+
+    def _give_up(self) -> NoReturn:
+        self._broken = True
+        raise BrokenExecutor("a process of the multiprocessing pool died during the search")
 
     def close(self) -> None:
-        """Such a pool cannot take a task back."""
+        """Such a pool cannot take a task back, but its `join` would wait for ever on a lost one."""
+        with suppress(Exception):
+            self._check_alive()
+        for job in self._jobs.values() if self._broken else ():
+            with suppress(Exception):
+                del self._pool._cache[job]
+        self._processes.clear()
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _exit_code(process: Any) -> int | None:
+    """As the pool has seen it. Asking the system too would race with the pool's own thread."""
+    return getattr(getattr(process, "_popen", None), "returncode", None)
+
+
+def _has_deserter(folder: str) -> bool:
+    for mark in Path(folder).glob("*"):
+        try:
+            os.kill(int(mark.name), 0)
+        except ProcessLookupError:
+            if mark.exists():  # else it has finished and retired since the listing
+                return True
+        except PermissionError:
+            continue
+    return False

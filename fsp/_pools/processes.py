@@ -4,9 +4,8 @@ Each has a pipe to itself. An executor's queues and threads would cost several t
 task, on the cores that the workers need.
 """
 
-import gc
-import os
-import signal
+import multiprocessing
+import socket
 import sys
 import time
 from collections.abc import Iterator
@@ -15,39 +14,50 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
-import numpy as np
-
 from fsp._extras import require
+from fsp._pools.kill import kill_trees
 from fsp._pools.pool import POLL_SECONDS, ChunkPool
-from fsp._pools.task import Outcome, Parcel, Task
+from fsp._pools.serve import serve
+from fsp._pools.state.script import guarded_definitions
+from fsp._pools.state.source import Source
+from fsp._pools.task import Outcome, Task
 from fsp._types import Floats
 
 _EXIT_SECONDS = 5.0  # for idle workers to run their exit handlers
 _HURRIED_EXIT_SECONDS = 0.05
 
 
-def _serve(pipe: Connection) -> None:
-    # Ctrl-C is the caller's to handle. Unlike SIG_IGN, a handler is not passed on to programs
-    # that the objective starts.
-    signal.signal(signal.SIGINT, lambda *_: None)
-    os.set_inheritable(pipe.fileno(), False)
-    gc.freeze()  # the search waits for our exit, much of which is collecting the imported modules
-    with suppress(EOFError, OSError):  # the search is over, or its process is gone
-        parcel = pipe.recv()
-        while True:
-            count, numbers = pipe.recv()
-            outcome = parcel(np.frombuffer(numbers).reshape(count, -1))
-            for stream in (sys.stdout, sys.stderr):  # since this process may be killed
-                with suppress(Exception):
-                    stream.flush()
-            pipe.send(tuple(outcome))
+def _await_exit(process: Any, deadline: float) -> None:
+    """`join` waits on a pipe, which the process's children can hold open or its code can close."""
+    while process.is_alive() and time.monotonic() < deadline:
+        time.sleep(0.001)
+
+
+def _hang_up(pipe: Connection) -> None:
+    """Closing is not enough where the program has forked, and so copied our end."""
+    with suppress(OSError):
+        line = socket.socket(fileno=pipe.fileno())
+        try:
+            line.shutdown(socket.SHUT_RDWR)
+        finally:
+            line.detach()
+    pipe.close()
 
 
 class Processes(ChunkPool):
-    def __init__(self, task: Task, size: int) -> None:
+    def __init__(self, task: Task, size: int, like_scipy: bool = False) -> None:
+        """SciPy's workers fork if the program has chosen that, and else run the script again."""
         super().__init__(size, task.vectorized)
-        self._context = require("loky.backend", "parallel").get_context("loky")
-        self._parcel = Parcel(task)
+        self._task: Task | None = None
+        self._source: Source | None = None
+        self._context: Any
+        if like_scipy and multiprocessing.get_start_method(allow_none=True) == "fork":
+            self._context, self._task = multiprocessing.get_context("fork"), task
+        else:
+            defined = guarded_definitions() if like_scipy else None
+            method = "loky" if defined is None else "loky_init_main"
+            self._context = require("loky.backend", "parallel").get_context(method)
+            self._source = Source(task, defined)
         self._processes: dict[Connection, Any] = {}
         self._idle: list[Connection] = []
         self._busy: dict[Connection, int] = {}  # the first row of each one's chunk
@@ -56,19 +66,22 @@ class Processes(ChunkPool):
         hired = []
         for _ in range(count):
             ours, theirs = Pipe()
+            inherited = [*self._processes, ours] if self._task else []
             with theirs:
                 process = self._processes[ours] = self._context.Process(
-                    target=_serve, args=(theirs,), name="fsp-worker"
+                    target=serve,
+                    args=(theirs, time.time(), self._task, inherited),
+                    name="fsp-worker",
                 )
                 process.start()
             hired.append(ours)
         for pipe in hired:  # only now, since a long message waits for its reader to start up
-            self._send(pipe, self._parcel)
+            self._send(pipe, self._source and self._source.manifest)
         self._idle += hired
 
     def _death(self, pipe: Connection) -> BrokenProcessPool:
         process = self._processes[pipe]
-        process.join(_HURRIED_EXIT_SECONDS)
+        _await_exit(process, time.monotonic() + _HURRIED_EXIT_SECONDS)
         return BrokenProcessPool(
             f"a worker process died (exit code {process.exitcode}): the objective crashed or "
             f"exited, or the system killed it, perhaps for lack of memory"
@@ -93,28 +106,31 @@ class Processes(ChunkPool):
         ready: list[Any] = wait(list(self._busy), POLL_SECONDS)
         for pipe in ready:
             try:
-                outcome = Outcome(*pipe.recv())
+                message = pipe.recv()
             except (EOFError, OSError):
                 raise self._death(pipe) from None
-            self._idle.append(pipe)
-            yield self._busy.pop(pipe), outcome
+            if isinstance(message, list):
+                self._send(pipe, getattr(self._source, message[0])(*message[1:]))
+            else:
+                self._idle.append(pipe)
+                yield self._busy.pop(pipe), Outcome(*message)
         if not ready:
             for pipe in self._busy:  # a dead worker's children can keep its pipe open
                 if not self._processes[pipe].is_alive() and not pipe.poll():
                     raise self._death(pipe)
 
     def close(self) -> None:
-        kill = require("loky.backend.utils", "parallel").kill_process_tree
-        started = {pipe: process for pipe, process in self._processes.items() if process.pid}
+        processes, self._processes = self._processes, {}
+        self._source = self._task = None  # an exception's traceback keeps this pool alive
+        started = [process for process in processes.values() if process.pid]
         hurried = isinstance(sys.exc_info()[1], KeyboardInterrupt) or self._busy
         deadline = time.monotonic() + (_HURRIED_EXIT_SECONDS if hurried else _EXIT_SECONDS)
         try:
-            for pipe in self._processes:
-                pipe.close()
+            for pipe in processes:
+                _hang_up(pipe)
             for pipe in self._idle:
-                started[pipe].join(max(deadline - time.monotonic(), 0.001))
+                _await_exit(processes[pipe], deadline)
         finally:
-            for process in started.values():
-                if process.is_alive():
-                    kill(process)
+            kill_trees({process.pid for process in started if process.is_alive()})
+            for process in started:
                 process.join()

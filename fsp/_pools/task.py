@@ -1,11 +1,12 @@
 """What runs in a worker, and what comes back from it."""
 
+import os
 import pickle
 import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -106,6 +107,27 @@ class Task:
         return Outcome(values, None, time.perf_counter() - began)
 
 
+def run_signed_in(folder: str, packed: bytes, rows: Floats) -> Outcome:
+    """Runs a task, with a file that is named after this process for as long as it does.
+
+    It is in a module that loads with fsp: a worker that is forked while the caller imports a
+    module can never import that module itself.
+    """
+    mark = os.path.join(folder, str(os.getpid()))
+    with suppress(OSError):  # the search is over
+        open(mark, "w").close()
+    try:
+        task: Task = pickle.loads(packed)
+        return task(rows)
+    finally:
+        with suppress(OSError):
+            os.unlink(mark)
+
+
+def unpicklable(error: Exception) -> TypeError:
+    return TypeError(f"fun and args must be picklable to reach other processes: {error}")
+
+
 class Parcel:
     """A task that is pickled once, lambdas and closures included, and unpickled once a worker."""
 
@@ -113,15 +135,15 @@ class Parcel:
         try:
             self._packed = import_module("cloudpickle").dumps(task)
         except Exception as error:
-            raise TypeError(
-                f"fun and args must be picklable to reach other processes: {error}"
-            ) from error
+            raise unpicklable(error) from error
         self._task: Task | None = None
 
-    def __call__(self, rows: Floats) -> Outcome:
+    def __call__(self, rows: Floats, fill: Callable[[Any], Any] | None = None) -> Outcome:
+        """`fill` completes the args with what has come by another way."""
         if self._task is None:
             try:
                 self._task = pickle.loads(self._packed)
             except BaseException as error:
                 return Outcome([], Fault(error))
-        return self._task(rows)
+        task = self._task
+        return (task if fill is None else replace(task, args=fill(task.args)))(rows)
