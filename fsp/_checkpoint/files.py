@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
 
 from fsp._checkpoint.container import MAGIC, check_magic
+from fsp._checkpoint.lock import Lock, in_use
 
 _NAME_IN_DRAFT = 48  # characters; the whole of a long name would leave no room for the suffix
 
@@ -27,6 +28,14 @@ def resolve(path: Any) -> str:
         raise IsADirectoryError(errno.EISDIR, "a checkpoint is a file, not a directory", resolved)
     if not stat.S_ISREG(mode):
         raise ValueError(f"a checkpoint must be a regular file, which {resolved} is not")
+    return resolved
+
+
+def resolve_unused(path: Any) -> str:
+    """For a single save, which must not land on the file of a search that is running."""
+    resolved = resolve(path)
+    if Lock(resolved).is_taken():
+        raise in_use(resolved)
     return resolved
 
 

@@ -1,0 +1,98 @@
+"""Keeps two searches from saving to one checkpoint.
+
+The lock is on a hidden file beside it, since each save replaces the checkpoint itself. It is an
+`flock`, which the system releases however the process ends, and which also parts two threads.
+"""
+
+import fcntl
+import hashlib
+import os
+import threading
+import warnings
+from contextlib import suppress
+
+_LONGEST_NAME = 200  # bytes, which leaves room for the suffix
+_open_locks: set["Lock"] = set()
+_no_fork = threading.RLock()  # held while a descriptor is open but not yet listed
+
+
+def _disown_all() -> None:
+    """A forked child shares its parent's locks, and would keep them after the parent's death."""
+    for lock in list(_open_locks):
+        lock._close()
+    _no_fork.release()
+
+
+os.register_at_fork(
+    before=_no_fork.acquire, after_in_parent=_no_fork.release, after_in_child=_disown_all
+)
+
+
+def in_use(path: str) -> ValueError:
+    return ValueError(
+        f"the checkpoint {path} is in use by another search, which is still running: wait for it "
+        f"to end, or give this one a file of its own"
+    )
+
+
+class Lock:
+    def __init__(self, path: str) -> None:
+        folder, name = os.path.split(path)
+        if len(os.fsencode(name)) > _LONGEST_NAME:
+            name = hashlib.sha256(os.fsencode(name)).hexdigest()
+        self._path = os.path.join(folder, f".{name}.lock")
+        self._descriptor = -1
+
+    def _open(self, flags: int) -> bool:
+        with _no_fork, suppress(OSError):
+            self._descriptor = os.open(self._path, flags | os.O_NOFOLLOW | os.O_NONBLOCK, 0o666)
+            _open_locks.add(self)
+        return self._descriptor >= 0
+
+    def _close(self) -> None:
+        with _no_fork:
+            if self._descriptor >= 0:
+                _open_locks.discard(self)
+                descriptor, self._descriptor = self._descriptor, -1
+                with suppress(OSError):
+                    os.close(descriptor)
+
+    def _is_current(self) -> bool:
+        try:
+            return os.path.samestat(os.fstat(self._descriptor), os.stat(self._path))
+        except OSError:
+            return False
+
+    def acquire(self) -> bool:
+        """False if another search has it. Where no file can be made, none can be saved either."""
+        while self._open(os.O_RDWR | os.O_CREAT) or self._open(os.O_RDONLY):  # another user's
+            try:
+                fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                self._close()
+                return False
+            except OSError as error:
+                self.release()
+                message = f"the checkpoint cannot be locked against other searches: {error}"
+                warnings.warn(message, RuntimeWarning, stacklevel=2)
+                break
+            if self._is_current():
+                break
+            self._close()  # its last holder removed it between our opening and locking
+        return True
+
+    def is_taken(self) -> bool:
+        try:
+            if self._open(os.O_RDONLY):
+                fcntl.flock(self._descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+        finally:
+            self._close()
+        return False
+
+    def release(self) -> None:
+        if self._is_current():
+            with suppress(OSError):
+                os.unlink(self._path)
+        self._close()
