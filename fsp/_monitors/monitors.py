@@ -1,11 +1,31 @@
 """Looks after a search's checkpoint and progress bar. Imported only when one is asked for."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from fsp._core.bindings.native import Run
 from fsp._problem.setup import Setup
+from fsp._result import Status
+
+
+def _closing(close: Callable[[], None], setup: Setup, run: Run) -> Callable[..., None]:
+    """A monitor that fails to close must cost neither the search's exception nor its result."""
+
+    def leave(kind: object, error: BaseException | None, traceback: object) -> None:
+        try:
+            close()
+        except BaseException as failure:
+            if error is not None and isinstance(failure, Exception):
+                with suppress(Exception):  # notes came with Python 3.11
+                    error.add_note(f"And then: {failure!r}")  # type: ignore[attr-defined, unused-ignore]
+                return
+            reason = Status.INTERRUPTED if isinstance(failure, KeyboardInterrupt) else Status.FAILED
+            with suppress(Exception):  # some exceptions take no attributes
+                failure.fsp_result = setup.result(run, run.status or reason)  # type: ignore[attr-defined]
+            raise
+
+    return leave
 
 
 @contextmanager
@@ -31,11 +51,11 @@ def monitors(
             autosave = Autosave(checkpoint, setup, *given)
             setup, run = autosave.state.setup, autosave.state.run
             polls.append(autosave.poll)
-            stack.callback(autosave.close)
+            stack.push(_closing(autosave.close, setup, run))
         if progress:
             from fsp._monitors.progress import ProgressBar
 
             bar = ProgressBar(run, setup.limits[0])
             polls.append(bar.poll)
-            stack.callback(bar.close)
+            stack.push(_closing(bar.close, setup, run))
         yield setup, run, poll
