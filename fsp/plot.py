@@ -10,6 +10,7 @@ import numpy as np
 from fsp._extras import require
 from fsp._problem.checks import real_number
 from fsp._problem.section import Section, cut_section
+from fsp._problem.ticks import log_threshold
 from fsp._result import Result
 from fsp._types import Floats
 
@@ -46,7 +47,7 @@ def convergence(
 
     Args:
         results: What `fsp.minimize` returned.
-        labels: A name for each result, for the legend.
+        labels: A name for each result, for the legend. None numbers them, if there are several.
         f_min: The known minimum. The distance to it is drawn instead of the value.
         ax: Where to draw. None makes a new figure.
     """
@@ -63,13 +64,13 @@ def convergence(
         counts, values = result["history"].T
         # Rounding or noise can put a value just below the minimum.
         values = values if f_min is None else np.maximum(values - floor, 0)
-        label = None if names is None else names[index]
+        label = f"run {len(ax.lines) + 1}" if names is None else names[index]
         last = [len(counts) - 1] if len(counts) else []
         ax.step(counts, values, ".-", where="post", markevery=last, label=label)
     _scale_to_lines(ax)
     ax.set(xlabel="evaluations", ylabel="best value" if f_min is None else "best value - minimum")
     ax.grid(alpha=0.3)
-    if names is not None:
+    if names is not None or len(ax.lines) > 1:
         ax.legend()
     return ax
 
@@ -110,7 +111,8 @@ def landscape(
 
     With more than two variables it is a section through the best point (without a result, through
     the middle of the box), onto which the capture points are projected. One variable gives a curve.
-    Places that violate an inequality, or have no finite value, stay blank.
+    Places that violate an inequality, or have no finite value, stay blank. A variable that spans
+    three decades or more gets a logarithmic axis and grid.
 
     Args:
         fun, bounds, args, vectorized, constraints, integrality: As for `fsp.minimize`.
@@ -130,6 +132,17 @@ def landscape(
     section = cut_section(fun, bounds, args, through, variables, resolution, **problem)
     ax = _axes(ax)
     first = section.variables[0]
+    scales = (ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale)
+    for (axis, set_scale), index, ticks in zip(
+        scales, section.variables, section.ticks, strict=False
+    ):
+        threshold = log_threshold(ticks[0], ticks[-1], 0 if through is None else through[index])
+        if threshold is not None and ticks[0] > 0:
+            set_scale("log")
+        elif threshold is not None:
+            set_scale("symlog", linthresh=threshold)
+            locator: Any = axis.get_major_locator()
+            locator.set_params(numticks=6)  # a label for each decade would overlap the next
     ax.set(xlabel=f"x[{first}]", xlim=section.ticks[0][[0, -1]])
     if len(section.variables) == 1:
         ax.plot(section.ticks[0], section.values)

@@ -151,3 +151,28 @@ def test_bad_arguments_are_explained(draw, reason):
 def test_the_example_writes_its_picture(tmp_path):
     runpy.run_path(Path(__file__).parents[1] / "examples/landscape.py")["main"](tmp_path / "a.png")
     assert plt.imread(tmp_path / "a.png").std() > 0.1
+
+
+def test_several_results_get_a_legend_without_labels(ax):
+    assert plot.convergence(with_history(2, 1), ax=ax).get_legend() is None
+    plot.convergence(with_history(3, 1), with_history(4, 1), ax=ax)
+    assert [text.get_text() for text in ax.get_legend().texts] == ["run 1", "run 2", "run 3"]
+
+
+@pytest.mark.parametrize(
+    ("side", "best", "scale", "grid"),
+    [
+        ((1e-6, 100), 1, "log", [1e-6, 1e-4, 1e-2, 1, 100]),
+        ((-1e4, -1), -5, "symlog", [-1e4, -1e3, -100, -10, -1]),
+        ((0, 1e3), 0.5, "symlog", [0, 0.01, 0.1, 1, 10, 100, 1e3]),
+        ((0, 1e3), 0, "linear", [0, 500, 1e3]),
+        ((1, 99), 2, "linear", [1, 50, 99]),
+        ((-1, 9999), 2, "linear", [-1, 4999, 9999]),
+    ],
+)
+def test_a_variable_that_spans_decades_gets_a_log_axis_and_grid(side, best, scale, grid, ax):
+    bounds, seen = [(0, 1), side], set()
+    result = fsp.minimize(sum, bounds, x0=[0, best], maxfev=1)
+    plot.landscape(lambda x: seen.add(x[1]) or x[0], bounds, result, resolution=len(grid), ax=ax)
+    assert (ax.get_xscale(), ax.get_yscale(), ax.get_ylim()) == ("linear", scale, side)
+    assert sorted(seen) == pytest.approx(grid)

@@ -1,0 +1,37 @@
+"""How the points of a picture's grid are spaced along one variable."""
+
+import math
+
+import numpy as np
+
+from fsp._types import Floats
+
+_WIDE = 1e3  # the ratio of bounds from which a side counts as spanning decades
+_DEEPEST = 1e-12  # of the far bound; a best point that is nearer to 0 is taken to lie on it
+
+
+def log_threshold(lower: float, upper: float, best: float) -> float | None:
+    """The size above which the axis is logarithmic, or None if it is linear throughout."""
+    near, far = sorted((abs(float(lower)), abs(float(upper))))
+    if lower < 0 < upper or not 1e-250 < far < 1e250:  # matplotlib overflows beyond
+        return None
+    if near:
+        return near if far >= _WIDE * near * (1 - 1e-12) and near > 1e-250 else None
+    # A bound of 0 says nothing of the smallest scale, but the best point does.
+    if far >= _WIDE and _DEEPEST * far < abs(best) < far / _WIDE:
+        return float(10.0 ** (math.floor(math.log10(abs(best))) - 1))
+    return None
+
+
+def space_ticks(lower: float, upper: float, best: float, shares: Floats) -> Floats:
+    threshold = log_threshold(lower, upper, best)
+    if threshold is None:
+        return lower * (1 - shares) + upper * shares
+    if upper <= 0:
+        return -space_ticks(-upper, -lower, best, shares)[::-1]
+    if lower:
+        return np.geomspace(lower, upper, len(shares))
+    decades = shares * (1 + math.log10(upper / threshold))  # the linear part is as wide as one
+    ticks = threshold * np.where(decades < 1, decades, 10 ** (decades - 1))
+    ticks[-1] = upper
+    return ticks
