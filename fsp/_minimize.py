@@ -102,13 +102,15 @@ def solve(
     """A whole search. `given` is the caller's fun, variant and rng, for the checkpoint."""
     if not progress and checkpoint is None:
         with objective:
-            return drive(setup, setup.start(), objective, callback)
+            objective.result = drive(setup, setup.start(), objective, callback)
+            return objective.result
 
     from fsp._monitors.monitors import monitors
 
     monitored = monitors(setup, progress, checkpoint, given)
     with objective, monitored as (setup, run, poll):
-        return drive(setup, run, objective, callback, poll)
+        objective.result = drive(setup, run, objective, callback, poll)
+        return objective.result
 
 
 def read_args(args: Any) -> tuple[Any, ...]:

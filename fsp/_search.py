@@ -126,7 +126,7 @@ class Search:
         from fsp._checkpoint import files
 
         with self._lock:  # over the write too, so that an older state cannot land last
-            files.write(files.resolve(path), self._encode())
+            files.write(files.resolve_unused(path), self._encode())
 
     @classmethod
     def load(

@@ -25,12 +25,12 @@ class Workers(NamedTuple):
         """For an `Adaptive` that leaves it open."""
         return default_batch(self.size, self is SERIAL, vectorized)
 
-    def open(self, task: "Task", batch: int) -> "Pool":
+    def open(self, task: "Task", batch: int, like_scipy: bool = False) -> "Pool":
         """Starts nothing yet. The imports are here so that serial searches do not pay for them."""
         if self.kind == "count":
             from fsp._pools.processes import Processes
 
-            return Processes(task, self.size)
+            return Processes(task, self.size, like_scipy)
         if self.kind == "dask":
             from fsp._pools.cluster import Cluster
 

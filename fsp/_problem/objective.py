@@ -44,6 +44,8 @@ class Objective:
         "_vectorized",
         "_workers",
         "batch",
+        "like_scipy",
+        "result",
     )
 
     def __init__(self, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any) -> None:
@@ -68,6 +70,8 @@ class Objective:
         self._workers = read_workers(workers)
         self._pool: Pool | None = None
         self._margins: Floats  # of the last batch for the pool, which its strays are ranked by
+        self.like_scipy = False  # whether processes start as those of SciPy do
+        self.result: Result | None = None  # for a Ctrl-C that comes while the workers end
         self.batch = self._workers.batch(vectorized)  # for an `Adaptive` that leaves it open
 
     def evaluator(self, setup: Setup, run: Run) -> Evaluator:
@@ -100,7 +104,7 @@ class Objective:
         elif workers is SERIAL:
             return Evaluator.of_callable(fun, self._args)
         batch = max(self.batch, setup.variant._batch() or 1)
-        self._pool = workers.open(Task(fun, self._args, self._vectorized), batch)
+        self._pool = workers.open(Task(fun, self._args, self._vectorized), batch, self.like_scipy)
         rows = vectorized_rows(n) if self._vectorized else _ROWS_PER_WORKER
         return Evaluator.of_pool(self._pool.evaluate, rows * workers.size)
 
@@ -110,8 +114,13 @@ class Objective:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if self._pool is None:
             return
-        self._pool.close()
         result = getattr(error, "fsp_result", None)
+        try:
+            self._pool.close()
+        except KeyboardInterrupt as interrupt:
+            if result or self.result:
+                interrupt.fsp_result = result or self.result  # type: ignore[attr-defined]
+            raise
         if isinstance(result, Result) and (strays := list(self._pool.strays())):
             self._book_strays(strays, result)
 

@@ -9,6 +9,7 @@ from fsp._minimize import read_args
 from fsp._problem.checks import whole_number
 from fsp._problem.compiled import read_compiled
 from fsp._problem.setup import Setup, _snapped, read_setup
+from fsp._problem.ticks import space_ticks
 from fsp._problem.values import as_value, as_values
 from fsp._types import Floats
 from fsp.functions import Function
@@ -75,7 +76,7 @@ def cut_section(
     if resolution is None:
         resolution = 401 if builtin else 101
     shares = np.linspace(0, 1, whole_number("resolution", resolution, 2, _MOST_RESOLUTION))
-    ticks = [setup.lower[i] * (1 - shares) + setup.upper[i] * shares for i in chosen]
+    ticks = [space_ticks(setup.lower[i], setup.upper[i], through[i], shares) for i in chosen]
     vectorized = builtin or (problem["vectorized"] and compiled is None)
     rows = np.tile(through, (len(shares), 1))
     rows[:, chosen[0]] = ticks[0]

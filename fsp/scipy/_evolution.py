@@ -77,6 +77,7 @@ def differential_evolution(
         warnings.warn(message, UserWarning, stacklevel=2)
         vectorized = False
     objective = Objective(func, args, vectorized, workers)
+    objective.like_scipy = True
     setup = _read_problem(bounds, x0, integrality, choose_seed(rng, seed))
     free = count_free(setup.lower, setup.upper)
     members = _take_init(setup, init, popsize, free)
