@@ -180,6 +180,8 @@ class Adaptive(Variant, name="adaptive"):
             objective to evaluate together. None picks it from `workers` and `vectorized`.
     """
 
+    _work_version: ClassVar[int] = 2
+
     batch: int | None = DEFAULT
 
     def _with_batch(self, batch: int) -> Variant:

@@ -3,17 +3,18 @@ cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t, uint8_t
 
-from fsp._core.engine.store cimport MOST_COUNT, Store, allocate, enter, leave, release
-from fsp._core.engine.strategy cimport Batch, Domain
+from fsp._core.engine.store cimport MOST_COUNT, Store, enter, leave, release
+from fsp._core.engine.strategy cimport Domain
+from fsp._core.solvers.archive cimport add_to_archive
 from fsp._core.solvers.inverse_hessian cimport (
     InverseHessian, allocate_hessian, isolate_variable, newton_step, update_hessian)
 from fsp._core.solvers.qp cimport QP, allocate_qp, solve_qp
 from fsp._core.solvers.scaling cimport to_user
 from fsp._core.solvers.solver cimport (
     SharedState, Solver, SolverContext, Start, open_context, open_shared_state, row_of, scaling_of,
-    take_results)
-from fsp._core.strategies.adaptive.portfolio cimport Portfolio, descent_type, open_portfolio
-from fsp._core.strategies.adaptive.slot cimport SolverType
+    take_result)
+from fsp._core.strategies.adaptive.portfolio cimport solver_type
+from fsp._core.strategies.adaptive.slot cimport MOST_SOLVERS, SolverType
 from fsp._core.strategies.adaptive.tuning cimport Tuning, load_tuning
 from fsp._kernel.table cimport Kernel, padded
 
@@ -65,24 +66,21 @@ cdef class SolverProbe:
         self.shared.separable, self.shared.spread = separable, spread
         open_context(&self.context, &self.store, &self.shared, room)
         self.context.stream, self.context.to_beat = seed, INFINITY
-        cdef SolverType solver_type = self.find_type(name)
+        self.shared.noise.measurements = 1
+        cdef SolverType found = self.find_type(name)
         leave(&self.store)
-        self.solver = solver_type.create(&self.store, &self.context)
+        self.solver = found.create(&self.store, &self.context)
         raise_failure(self.store.failure)
 
     def __dealloc__(self):
         release(&self.store)
 
     cdef SolverType find_type(self, str name) except *:
-        cdef Portfolio* portfolio = <Portfolio*>allocate(&self.store, 1, sizeof(Portfolio))
-        raise_failure(self.store.failure)
-        open_portfolio(portfolio, &self.store, &self.shared)
-        for constrained in (False, True):
-            if descent_type(constrained).name.decode() == name:
-                return descent_type(constrained)
-        for kind in range(portfolio.scheduler.kind_count):
-            if portfolio.kinds[kind].solver.name.decode() == name:
-                return portfolio.kinds[kind].solver
+        cdef int64_t number
+        for number in range(1, MOST_SOLVERS):
+            for constrained in (False, True):
+                if solver_type(number, constrained).name.decode() == name:
+                    return solver_type(number, constrained)
         raise KeyError(name)
 
     def start(self, x, double cost=0, double radius=0.1, int64_t size=0, int64_t budget=0):
@@ -106,10 +104,14 @@ cdef class SolverProbe:
         points, values = self.points, np.array(values, float).reshape(count)
         margins = np.array(margins, float).reshape(count, self.context.margin_count)
         ranks = np.where(np.isnan(values), np.inf, values)
-        cdef Batch batch
-        batch.count, batch.points, batch.least = count, data_of(points), ranks.min()
-        batch.ranks, batch.values, batch.margins = data_of(ranks), data_of(values), data_of(margins)
-        take_results(&self.context, &batch, 0, False)
+        cdef int64_t j, m = self.context.margin_count
+        for j in range(count):
+            take_result(&self.context, j, data_of(points) + j * self.context.n, ranks[j], values[j],
+                        data_of(margins) + j * m)
+            if self.shared.archive.room and np.isfinite(values[j]):
+                add_to_archive(
+                    &self.shared.archive, data_of(points) + j * self.context.n, values[j])
+        self.shared.measuring = False  # nothing here measures the noise
         return self.solver.step(self.solver, &self.context)
 
     @property

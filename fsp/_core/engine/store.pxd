@@ -48,6 +48,9 @@ cdef struct Store:
 
 # Zeroed, aligned.
 cdef extern void* allocate(Store* store, int64_t count, int64_t size) noexcept nogil
+# The same, but not zeroed unless a checkpoint could show it. For memory that is
+# written before it is read, and of which a short search touches little.
+cdef extern void* allocate_unset(Store* store, int64_t count, int64_t size) noexcept nogil
 cdef extern void release(Store* store) noexcept nogil
 cdef extern void enter(Store* store, const char* name, int64_t index) noexcept nogil
 cdef extern void leave(Store* store) noexcept nogil
@@ -71,6 +74,14 @@ cdef inline double* reals(Store* store, const char* name, int64_t count) noexcep
     if store.naming:
         declare(store, name, data, count, False, 0, 0)
     return data
+
+
+cdef inline double* unset_scratch(Store* store, int64_t count) noexcept nogil:
+    return <double*>allocate_unset(store, count, sizeof(double))
+
+
+cdef inline double* unset_reals(Store* store, const char* name, int64_t count) noexcept nogil:
+    return reals(store, name, count) if store.naming else unset_scratch(store, count)
 
 
 cdef inline int64_t* integers(

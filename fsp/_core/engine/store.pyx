@@ -28,7 +28,7 @@ cdef char* add_chunk(Store* store, void* chunk, uintptr_t alignment) noexcept no
     return <char*>((<uintptr_t>chunk + alignment) & ~(alignment - 1))
 
 
-cdef void* allocate(Store* store, int64_t count, int64_t size) noexcept nogil:
+cdef inline void* take(Store* store, int64_t count, int64_t size, bint zeroed) noexcept nogil:
     if count < 0 or <double>count * size > MEMORY_LIMIT - store.total:
         fail(store, TOO_LARGE)
     if store.failure:
@@ -38,7 +38,8 @@ cdef void* allocate(Store* store, int64_t count, int64_t size) noexcept nogil:
     if FSP_SEPARATE:
         return add_chunk(store, calloc(count * size + 16, 1), 16)
     if rounded > CHUNK // 4:
-        return add_chunk(store, calloc(rounded + ALIGNMENT, 1), ALIGNMENT)
+        return add_chunk(store, calloc(rounded + ALIGNMENT, 1) if zeroed
+                         else malloc(rounded + ALIGNMENT), ALIGNMENT)
     if rounded >= store.left:
         store.free = add_chunk(store, malloc(CHUNK + ALIGNMENT), ALIGNMENT)
         store.left = CHUNK
@@ -46,7 +47,15 @@ cdef void* allocate(Store* store, int64_t count, int64_t size) noexcept nogil:
             return NULL
     store.free += rounded
     store.left -= rounded
-    return memset(store.free - rounded, 0, rounded)
+    return memset(store.free - rounded, 0, rounded) if zeroed else store.free - rounded
+
+
+cdef void* allocate(Store* store, int64_t count, int64_t size) noexcept nogil:
+    return take(store, count, size, True)
+
+
+cdef void* allocate_unset(Store* store, int64_t count, int64_t size) noexcept nogil:
+    return take(store, count, size, store.naming)
 
 
 cdef void release(Store* store) noexcept nogil:

@@ -8,8 +8,10 @@ from fsp._core.solvers.inverse_hessian cimport (
     reset_hessian, room_along, stretch_direction, update_hessian)
 from fsp._core.solvers.line_search cimport (
     LineSearch, allocate_line_search, fan_length, start_line_search, step_fan, step_line_search)
+from fsp._core.solvers.noise cimport Noise, count_retry, failures_are_scattered, is_unmeasured
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude
-from fsp._core.solvers.solver cimport SharedState, Start, is_value, resolution, row_of, scaling_of
+from fsp._core.solvers.solver cimport (
+    Start, is_value, resolution, row_of, scaling_of, wait_for_noise)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.scalar cimport clip, copy, fill
 
@@ -36,7 +38,10 @@ cdef struct BFGS:
     double wide_reach  # of the probes, while they ignore the curvature; then 0
     int64_t searching  # the rows are trials of the line search, and not probes
     int64_t central, can_learn
-    int64_t probes_done  # counts x itself first
+    int64_t* queue  # of probes to send, as indices of `offsets`; 2 * n stands for x itself
+    int64_t queued, probes_done
+    int64_t retries  # of the present probes or trial, for lack of a value
+    int64_t measured  # the noise, since the last step
     int64_t iteration, failures, since_central
 
 
@@ -48,6 +53,7 @@ cdef void allocate_state(BFGS* self, Store* store, const SolverContext* context)
     self.local_step = reals(store, "local_step", context.stride)
     self.offsets = reals(store, "offsets", 2 * context.n)
     self.probed_costs = reals(store, "probed_costs", 2 * context.n)
+    self.queue = integers(store, "queue", 2 * context.n + 1, 0, 2 * context.n)
     self.held = integers(store, "held", context.n, 0, 1)
     enter(store, "search", -1)
     allocate_line_search(&self.search, store, context.tuning)
@@ -63,31 +69,35 @@ cdef void allocate_state(BFGS* self, Store* store, const SolverContext* context)
     keep_integer(store, "central", &self.central, 0, 1)
     keep_integer(store, "can_learn", &self.can_learn, 0, 1)
     keep_integer(store, "probes_done", &self.probes_done, 0, 2 * context.n + 1)
+    keep_integer(store, "queued", &self.queued, 0, 2 * context.n + 1)
+    keep_integer(store, "measured", &self.measured, 0, 1)
+    keep_count(store, "retries", &self.retries)
     keep_count(store, "iteration", &self.iteration)
     keep_count(store, "failures", &self.failures)
     keep_count(store, "since_central", &self.since_central)
 
 
-cdef inline int64_t probe_count(const BFGS* self, const SolverContext* context) noexcept nogil:
-    return 1 + (1 + self.central) * context.shared.continuous_count
-
-
-cdef inline int64_t probe_slot(
-    const BFGS* self, const SolverContext* context, int64_t probe,
-) noexcept nogil:
-    """Where a probe's offset and cost are kept: 2 * direction, plus 1 for a second probe."""
-    return 2 * context.shared.continuous[(probe - 1) >> self.central] + ((probe - 1) & self.central)
-
-
-cdef void send_probes(BFGS* self, SolverContext* context) noexcept nogil:
-    cdef int64_t j, slot
-    context.count = min(probe_count(self, context) - self.probes_done, context.room)
+cdef bint send_probes(BFGS* self, SolverContext* context) noexcept nogil:
+    cdef int64_t j, probe
+    context.count = max(0, min(self.queued - self.probes_done, context.room))
     for j in range(context.count):
-        if self.probes_done + j == 0:
+        probe = self.queue[self.probes_done + j]
+        if probe == 2 * context.n:
             copy(row_of(context, j), self.x, context.n)
         else:
-            slot = probe_slot(self, context, self.probes_done + j)
-            move_along(&self.hessian, slot // 2, self.offsets[slot], self.x, row_of(context, j))
+            move_along(&self.hessian, probe // 2, self.offsets[probe], self.x, row_of(context, j))
+    return context.count > 0
+
+
+cdef inline void enqueue(BFGS* self, int64_t probe) noexcept nogil:
+    self.queue[self.queued] = probe
+    self.queued += 1
+
+
+cdef bint measure(BFGS* self, SolverContext* context) noexcept nogil:
+    self.measured = True
+    wait_for_noise(context, self.x, self.cost, NULL)
+    return True
 
 
 cdef double hold_on_bounds(BFGS* self, SolverContext* context) noexcept nogil:
@@ -99,7 +109,7 @@ cdef double hold_on_bounds(BFGS* self, SolverContext* context) noexcept nogil:
         d = context.shared.continuous[i]
         gap = min(self.x[d] - scaling.lower[d], scaling.upper[d] - self.x[d])
         if gap > 0:
-            clearance = min(clearance, gap)
+            clearance, self.held[d] = min(clearance, gap), False  # its inset may have narrowed
         elif not self.held[d]:
             self.held[d] = True
             isolate_variable(&self.hessian, d)
@@ -107,7 +117,9 @@ cdef double hold_on_bounds(BFGS* self, SolverContext* context) noexcept nogil:
     return clearance
 
 
-cdef void start_probing(BFGS* self, SolverContext* context) noexcept nogil:
+cdef bint start_probing(BFGS* self, SolverContext* context, bint with_x) noexcept nogil:
+    if not self.measured and is_unmeasured(&context.shared.noise, self.cost):
+        return measure(self, context)
     cdef const Tuning* tuning = context.tuning
     cdef double clearance = hold_on_bounds(self, context)
     cdef double length, offset, ahead, behind, shortest, size = magnitude(self.x, context.n)
@@ -119,8 +131,11 @@ cdef void start_probing(BFGS* self, SolverContext* context) noexcept nogil:
         * sqrt(resolution(context.shared, self.cost)))
     cdef double longest = SIDE * (tuning.longest_central_probe if self.central
                                   else tuning.longest_forward_probe)
-    if context.shared.noise > tuning.drowning_share * context.shared.spread:
+    if context.shared.noise.rough:
         longest = tuning.longest_noisy_probe * SIDE
+    self.searching, self.queued, self.probes_done, self.retries = False, 0, 0, 0
+    if with_x:
+        enqueue(self, 2 * context.n)
     for i in range(context.shared.continuous_count):
         j = context.shared.continuous[i]
         length = direction_length(&self.hessian, j)
@@ -136,7 +151,10 @@ cdef void start_probing(BFGS* self, SolverContext* context) noexcept nogil:
             if min(ahead, behind) < offset:
                 offset = min(offset, 0.5 * max(ahead, behind)) * (1 if ahead > behind else -1)
                 self.offsets[2 * j], self.offsets[2 * j + 1] = offset, 2 * offset
-    self.searching, self.probes_done = False, 1
+        enqueue(self, 2 * j)
+        if self.central:
+            enqueue(self, 2 * j + 1)
+    return send_probes(self, context)
 
 
 cdef void start_bfgs(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
@@ -149,10 +167,8 @@ cdef void start_bfgs(Solver* base, SolverContext* context, const Start* start) n
     self.cost = self.first_cost = start.cost
     self.wide_reach, self.gain = SIDE * start.radius, 0
     self.central, self.can_learn = True, False
-    self.iteration = self.failures = self.since_central = 0
-    start_probing(self, context)
-    self.probes_done = 0
-    send_probes(self, context)
+    self.iteration = self.failures = self.since_central = self.measured = 0
+    start_probing(self, context, True)
 
 
 cdef void rescale(BFGS* self, int64_t j, double factor) noexcept nogil:
@@ -230,18 +246,28 @@ cdef inline void narrow(BFGS* self, const Tuning* tuning, double factor) noexcep
         self.wide_reach = 0
 
 
+cdef bint suspects_noise(const BFGS* self, const SolverContext* context) noexcept nogil:
+    """Whether a failure may come of noise that is other than was measured."""
+    cdef const Noise* noise = &context.shared.noise
+    if self.measured or self.wide_reach > 0 or not fabs(self.cost - noise.last_cost) > (
+            context.tuning.remeasure_margin * resolution(context.shared, self.cost)):
+        return False
+    return noise.rough or (
+        self.cost < context.to_beat and noise.measurements < context.tuning.smooth_measurements
+        and self.gain > context.tuning.suspect_gain * resolution(context.shared, self.cost))
+
+
 cdef bint retry(BFGS* self, SolverContext* context) noexcept nogil:
     """After a step that got nowhere: better slopes, until those fail too."""
-    self.failures += 1 if self.central and not self.wide_reach else 0
+    cdef bint suspects = suspects_noise(self, context)
+    self.failures += 1 if self.central and self.wide_reach == 0 and not suspects else 0
     narrow(self, context.tuning, context.tuning.failed_narrowing)
     if self.failures >= context.tuning.most_failures:
         return False
     self.gain *= context.tuning.retry_gain if self.central else 1
     self.hessian.pair_count = 0
     self.central, self.can_learn, self.since_central = True, False, 0
-    start_probing(self, context)
-    send_probes(self, context)
-    return True
+    return measure(self, context) if suspects else start_probing(self, context, False)
 
 
 cdef bint choose_step(BFGS* self, SolverContext* context) noexcept nogil:
@@ -255,7 +281,8 @@ cdef bint choose_step(BFGS* self, SolverContext* context) noexcept nogil:
     if self.can_learn:
         learn_from_step(self, context)
     for d in range(context.n):
-        if self.held[d] and (self.slopes[d] < 0) == (self.x[d] <= scaling.lower[d]):
+        if self.held[d] and (self.slopes[d] < 0) == (2 * self.x[d]
+                                                     < scaling.lower[d] + scaling.upper[d]):
             self.held[d] = self.slopes[d] == 0
         if self.held[d]:
             self.slopes[d] = 0
@@ -270,9 +297,10 @@ cdef bint choose_step(BFGS* self, SolverContext* context) noexcept nogil:
                                  1e-50 * (self.first_cost - self.cost))
     if not (-0.5 * slope > negligible and longest > 2e-16 * magnitude(self.x, context.n)):
         self.gain = 0
-        return (not self.central or self.wide_reach) and retry(self, context)
+        return ((not self.central or self.wide_reach > 0 or suspects_noise(self, context))
+                and retry(self, context))
     self.gain = -0.5 * slope
-    self.searching = True
+    self.searching, self.retries = True, 0
     start_line_search(&self.search, self.cost, slope, min(1.0, SIDE / longest),
                       edge * (1 + 1e-12))
     send_trial(self, context)
@@ -320,46 +348,65 @@ cdef bint take_step(BFGS* self, SolverContext* context) noexcept nogil:
     narrow(self, tuning, tuning.narrowing)
     if self.central or self.wide_reach:
         self.central, self.since_central = True, 0
-    self.failures = 0
-    start_probing(self, context)
-    if fan_size(context):  # x may lie between the fan's points, so it needs its own cost
-        self.probes_done = 0
-    send_probes(self, context)
+    self.failures = self.measured = 0
+    # x may lie between the points of a fan, and then needs its own cost.
+    return start_probing(self, context, fan_size(context) > 0)
+
+
+cdef inline bint may_retry(const BFGS* self, const SolverContext* context) noexcept nogil:
+    return self.retries < context.tuning.most_retries and failures_are_scattered(
+        &context.shared.noise, context.tuning)
+
+
+cdef bint step_search(BFGS* self, SolverContext* context) noexcept nogil:
+    cdef double noise = resolution(context.shared, self.cost)
+    cdef int64_t fan = fan_size(context)
+    if self.retries:
+        count_retry(&context.shared.noise, context.costs[0] < INFINITY)
+    if not fan and context.costs[0] == INFINITY and may_retry(self, context):
+        self.search.trial *= context.tuning.retry_shrink
+        self.retries += 1
+    elif (step_fan(&self.search, context.costs, fan, noise) if fan
+          else step_line_search(&self.search, context.costs[0], noise)):
+        self.retries = 0
+    else:
+        return take_step(self, context)
+    send_trial(self, context)
     return True
 
 
-cdef void measure_noise(BFGS* self, SharedState* shared, double cost) noexcept nogil:
-    """A second value at the start shows how noisy the objective is."""
-    if is_value(cost) and is_value(self.cost) and not shared.domain.equalities:
-        shared.noise = fabs(cost - self.cost)
-        shared.noise_level = max(fabs(cost), fabs(self.cost))
-    self.cost = self.first_cost = cost
+cdef bint retry_failed_probes(BFGS* self, SolverContext* context) noexcept nogil:
+    cdef int64_t i, probe, count = self.queued if may_retry(self, context) else 0
+    self.queued = self.probes_done = 0
+    self.retries += 1
+    for i in range(count):
+        probe = self.queue[i]
+        if probe < 2 * context.n and self.probed_costs[probe] == INFINITY:
+            self.offsets[probe] *= context.tuning.retry_shrink
+            enqueue(self, probe)
+    return send_probes(self, context)
 
 
 cdef bint step_bfgs(Solver* base, SolverContext* context) noexcept nogil:
     cdef BFGS* self = <BFGS*>base
     cdef int64_t j, probe
-    cdef double noise
+    if context.waits:
+        context.waits = False
+        return start_probing(self, context, True)
     if self.searching:
-        noise = resolution(context.shared, self.cost)
-        if not (step_fan(&self.search, context.costs, fan_size(context), noise) if fan_size(context)
-                else step_line_search(&self.search, context.costs[0], noise)):
-            return take_step(self, context)
-        send_trial(self, context)
-        return True
-    for j in range(min(context.count, probe_count(self, context) - self.probes_done)):
-        probe = self.probes_done + j
-        if probe == 0 and self.iteration:
+        return step_search(self, context)
+    for j in range(min(context.count, self.queued - self.probes_done)):
+        probe = self.queue[self.probes_done]
+        self.probes_done += 1
+        if probe < 2 * context.n:
+            self.probed_costs[probe] = context.costs[j]
+        elif context.costs[j] < INFINITY:
             self.cost = context.costs[j]
-        elif probe == 0:
-            measure_noise(self, context.shared, context.costs[j])
-        else:
-            self.probed_costs[probe_slot(self, context, probe)] = context.costs[j]
-    self.probes_done = min(self.probes_done + context.count, probe_count(self, context))
+        if self.retries:
+            count_retry(&context.shared.noise, context.costs[j] < INFINITY)
     if not is_value(self.cost):
         return False
-    if self.probes_done < probe_count(self, context):
-        send_probes(self, context)
+    if send_probes(self, context) or retry_failed_probes(self, context):
         return True
     fill(self.slopes, 0, context.n)
     return choose_step(self, context)

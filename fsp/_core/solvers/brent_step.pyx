@@ -1,12 +1,12 @@
-from libc.math cimport INFINITY, NAN, fabs, isnan, rint, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
 from fsp._core.engine.store cimport allocate, integers, keep_integer, keep_real, reals
-from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user
+from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, snap
 from fsp._core.solvers.solver cimport Start, is_value, resolution, row_of, scaling_of
 from fsp._core.support.rng cimport below, uniform
-from fsp._core.support.scalar cimport clip, copy
+from fsp._core.support.scalar cimport copy
 
 
 cdef enum:
@@ -48,14 +48,6 @@ cdef void allocate_state(
     keep_integer(store, "ragged", &self.ragged, 0, 1)
     keep_integer(store, "turn", &self.turn, 0, context.n - 1)
     keep_integer(store, "unfinished", &self.unfinished, 0, context.n)
-
-
-cdef inline double snap(const Scaling* scaling, int64_t d, double place) noexcept nogil:
-    cdef double unit = scaling.unit[d]
-    if unit == 0:
-        return place
-    return clip(
-        rint(place / unit) * unit, scaling.lower[d] + 0.5 * unit, scaling.upper[d] - 0.5 * unit)
 
 
 cdef inline double inside(

@@ -4,53 +4,20 @@ from libc.math cimport INFINITY, fabs, sqrt
 from fsp._core.engine.store cimport (
     allocate, declare, keep_count, keep_integer, keep_real, reals, scratch)
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude
-from fsp._core.solvers.solver cimport Start, is_value, row_of, scaling_of
+from fsp._core.solvers.solver cimport is_value, row_of, scaling_of
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport next_bits
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
 from fsp._core.support.sorting cimport sort_by_cost
+from fsp._core.support.triangles cimport solve_transposed
 from fsp._kernel.table cimport LANES, Kernel
 
 
-cdef enum:
-    MOST_DENSE = 128  # variables; above it, only the diagonal is learnt
-    REMEMBERED = 64
-
-cdef struct Rates:  # all follow from the size of the population
-    int64_t population
-    double mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, weight_sum
-    double chi_n  # the expected length of a standard normal vector
-
-cdef struct CMAES:
-    Solver base
-    bint dense
-    int64_t pairs  # of points, on opposite sides of the mean
-    Rates rates
-    double* weights  # by rank
-    double* mean
-    double sigma
-    double* covariance  # its upper triangle if dense, else its diagonal
-    double* factor  # factor.T @ factor is the covariance as it was `unfactored` generations ago
-    double* p_sigma
-    double* p_c
-    double* z  # standard normal; a row for each pair
-    double* y  # z @ factor
-    double[REMEMBERED] recent_bests  # a ring, by generation
-    # Sums over the current spell of generations, and the level that the next spell has to beat:
-    double medians, scatters, level
-    int64_t generation, idle_spells, unfactored
-    # Scratch:
-    double* drawn
-    double* point_weights
-    double* pair_weights
-    double* shift
-    int64_t* order
-    int64_t* spare
-
-
-cdef void allocate_state(CMAES* self, Store* store, const SolverContext* context) noexcept nogil:
-    cdef int64_t stride = context.stride, rows = context.room // 2 + 4  # the kernel works in fours
-    self.dense = context.n <= MOST_DENSE
+cdef void open_cmaes(
+    CMAES* self, Store* store, const SolverContext* context, int64_t room,
+) noexcept nogil:
+    cdef int64_t stride = context.stride, rows = room // 2 + 4  # the kernel works in fours
+    self.dense, self.room = context.n <= MOST_DENSE, room
     self.covariance = reals(store, "covariance", (stride if self.dense else 1) * stride)
     self.factor = reals(store, "factor", (context.n if self.dense else 1) * stride)
     self.mean = reals(store, "centre", stride)
@@ -59,16 +26,16 @@ cdef void allocate_state(CMAES* self, Store* store, const SolverContext* context
     self.z = reals(store, "normals", rows * stride)
     self.y = reals(store, "offsets", rows * stride)
     self.drawn = scratch(store, rows * context.n + 2 * LANES)
-    self.weights, self.point_weights = scratch(store, context.room), scratch(store, context.room)
+    self.weights, self.point_weights = scratch(store, room), scratch(store, room)
     self.pair_weights = scratch(store, rows)
     self.shift = scratch(store, stride)
-    self.order = <int64_t*>allocate(store, context.room, sizeof(int64_t))
-    self.spare = <int64_t*>allocate(store, context.room, sizeof(int64_t))
+    self.order = <int64_t*>allocate(store, room, sizeof(int64_t))
+    self.spare = <int64_t*>allocate(store, room, sizeof(int64_t))
     self.pairs = 2
     if not store.naming:
         return
     declare(store, "recent_bests", self.recent_bests, REMEMBERED, False, 0, 0)
-    keep_integer(store, "pairs", &self.pairs, 2, context.room // 2)
+    keep_integer(store, "pairs", &self.pairs, 2, room // 2)
     keep_real(store, "width", &self.sigma)
     keep_real(store, "medians", &self.medians)
     keep_real(store, "scatters", &self.scatters)
@@ -150,12 +117,32 @@ cdef void sample_generation(CMAES* self, SolverContext* context) noexcept nogil:
             scaling.lower, scaling.upper, pairs, stride)
 
 
+cdef void inject_point(CMAES* self, SolverContext* context, const double* x) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t d, j, n = context.n, stride = context.stride
+    for d in range(n):
+        self.shift[d] = (clip(x[d], scaling.lower[d], scaling.upper[d]) - self.mean[d]) / self.sigma
+    solve_transposed(context.kernel, self.factor, self.shift, n, stride)
+    cdef double length = sqrt(context.kernel.dot(self.shift, self.shift, stride))
+    if not 0 < length < INFINITY:
+        fill(self.shift, 0, stride)
+        return
+    cdef double share = min(1.0, (sqrt(<double>n) + 2.0 * n / (n + 2)) / length)
+    for d in range(n):
+        self.z[d] = share * self.shift[d]
+    context.kernel.times_upper(self.y, self.z, self.factor, 1, n, stride)
+    for j in range(2):
+        context.kernel.fold_into_box(
+            row_of(context, j * self.pairs), self.mean, (1 - 2 * j) * self.sigma, self.y,
+            scaling.lower, scaling.upper, 1, stride)
+
+
 cdef void start_cmaes(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
     cdef CMAES* self = <CMAES*>base
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t d
     cdef double side
-    self.pairs, self.sigma = max(2, min(start.size + 1, context.room) // 2), start.radius
+    self.pairs, self.sigma = max(2, min(start.size + 1, self.room) // 2), start.radius
     from_user(scaling, start.x, self.mean)
     fill(self.p_sigma, 0, context.stride)
     fill(self.p_c, 0, context.stride)
@@ -305,5 +292,5 @@ cdef Solver* create_cmaes(Store* store, SolverContext* context) noexcept nogil:
     cdef CMAES* self = <CMAES*>allocate(store, 1, sizeof(CMAES))
     if self != NULL:
         self.base = Solver(start_cmaes, step_cmaes)
-        allocate_state(self, store, context)
+        open_cmaes(self, store, context, context.room)
     return <Solver*>self

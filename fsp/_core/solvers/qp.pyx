@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, sqrt
 
 from fsp._core.engine.store cimport allocate, scratch
 from fsp._core.support.scalar cimport fill
@@ -11,7 +11,7 @@ cdef void allocate_qp(
     self.kernel, self.n, self.stride, self.count = kernel, n, padded(n), count
     self.normals, self.point = scratch(store, count * self.stride), scratch(store, self.stride)
     self.low, self.high = scratch(store, count), scratch(store, count)
-    self.multipliers = scratch(store, count)
+    self.multipliers, self.dependence = scratch(store, count), 1e-11
     self.active = <int64_t*>allocate(store, n + 1, sizeof(int64_t))
     self.signs, self.shares = scratch(store, n + 1), scratch(store, n + 1)
     self.basis = scratch(store, (n + 1) * self.stride)
@@ -62,7 +62,8 @@ cdef bint enforce(QP* self, int64_t k, double excess) noexcept nogil:
     while True:
         last, leaving = self.active_count, -1
         length = orthogonalize(self, last)
-        stride = excess / (length * length) if length > 1e-11 and last < self.n else INFINITY
+        stride = (excess / (length * length) if length > self.dependence and last < self.n
+                  else INFINITY)
         for i in range(last - 1, -1, -1):
             self.shares[i] = self.triangle[last * width + i]
             for j in range(i + 1, last):

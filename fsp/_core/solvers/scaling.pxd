@@ -1,10 +1,12 @@
 # BrentStep for a solver to work in. Every side is between 2 and 4 long in them, so nothing
 # overflows and no variable dominates.
+from libc.math cimport rint
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.strategies.adaptive.tuning cimport Tuning
+from fsp._core.support.scalar cimport clip
 
 
 cdef enum:
@@ -13,29 +15,45 @@ cdef enum:
 cdef enum:  # the kinds of scaling
     LINEAR  # scaled by powers of two, which loses no digit of any point
     LOGARITHMIC  # in those variables that keep one sign and span decades
+    DEEP  # the same, but reaching many more decades towards a bound of zero
     VERBATIM  # the user's own coordinates, for points that must keep their bits
 
 cdef struct Scaling:
     int64_t n
     # Rows, padded with zeros:
-    double* lower
+    double* lower  # these two keep off the bounds by their insets: see solver.pxd
     double* upper
     double* unit  # the length of one step of an integer variable, else 0
     double* scale
+    double* edges  # the bounds themselves: a lower and an upper for each variable
     int64_t logarithmic_count
     int64_t* logarithmic  # the logarithmic variables: x = sign * (exp(scale * z) - offset)
-    double* sign
+    double* sign  # 0 for the others
     double* offset
 
 cdef extern bint spans_decades(const Domain* domain, const Tuning* tuning) noexcept nogil
+cdef extern bint has_zero_bound(const Domain* domain, const Tuning* tuning) noexcept nogil
 # Whether the bounds themselves speak of scales: a bound of zero does not.
 cdef extern bint names_decades(const Domain* domain, const Tuning* tuning) noexcept nogil
 cdef extern void create_scaling(
     Scaling* self, Store* store, const Domain* domain, const Tuning* tuning, int kind,
 ) noexcept nogil
-# The caller clips x, which rounding may have put just outside the box.
+# Clips z to the scaled box. The rounding of a logarithm may still put x just outside the bounds.
 cdef extern void to_user(const Scaling* self, const double* z, double* x) noexcept nogil
 cdef extern void from_user(const Scaling* self, const double* x, double* z) noexcept nogil
+cdef extern void from_user_unclipped(const Scaling* self, const double* x, double* z) noexcept nogil
+# Keeps at most `gap` off a bound, in the user's units. Sides count as in `edges`, but the user's.
+cdef extern void narrow_inset(
+    Scaling* self, const Domain* domain, int64_t side, double gap,
+) noexcept nogil
+
+
+cdef inline double snap(const Scaling* self, int64_t d, double place) noexcept nogil:
+    """To a whole number, if the variable takes only those."""
+    cdef double unit = self.unit[d]
+    if unit == 0:
+        return place
+    return clip(rint(place / unit) * unit, self.lower[d] + 0.5 * unit, self.upper[d] - 0.5 * unit)
 
 
 cdef inline double magnitude(const double* z, int64_t n) noexcept nogil:
@@ -48,3 +66,8 @@ cdef inline double magnitude(const double* z, int64_t n) noexcept nogil:
     for d in range(n):
         size = max(size, z[d], -z[d])
     return min(size, 1e3)
+
+
+cdef inline bint is_reversed(const Scaling* self, int64_t d) noexcept nogil:
+    """The logarithm of a negative variable rises as the variable falls."""
+    return self.logarithmic_count > 0 and self.sign[d] < 0

@@ -1,39 +1,63 @@
 # The interface of every solver, and what a solver works with.
 #
 # A solver is a state machine. `start` puts its first points in the context's `rows`. The caller
-# evaluates them and passes the results to `take_results`. Then `step` reads their `costs` and puts
+# evaluates them and passes the results to `take_result`. Then `step` reads their `costs` and puts
 # out the next points, or returns False because the solver has finished.
 #
 # A cost is a rank (see ledger.pxd), except that unmet equalities add a penalty to the value
 # instead of making the point infeasible. Costs from WORST_FEASIBLE up can be compared, but not
 # subtracted.
+#
+# Many objectives fail on a bound itself, as log(x) does at 0. So the solvers' box keeps a small
+# inset off each bound, until the values have been seen to fall all the way there.
 from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
 from fsp._core.engine.store cimport Store
-from fsp._core.engine.strategy cimport Batch, Domain
-from fsp._core.solvers.scaling cimport Scaling
+from fsp._core.engine.strategy cimport Domain
+from fsp._core.solvers.archive cimport Archive
+from fsp._core.solvers.noise cimport Noise, deviation_at
+from fsp._core.solvers.quadratic_model cimport QuadraticModel
+from fsp._core.solvers.scaling cimport VERBATIM, Scaling
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._kernel.table cimport Kernel
 
+
+cdef enum:  # how much room an inequality leaves; see interior.pxd
+    ROOMY
+    OPPOSED
+    FOLDED
 
 # What all the solvers of one search know of the problem.
 cdef struct SharedState:
     const Domain* domain
     Tuning tuning
-    Scaling[3] scalings  # by kind
+    Scaling[VERBATIM + 1] scalings  # by kind
     int64_t batch  # this many points take no more rounds than one
     bint has_decades  # whether the logarithmic scaling differs from the linear one
-    bint favours_decades
+    bint favours_decades, has_zero_bound
+    double* insets  # in the user's units; a lower and an upper for each variable
     int64_t continuous_count
     int64_t* continuous  # the variables that are not whole, and have digits for differences
     double* best  # the best point so far, in the user's coordinates
     double best_rank
     double spread  # a typical difference between values at random points; above 0
-    double noise, noise_level  # the difference between two values at one point, and their size
     int64_t separable  # the objective looks like a sum of one term for each variable
     double* penalties  # for each equality
+    Archive archive
+    QuadraticModel model  # only where the archive has room
+    Noise noise
+    # A solver's request to have the noise measured, in the user's coordinates:
+    int64_t measuring
+    double* measuring_point
+    double measuring_cost
+    double* measuring_direction
+    int64_t* doubted_margins  # whether each did not look smooth
+    # Of the inequalities:
+    int64_t* thin
+    int64_t has_thin, has_interior
+    int64_t repairs, failed_repairs
 
 # One solver's view. Solvers that take turns share a context; those that run side by side do not.
 cdef struct SolverContext:
@@ -52,7 +76,17 @@ cdef struct SolverContext:
     const double* multipliers  # Lagrange's, if a solver of this context estimates them
     double* best  # the point of least cost in this episode, in the user's coordinates
     double best_cost, best_rank
+    int64_t has_best
+    double last_rank
     double to_beat  # a solver gives up once this cost is out of reach; +inf to run to the end
+    # What a solver may ask for with its rows:
+    int64_t repeats  # evaluate them even if their results are known
+    int64_t wins_ties  # the first is to replace an equally good best point
+    int64_t takes_repairs  # write back those that were moved onto thin inequalities
+    int64_t waits  # there are none; call `step` again once the noise has been measured
+    # The caller's: the rows that have results, the next that are out, and where in the round.
+    int64_t answered, taken
+    int64_t* sources
 
 # Where and how a solver starts. Its .pxd says which of these it reads.
 cdef struct Start:
@@ -78,10 +112,19 @@ cdef extern void open_shared_state(
 cdef extern void open_context(
     SolverContext* context, Store* store, SharedState* shared, int64_t room,
 ) noexcept nogil
-# Takes the results of the rows from `first` on. With `needs_best`, one of these points becomes the
-# context's best even if none has a value.
-cdef extern void take_results(
-    SolverContext* context, const Batch* batch, int64_t first, bint needs_best,
+# Takes the results of row j, which was evaluated at `point`.
+cdef extern void take_result(
+    SolverContext* context, int64_t j, const double* point, double rank, double value,
+    const double* margins,
+) noexcept nogil
+# Narrows the inset of a bound: 2 * variable, plus 1 for the upper one.
+cdef extern void set_inset(SharedState* shared, int64_t side, double gap) noexcept nogil
+# Takes most of a scaled bound's inset away or, the next time, the rest. False if it had none.
+cdef extern bint open_bound(SolverContext* context, int64_t d, bint upper) noexcept nogil
+# Makes the solver wait while the noise at x, in scaled coordinates, is measured. `direction` leads
+# into the feasible region, or is NULL.
+cdef extern void wait_for_noise(
+    SolverContext* context, const double* x, double cost, const double* direction,
 ) noexcept nogil
 
 
@@ -97,14 +140,6 @@ cdef inline bint is_value(double cost) noexcept nogil:
     return -WORST_FEASIBLE < cost < WORST_FEASIBLE
 
 
-cdef inline bint is_noisy(const SharedState* shared) noexcept nogil:
-    return shared.noise > shared.tuning.noisy_share * shared.spread
-
-
 cdef inline double resolution(const SharedState* shared, double cost) noexcept nogil:
     """Differences in cost below this mean nothing."""
-    cdef double size = fabs(cost)
-    cdef double noise = shared.noise
-    if size < shared.noise_level:  # noise is taken to shrink with the values, until measured again
-        noise *= size / shared.noise_level
-    return 4e-16 * size + noise
+    return 4e-16 * fabs(cost) + (deviation_at(&shared.noise, cost) if shared.noise.rough else 0)

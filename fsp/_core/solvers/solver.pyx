@@ -1,44 +1,93 @@
 from libc.math cimport INFINITY
 
 from fsp._core.engine.ledger cimport infeasible_rank
-from fsp._core.engine.store cimport allocate, keep_integer, keep_real, keep_stream, reals
+from fsp._core.engine.store cimport (
+    MOST_COUNT, allocate, enter, integers, keep_count, keep_integer, keep_real, keep_stream, leave,
+    reals)
+from fsp._core.solvers.archive cimport open_archive
+from fsp._core.solvers.noise cimport open_noise
+from fsp._core.solvers.quadratic_model cimport open_model
 from fsp._core.solvers.scaling cimport (
-    LINEAR, LOGARITHMIC, VERBATIM, create_scaling, names_decades, spans_decades)
+    DEEP, LINEAR, LOGARITHMIC, create_scaling, has_zero_bound, is_reversed, names_decades,
+    narrow_inset, spans_decades, to_user)
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport between, copy
+from fsp._core.support.scalar cimport between, copy, half_side
 from fsp._kernel.table cimport padded
 
 
 cdef const double MOST_COORDINATE = 1e12  # in sides; beyond it, too few digits are left to differ
 
 
+cdef void open_scalings(SharedState* shared, Store* store) noexcept nogil:
+    cdef const Domain* domain = shared.domain
+    cdef const Tuning* tuning = &shared.tuning
+    cdef int kind
+    shared.has_decades = tuning.use_logarithms and spans_decades(domain, tuning)
+    shared.favours_decades = shared.has_decades and names_decades(domain, tuning)
+    shared.has_zero_bound = shared.has_decades and has_zero_bound(domain, tuning)
+    for kind in range(VERBATIM + 1):
+        if (kind == LOGARITHMIC and not shared.has_decades) or (
+                kind == DEEP and not shared.has_zero_bound):
+            shared.scalings[kind] = shared.scalings[kind - 1]
+        else:
+            enter(store, "scaling", kind)
+            create_scaling(&shared.scalings[kind], store, domain, tuning, kind)
+            leave(store)
+
+
+cdef void open_models(SharedState* shared, Store* store) noexcept nogil:
+    """Models know nothing of constraints, and their cost grows too fast with the variables."""
+    cdef const Domain* domain = shared.domain
+    cdef const Tuning* t = &shared.tuning
+    cdef int64_t n = domain.n
+    if domain.inequalities + domain.equalities or n > t.most_model_variables:
+        return
+    cdef double points = min(t.model_points * (n + 1) * (n + 2) / 2 + t.extra_model_points,
+                             t.most_model_points, domain.budget + 4)
+    cdef double room = min(t.archive_points * points + 2 * min(shared.batch, 256), domain.budget)
+    open_archive(&shared.archive, store, n, max(<int64_t>room, n, <int64_t>points))
+    open_model(&shared.model, store, domain.kernel, n, <int64_t>points, shared.archive.room)
+
+
 cdef void open_shared_state(
     SharedState* shared, Store* store, const Domain* domain, uint64_t seed,
 ) noexcept nogil:
-    cdef const Tuning* tuning = &shared.tuning
-    cdef int64_t d, kind
+    cdef int64_t d, n = domain.n
     shared.domain = domain
-    shared.has_decades = tuning.use_logarithms and spans_decades(domain, tuning)
-    shared.favours_decades = shared.has_decades and names_decades(domain, tuning)
-    for kind in range(3):
-        if kind != LOGARITHMIC or shared.has_decades:
-            create_scaling(&shared.scalings[kind], store, domain, tuning, kind)
-        else:
-            shared.scalings[kind] = shared.scalings[LINEAR]
-    shared.continuous = <int64_t*>allocate(store, domain.n, sizeof(int64_t))
-    shared.best = reals(store, "best", domain.n)
-    shared.penalties = reals(store, "penalties", domain.equalities)
+    open_scalings(shared, store)
+    open_models(shared, store)
+    enter(store, "noise", -1)
+    open_noise(&shared.noise, store, n)
+    leave(store)
+    shared.continuous = <int64_t*>allocate(store, n, sizeof(int64_t))
+    shared.insets, shared.best = reals(store, "insets", 2 * n), reals(store, "best", n)
+    shared.measuring_point = reals(store, "measuring_point", n)
+    shared.measuring_direction = reals(store, "measuring_direction", n)
+    if domain.inequalities + domain.equalities:
+        shared.penalties = reals(store, "penalties", domain.equalities)
+        shared.doubted_margins = integers(
+            store, "doubted_margins", domain.inequalities + domain.equalities, 0, 1)
+        shared.thin = integers(store, "thin", domain.inequalities, ROOMY, FOLDED)
+    if domain.inequalities:
+        keep_integer(store, "has_thin", &shared.has_thin, 0, 1)
+        keep_integer(store, "has_interior", &shared.has_interior, 0, 1)
+        keep_count(store, "repairs", &shared.repairs)
+        keep_count(store, "failed_repairs", &shared.failed_repairs)
     keep_real(store, "best_rank", &shared.best_rank)
     keep_real(store, "spread", &shared.spread)
-    keep_real(store, "noise", &shared.noise)
-    keep_real(store, "noise_level", &shared.noise_level)
+    keep_real(store, "measuring_cost", &shared.measuring_cost)
+    keep_integer(store, "measuring", &shared.measuring, 0, 1)
     keep_integer(store, "additive", &shared.separable, 0, 1)
     if store.failure:
         return
     shared.best_rank, shared.spread = INFINITY, 1
-    for d in range(domain.n):
+    for d in range(n):
         shared.best[d] = between(domain.lower[d], domain.upper[d], uniform(&seed))
-        if not domain.whole[d] and fabs(shared.scalings[LINEAR].lower[d]) < MOST_COORDINATE:
+        if domain.whole[d]:
+            continue
+        shared.insets[2 * d] = shared.insets[2 * d + 1] = (
+            2 * shared.tuning.inset * half_side(domain.lower[d], domain.upper[d]))
+        if fabs(shared.scalings[LINEAR].lower[d]) < MOST_COORDINATE:
             shared.continuous[shared.continuous_count] = d
             shared.continuous_count += 1
 
@@ -53,13 +102,24 @@ cdef void open_context(
     context.best_cost = context.best_rank = INFINITY
     context.rows = reals(store, "rows", room * context.stride)
     context.costs = reals(store, "costs", room)
+    context.sources = integers(store, "sources", room, -1, MOST_COUNT)
     context.best = reals(store, "best", context.n)
     if context.margin_count:
         context.values = reals(store, "values", room)
         context.margins = reals(store, "margins", room * context.margin_count)
         context.penalties = reals(store, "penalties", domain.equalities)
+    if not store.naming:
+        return
     keep_integer(store, "chart_kind", &context.scaling_kind, LINEAR, VERBATIM)
     keep_integer(store, "count", &context.count, 0, room)
+    keep_integer(store, "answered", &context.answered, 0, room)
+    keep_integer(store, "taken", &context.taken, 0, room)
+    keep_integer(store, "has_best", &context.has_best, 0, 1)
+    keep_integer(store, "repeats", &context.repeats, 0, 1)
+    keep_integer(store, "wins_ties", &context.wins_ties, 0, 1)
+    keep_integer(store, "takes_repairs", &context.takes_repairs, 0, 1)
+    keep_integer(store, "waits", &context.waits, 0, 1)
+    keep_real(store, "last_rank", &context.last_rank)
     keep_stream(store, "stream", &context.stream)
     keep_real(store, "best_cost", &context.best_cost)
     keep_real(store, "best_rank", &context.best_rank)
@@ -80,21 +140,50 @@ cdef double constrained_cost(
     return value if value < WORST_FEASIBLE else WORST_FEASIBLE
 
 
-cdef void take_results(
-    SolverContext* context, const Batch* batch, int64_t first, bint needs_best,
+cdef void take_result(
+    SolverContext* context, int64_t j, const double* point, double rank, double value,
+    const double* margins,
 ) noexcept nogil:
-    cdef int64_t j, best = 0 if needs_best else -1, m = context.margin_count
-    cdef double* costs = context.costs + first
+    cdef int64_t m = context.margin_count
+    cdef double cost = rank
     if m:
-        copy(context.values + first, batch.values, batch.count)
-        copy(context.margins + first * m, batch.margins, batch.count * m)
-    for j in range(batch.count):
-        if m:
-            costs[j] = constrained_cost(context, batch.values[j], batch.margins + j * m)
-        else:
-            costs[j] = batch.ranks[j]
-        if costs[j] < context.best_cost:
-            best, context.best_cost = j, costs[j]
-    if best >= 0:
-        copy(context.best, batch.points + best * context.n, context.n)
-    context.best_rank = min(context.best_rank, batch.least)
+        context.values[j], cost = value, constrained_cost(context, value, margins)
+        copy(context.margins + j * m, margins, m)
+    context.costs[j], context.last_rank = cost, rank
+    context.best_rank = min(context.best_rank, rank)
+    if cost < context.best_cost or not context.has_best:  # even a failed point is one to go on from
+        context.best_cost, context.has_best = cost, True
+        copy(context.best, point, context.n)
+
+
+cdef void set_inset(SharedState* shared, int64_t side, double gap) noexcept nogil:
+    cdef int kind
+    shared.insets[side] = min(gap, shared.insets[side])
+    for kind in range(VERBATIM):
+        narrow_inset(&shared.scalings[kind], shared.domain, side, gap)
+
+
+cdef bint open_bound(SolverContext* context, int64_t d, bint upper) noexcept nogil:
+    cdef SharedState* shared = context.shared
+    cdef int64_t side = 2 * d + (upper != is_reversed(scaling_of(context), d))
+    cdef double inset = shared.insets[side], share = shared.tuning.inset
+    if not inset > 0:
+        return False
+    cdef bint is_first = inset > share * half_side(shared.domain.lower[d], shared.domain.upper[d])
+    set_inset(shared, side, share * inset if is_first else 0)
+    return True
+
+
+cdef void wait_for_noise(
+    SolverContext* context, const double* x, double cost, const double* direction,
+) noexcept nogil:
+    cdef SharedState* shared = context.shared
+    cdef int64_t d
+    context.count, context.waits = 0, True
+    if shared.measuring:  # another solver asked first, and its answer may serve
+        return
+    shared.measuring, shared.measuring_cost = True, cost
+    to_user(scaling_of(context), x, shared.measuring_point)
+    for d in range(context.n):
+        shared.measuring_direction[d] = 0 if direction == NULL else direction[d] * (
+            1 - 2 * is_reversed(scaling_of(context), d))

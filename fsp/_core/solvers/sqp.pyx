@@ -1,15 +1,20 @@
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 
-from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE, violation
-from fsp._core.engine.store cimport allocate, keep_count, keep_integer, keep_real, reals, scratch
+from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE, WORST_FEASIBLE, violation
+from fsp._core.engine.store cimport (
+    allocate, integers, keep_count, keep_integer, keep_real, reals, scratch)
 from fsp._core.solvers.inverse_hessian cimport (
     InverseHessian, allocate_hessian, reset_hessian, update_hessian)
+from fsp._core.solvers.noise cimport (
+    count_retry, deviation_at, failures_are_scattered, is_unmeasured)
 from fsp._core.solvers.qp cimport QP, allocate_qp, solve_qp
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user
-from fsp._core.solvers.solver cimport Start, is_value, row_of, scaling_of
+from fsp._core.solvers.solver cimport (
+    SharedState, Start, is_value, open_bound, resolution, row_of, scaling_of, wait_for_noise)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.scalar cimport clip, copy, fill
+from fsp._core.support.triangles cimport largest_entry
 
 
 cdef enum:
@@ -38,7 +43,12 @@ cdef struct SQP:
     int64_t restoring  # the steps seek feasibility alone
     int64_t finishing  # the last step, which closes up to the inequalities
     int64_t can_learn
-    int64_t probes_done  # counts x itself first
+    double probe_floor  # on the probes' length, for the noise at x
+    int64_t* queue  # of variables to probe; n stands for x itself
+    int64_t* failed  # whether each variable's probe was feasible and had no value
+    int64_t queued, probes_done
+    int64_t retries  # of the present probes, for lack of a value
+    int64_t measured  # the noise, since the last step
     int64_t iteration, corrections, setbacks
 
 
@@ -67,7 +77,13 @@ cdef void allocate_state(SQP* self, Store* store, const SolverContext* context) 
     keep_integer(store, "restoring", &self.restoring, 0, 1)
     keep_integer(store, "finishing", &self.finishing, 0, 1)
     keep_integer(store, "can_learn", &self.can_learn, 0, 1)
-    keep_integer(store, "probes_done", &self.probes_done, 0, context.shared.continuous_count + 1)
+    self.queue = integers(store, "queue", context.n + 1, 0, context.n)
+    self.failed = integers(store, "failed", context.n, 0, 1)
+    keep_integer(store, "probes_done", &self.probes_done, 0, context.n + 1)
+    keep_integer(store, "queued", &self.queued, 0, context.n + 1)
+    keep_integer(store, "measured", &self.measured, 0, 1)
+    keep_count(store, "retries", &self.retries)
+    keep_real(store, "probe_floor", &self.probe_floor)
     keep_count(store, "iteration", &self.iteration)
     keep_count(store, "corrections", &self.corrections)
     keep_count(store, "setbacks", &self.setbacks)
@@ -77,33 +93,53 @@ cdef inline double* gradient(const SQP* self, int64_t k) noexcept nogil:
     return self.gradients + k * self.hessian.stride
 
 
-cdef inline double probe_length(double x) noexcept nogil:
-    return min(2e-8 * (fabs(x) + 0.01), 1e-6 + 1e-14 * fabs(x))
+cdef inline double probe_length(const SQP* self, int64_t d) noexcept nogil:
+    cdef double size = fabs(self.x[d])
+    return max(min(2e-8 * (size + 0.01), 1e-6 + 1e-14 * size), self.probe_floor)
 
 
-cdef void send_probes(SQP* self, SolverContext* context) noexcept nogil:
+cdef bint send_probes(SQP* self, SolverContext* context) noexcept nogil:
     cdef int64_t j, d
     cdef double length
-    self.trying = False
-    context.count = min(context.shared.continuous_count + 1 - self.probes_done, context.room)
+    self.trying = context.takes_repairs = False
+    context.count = max(0, min(self.queued - self.probes_done, context.room))
     for j in range(context.count):
         copy(row_of(context, j), self.x, context.n)
-        if self.probes_done + j:
-            d = context.shared.continuous[self.probes_done + j - 1]
-            length = probe_length(self.x[d])
+        d = self.queue[self.probes_done + j]
+        if d < context.n:
+            length = probe_length(self, d) / (1 + 0.25 * self.retries)
             if self.x[d] + length > scaling_of(context).upper[d]:
                 length = -length
             row_of(context, j)[d] += length
+    return context.count > 0
+
+
+cdef bint start_probing(SQP* self, SolverContext* context, bint with_x) noexcept nogil:
+    """A forward difference errs least where the noise in it equals the effect of curvature."""
+    cdef const SharedState* shared = context.shared
+    cdef double value = self.levels[context.margin_count]
+    cdef double noise = deviation_at(
+        &shared.noise, value if is_value(value) else shared.noise.last_cost)
+    cdef int64_t i
+    self.probe_floor = max(
+        shared.noise.least_probe,
+        SIDE * min(context.tuning.sqp_noise_margin * sqrt(noise / shared.spread),
+        context.tuning.longest_sqp_probe))
+    self.queue[0], self.queued = context.n, with_x + shared.continuous_count
+    for i in range(shared.continuous_count):
+        self.queue[with_x + i] = shared.continuous[i]
+    self.probes_done = self.retries = 0
+    return send_probes(self, context)
 
 
 cdef void start_sqp(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
     cdef SQP* self = <SQP*>base
     from_user(scaling_of(context), start.x, self.x)
     fill(self.weights, 0, context.margin_count)
-    self.probes_done = self.iteration = self.setbacks = 0
+    self.iteration = self.setbacks = self.measured = 0
     self.finishing = self.can_learn = self.restoring = False
-    self.last_gain = INFINITY
-    send_probes(self, context)
+    self.last_gain, self.levels[context.margin_count] = INFINITY, start.cost
+    start_probing(self, context, True)
 
 
 cdef double clearance(const SQP* self, const SolverContext* context, int64_t k) noexcept nogil:
@@ -111,7 +147,7 @@ cdef double clearance(const SQP* self, const SolverContext* context, int64_t k) 
     cdef double most = 0
     cdef int64_t d
     for d in range(context.n):
-        most = max(most, fabs(gradient(self, k)[d]) * probe_length(self.x[d]))
+        most = max(most, fabs(gradient(self, k)[d]) * probe_length(self, d))
     return most * (context.tuning.final_clearance if self.finishing else context.tuning.clearance)
 
 
@@ -213,8 +249,25 @@ cdef bint find_step(SQP* self, SolverContext* context) noexcept nogil:
     return False
 
 
+cdef bint open_bounds(SQP* self, SolverContext* context, bint is_cramped) noexcept nogil:
+    """Those that hold x back, and those close by if the constraints leave no other way."""
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef double multiplier, near = 10 * SIDE * context.tuning.inset
+    cdef int64_t d
+    cdef bint opened = False
+    for d in range(context.n):
+        multiplier = self.qp.multipliers[context.margin_count + d]
+        if (self.x[d] <= scaling.lower[d] + (near if is_cramped else 0)
+                and (is_cramped or multiplier < 0)):
+            opened |= open_bound(context, d, False)
+        elif (self.x[d] >= scaling.upper[d] - (near if is_cramped else 0)
+              and (is_cramped or multiplier > 0)):
+            opened |= open_bound(context, d, True)
+    return opened
+
+
 cdef bint send_trial(SQP* self, SolverContext* context) noexcept nogil:
-    self.trying, context.count = True, 1
+    self.trying, context.count, context.takes_repairs = True, 1, True
     context.kernel.add_scaled(context.rows, self.x, 1, self.step, context.stride)
     return True
 
@@ -267,7 +320,11 @@ cdef bint choose_step(SQP* self, SolverContext* context) noexcept nogil:
         learn_from_step(self, context)
     self.can_learn, self.step_fraction = False, 1
     pose_normals(self, context)
-    if not find_step(self, context):
+    cdef bint found = find_step(self, context)
+    if open_bounds(self, context, not found or self.step_fraction < 1):
+        self.step_fraction = 1
+        found = find_step(self, context)
+    if not found:
         return recover(self, context)
     if self.restoring:
         return send_trial(self, context)
@@ -275,7 +332,8 @@ cdef bint choose_step(SQP* self, SolverContext* context) noexcept nogil:
     if not misses_equalities(self, context) and not first and (
             value - context.to_beat > context.tuning.sqp_hope * max(self.gain, self.last_gain)):
         return False
-    if not self.gain > 1e-13 * fabs(value):
+    if not self.gain > max(
+            1e-13 * fabs(value), context.tuning.least_sqp_gain * resolution(context.shared, value)):
         self.setbacks += <int64_t>context.tuning.most_setbacks - 2
         return recover(self, context)
     return send_trial(self, context)
@@ -326,11 +384,11 @@ cdef bint judge_trial(SQP* self, SolverContext* context) noexcept nogil:
             self.x[d] = clip(context.rows[d], scaling.lower[d], scaling.upper[d])
         copy(self.levels, context.margins, m)
         self.levels[m] = context.values[0]
-        self.can_learn, self.probes_done = not self.restoring, 1
+        self.can_learn, self.measured = not self.restoring, False
         if not self.restoring:
             self.last_gain = gained
         self.iteration += 1
-        send_probes(self, context)
+        start_probing(self, context, False)
         return (not self.finishing
                 and self.iteration < tuning.sqp_iterations + tuning.sqp_iterations_per_variable
                 * context.n)
@@ -345,28 +403,64 @@ cdef bint judge_trial(SQP* self, SolverContext* context) noexcept nogil:
 
 
 cdef void read_probe(SQP* self, const SolverContext* context, int64_t j) noexcept nogil:
-    cdef int64_t k, d, m = context.margin_count, probe = self.probes_done + j
+    cdef int64_t k, m = context.margin_count, d = self.queue[self.probes_done]
     cdef double level
     for k in range(m + 1):
         level = context.margins[j * m + k] if k < m else context.values[j]
-        if probe == 0:
+        if d == context.n:
             self.levels[k] = level
-            continue
-        d = context.shared.continuous[probe - 1]
-        level = (level - self.levels[k]) / (row_of(context, j)[d] - self.x[d])
-        gradient(self, k)[d] = level if is_value(level) else 0
+        else:
+            level = (level - self.levels[k]) / (row_of(context, j)[d] - self.x[d])
+            gradient(self, k)[d] = level if is_value(level) else 0
+    if d < context.n:
+        self.failed[d] = context.costs[j] == WORST_FEASIBLE and is_value(self.levels[m])
+        if self.retries:
+            count_retry(&context.shared.noise, not self.failed[d])
+    self.probes_done += 1
+
+
+cdef bint retry_failed_probes(SQP* self, SolverContext* context) noexcept nogil:
+    cdef int64_t d
+    self.queued = self.probes_done = 0
+    self.retries += 1
+    if self.retries <= context.tuning.most_retries and failures_are_scattered(
+            &context.shared.noise, context.tuning):
+        for d in range(context.n):
+            self.queue[self.queued] = d
+            self.queued += self.failed[d]
+    return send_probes(self, context)
+
+
+cdef bint measure(SQP* self, SolverContext* context) noexcept nogil:
+    """Along a line that leads away from the nearest inequalities."""
+    cdef double* inward = self.spare
+    cdef double length
+    cdef int64_t k, d
+    fill(inward, 0, context.stride)
+    for k in range(context.shared.domain.inequalities):
+        length = sqrt(context.kernel.dot(gradient(self, k), gradient(self, k), context.stride))
+        if length > 0 and self.levels[k] > -context.tuning.longest_sqp_probe * SIDE * length:
+            context.kernel.add_scaled(
+                inward, inward, -1 / length, gradient(self, k), context.stride)
+    length = largest_entry(inward, context.n)
+    for d in range(context.n if length > 0 else 0):
+        inward[d] /= length
+    self.measured = True
+    wait_for_noise(context, self.x, self.levels[context.margin_count], inward)
+    return True
 
 
 cdef bint step_sqp(Solver* base, SolverContext* context) noexcept nogil:
     cdef SQP* self = <SQP*>base
+    cdef int64_t j
+    if context.waits:
+        context.waits = self.can_learn = False
+        return start_probing(self, context, True)
     if self.trying:
         return judge_trial(self, context)
-    cdef int64_t j, total = context.shared.continuous_count + 1
-    for j in range(min(context.count, total - self.probes_done)):
+    for j in range(min(context.count, self.queued - self.probes_done)):
         read_probe(self, context, j)
-    self.probes_done = min(self.probes_done + context.count, total)
-    if self.probes_done < total:
-        send_probes(self, context)
+    if send_probes(self, context) or retry_failed_probes(self, context):
         return True
     self.restoring = (self.restoring and misses_equalities(self, context)) or not shortfall(
         self, context, self.levels, context.shared.domain.inequalities) <= 0
@@ -374,6 +468,9 @@ cdef bint step_sqp(Solver* base, SolverContext* context) noexcept nogil:
         self.can_learn = False
     elif not is_value(self.levels[context.margin_count]):
         return False
+    elif not self.measured and is_unmeasured(
+            &context.shared.noise, self.levels[context.margin_count]):
+        return measure(self, context)
     return choose_step(self, context)
 
 

@@ -10,19 +10,28 @@ from fsp._core.engine.ledger cimport admits
 from fsp._core.engine.settings cimport whole_setting
 from fsp._core.engine.status cimport CONVERGED, RUNNING
 from fsp._core.engine.store cimport (
-    allocate, enter, keep_count, keep_integer, keep_real, leave, reals)
-from fsp._core.engine.strategy cimport Batch, Progress, best_row
-from fsp._core.solvers.scaling cimport LINEAR, to_user
+    MOST_COUNT, allocate, declare, enter, keep_count, keep_integer, leave)
+from fsp._core.engine.strategy cimport MOST_SOLVER_SHARES, Batch, Findings, Progress, SolverShare
+from fsp._core.solvers.archive cimport add_to_archive
+from fsp._core.solvers.noise cimport deviation_at
+from fsp._core.solvers.scaling cimport LINEAR
 from fsp._core.solvers.solver cimport (
-    SharedState, Start, open_context, open_shared_state, row_of, scaling_of, take_results)
+    SharedState, SolverContext, Start, is_value, open_context, open_shared_state)
 from fsp._core.strategies.adaptive.basins cimport BASINS, Basins, allocate_basins, remember_basin
 from fsp._core.strategies.adaptive.episodes cimport (
-    begin_episode, end_episode, is_time_to_polish, start_next_solver, stock_slot)
-from fsp._core.strategies.adaptive.portfolio cimport Portfolio, open_portfolio
+    begin_episode, end_episode, is_resolution_worth_measuring, is_time_to_polish, start_next_solver,
+    stock_slot)
+from fsp._core.strategies.adaptive.portfolio cimport (
+    Portfolio, open_portfolio, recommend_points, solver_type)
+from fsp._core.strategies.adaptive.round cimport (
+    Round, add_new_point, answer_rows, begin_round, open_round, store_results, take_rows)
 from fsp._core.strategies.adaptive.sampler cimport start_hops
-from fsp._core.strategies.adaptive.scheduler cimport Scheduler, has_stopped_paying
-from fsp._core.strategies.adaptive.slot cimport IDLE, SAMPLER, Slot, start_solver, step_solver
+from fsp._core.strategies.adaptive.scheduler cimport OPENING, has_stopped_paying
+from fsp._core.strategies.adaptive.slot cimport (
+    IDLE, MOST_SOLVERS, NOISE_METER, SAMPLER, Slot, offering_context, start_solver, step_solver,
+    waiting_context)
 from fsp._core.strategies.adaptive.tuning cimport Tuning, load_tuning
+from fsp._core.strategies.adaptive.upkeep cimport Upkeep, advance_upkeep, open_upkeep
 from fsp._core.support.rng cimport derive, next_bits
 from fsp._core.support.scalar cimport copy
 
@@ -31,145 +40,175 @@ cdef enum:
     MOST_SLOTS = 12
     MOST_POINTS = 2048  # from a solver at once, unless the batch size needs more
     MOST_NUMBERS = 1 << 18  # likewise
-
-# A slot's best point of this round, and how many of its points were evaluated.
-cdef struct RoundBest:
-    double* point
-    double rank
-    int64_t evaluations
+    # Solvers that ask only for known points would never fill a round. Each such row or empty step
+    # adds 1 to a debt, and each new point pays off some. Over the limit, new points are drawn.
+    MOST_DEBT = 4000
+    REPAYMENT = 20
 
 cdef struct Adaptive:
     Strategy base
     SharedState shared
     Portfolio portfolio
     Basins basins
+    Round round
+    Upkeep upkeep
     Slot* slots  # with a batch above 1, a last one fills what the others leave
-    RoundBest* round_bests
     int64_t slot_count
-    int64_t round, iteration_start, opened
+    int64_t round_number, points, iteration_start, debt
+    int64_t opened  # the opening sample is complete
+    bint episode_ended  # while this round was planned
+    int64_t[MOST_SOLVERS] evaluations, gains
 
 
 cdef int64_t size(const Strategy* base, int64_t k) noexcept nogil:
-    cdef const Slot* slot = &(<const Adaptive*>base).slots[k]
-    return min(slot.sending, slot.context.room - slot.sent)
+    return (<const Adaptive*>base).round.count
 
 
 cdef void propose(const Strategy* base, int64_t k, Batch* batch) noexcept nogil:
-    cdef const Slot* slot = &(<const Adaptive*>base).slots[k]
-    cdef int64_t j
-    for j in range(batch.count):
-        to_user(scaling_of(&slot.context), row_of(&slot.context, slot.sent + j),
-                batch.points + j * slot.context.n)
+    cdef const Adaptive* self = <const Adaptive*>base
+    copy(batch.points, self.round.points, batch.count * self.shared.domain.n)
+    batch.favourite = self.round.favourite
 
 
 cdef void observe(Strategy* base, int64_t k, const Batch* batch) noexcept nogil:
     cdef Adaptive* self = <Adaptive*>base
-    cdef const Domain* domain = self.shared.domain
-    cdef RoundBest* found = &self.round_bests[k]
-    cdef int64_t j, m = self.slots[k].context.margin_count
-    cdef Slot* slot = &self.slots[k]
-    take_results(&slot.context, batch, slot.sent, slot.spent == 0)
-    slot.spent += batch.count
-    found.rank, found.evaluations = batch.least, batch.count
-    if batch.least < self.shared.best_rank:
-        copy(found.point, batch.points + best_row(batch) * domain.n, domain.n)
-    for j in range(batch.count if domain.inequalities else 0):
-        found.evaluations -= not admits(batch.margins + j * m, domain.inequalities)
-    if k == 0 and not self.opened:  # no other slot touches the basins
-        for j in range(batch.count):
-            remember_basin(&self.basins, batch.points + j * domain.n, batch.ranks[j])
+    cdef SharedState* shared = &self.shared
+    cdef const Domain* domain = shared.domain
+    cdef int64_t j, owner, best = -1, m = domain.inequalities + domain.equalities
+    cdef bint evaluated = True
+    store_results(&self.round, batch)
+    for j in range(batch.count):
+        owner = self.round.owners[j]
+        if domain.inequalities:
+            evaluated = admits(batch.margins + j * m, domain.inequalities)
+        self.evaluations[owner] += evaluated
+        self.portfolio.scheduler.evaluations += evaluated
+        if batch.ranks[j] < shared.best_rank or (
+                j == self.round.favourite and batch.ranks[j] == shared.best_rank):
+            best, shared.best_rank = j, batch.ranks[j]
+            self.gains[owner] += 1
+        # The meters' points lie so close together that they would only crowd the others out.
+        if shared.archive.room and is_value(batch.ranks[j]) and owner < NOISE_METER:
+            add_to_archive(&shared.archive, self.round.points + j * domain.n, batch.ranks[j])
+        if not self.opened:
+            remember_basin(&self.basins, self.round.points + j * domain.n, batch.ranks[j])
+    if best >= 0:
+        copy(shared.best, self.round.points + best * domain.n, domain.n)
+        self.upkeep.best_moved = True
 
 
-cdef Slot* next_to_send(Adaptive* self) noexcept nogil:
-    """The slot with the oldest episode among those not yet in this round, or an idle one."""
+cdef void close_episode(Adaptive* self, Slot* slot) noexcept nogil:
+    cdef SharedState* shared = &self.shared
+    if not shared.domain.equalities:
+        remember_basin(&self.basins, slot.context.best, slot.context.best_rank)
+    if slot.context.best_rank <= shared.best_rank:
+        remember_basin(&self.basins, shared.best, shared.best_rank)
+    if slot.kind == OPENING:
+        self.upkeep.resolution_is_due = is_resolution_worth_measuring(shared)
+    end_episode(&self.portfolio, slot)
+    self.episode_ended = True
+
+
+cdef void advance_slot(Adaptive* self, Slot* slot) noexcept nogil:
+    """For a slot that has all its results, or none to wait for."""
+    if slot.solver == IDLE:
+        slot.began = self.round_number
+        begin_episode(&self.portfolio, slot)
+        return
+    slot.spent += slot.context.count
+    self.portfolio.scheduler.points += slot.context.count
+    if not is_time_to_polish(&self.portfolio, slot) and step_solver(slot):
+        return
+    if not self.opened:
+        copy(self.upkeep.slope_point, slot.context.best, slot.context.n)
+        self.opened = True
+    if not start_next_solver(&self.portfolio, slot):
+        close_episode(self, slot)
+
+
+cdef Slot* next_slot(Adaptive* self) noexcept nogil:
+    """The one with the oldest episode among those that could add to this round, or an idle one."""
     cdef Slot* slot
     cdef Slot* oldest = NULL
     cdef Slot* idle = NULL
     cdef int64_t k
     for k in range(self.slot_count if self.opened else 1):
         slot = &self.slots[k]
-        if slot.solver == IDLE or slot.sent >= slot.context.count:
+        if slot.solver == IDLE:
             idle = slot if idle == NULL else idle
-        elif slot.sending == 0 and (oldest == NULL or slot.began < oldest.began):
+        elif offering_context(slot).taken or (slot.context.waits and self.shared.measuring):
+            continue
+        elif oldest == NULL or slot.began < oldest.began:
             oldest = slot
-    if oldest != NULL or idle == NULL:
-        return oldest
-    idle.sent, idle.began = 0, self.round
-    begin_episode(&self.portfolio, idle)
-    return idle
+    return idle if oldest == NULL else oldest
+
+
+cdef Slot* start_filler(Adaptive* self, int64_t missing) noexcept nogil:
+    cdef Slot* slot = &self.slots[self.slot_count]
+    if self.shared.batch == 1 or slot.context.taken:
+        return NULL
+    slot.context.scaling_kind = LINEAR
+    start_solver(slot, SAMPLER, Start(NULL, 0, 0, missing, 0))
+    if self.opened and next_bits(&slot.context.stream) & 1:
+        start_hops(slot.solvers[SAMPLER], &slot.context, missing)
+    return slot
+
+
+cdef inline int64_t round_limit(const Adaptive* self, const SolverContext* context) noexcept nogil:
+    """A round is a whole number of batches, so that no worker waits for a straggler."""
+    cdef int64_t batch = self.shared.batch, count = self.round.count
+    if count:
+        return count + (batch - count % batch) % batch
+    count = min(context.count - context.answered, self.round.room) if context != NULL else 0
+    return max(count - count % batch, batch)
+
+
+cdef bint extend_round(Adaptive* self) noexcept nogil:
+    """Takes rows from one slot, or steps it. False if no slot has any more to give."""
+    cdef Slot* slot = &self.upkeep.slot
+    cdef int64_t before = self.round.count
+    if slot.context.taken or not (waiting_context(slot) != NULL or advance_upkeep(&self.upkeep)):
+        slot = next_slot(self)
+    if slot == NULL:
+        slot = start_filler(self, round_limit(self, NULL) - before)
+    if slot == NULL:
+        return False
+    cdef SolverContext* context = NULL if slot.solver == IDLE else waiting_context(slot)
+    self.debt += 1
+    if context != NULL:
+        self.debt += take_rows(&self.round, context, round_limit(self, context), slot.solver)
+        self.debt = max(self.debt - REPAYMENT * (self.round.count - before), 0)
+    elif slot != &self.upkeep.slot:
+        advance_slot(self, slot)
+    return True
 
 
 cdef void plan_round(Adaptive* self) noexcept nogil:
-    """A round is a whole number of batches, so that no worker waits for a straggler."""
-    cdef Slot* slot = next_to_send(self)
-    cdef int64_t batch = self.shared.batch, ready = slot.context.count - slot.sent
-    if batch == 1:
-        slot.sending = ready
-        return
-    cdef int64_t missing = max(ready - ready % batch, batch)
-    while slot != NULL:
-        slot.sending = min(slot.context.count - slot.sent, missing)
-        missing -= slot.sending
-        if missing == 0:
+    cdef Round* round = &self.round
+    begin_round(round)
+    while round.count < round_limit(self, NULL):
+        if self.debt < MOST_DEBT and extend_round(self):
+            continue
+        if not add_new_point(round, SAMPLER):
             return
-        slot = next_to_send(self)
-    slot = &self.slots[self.slot_count]
-    slot.sent, slot.sending, slot.context.scaling_kind = 0, missing, LINEAR
-    if self.opened and next_bits(&slot.context.stream) & 1:
-        start_hops(slot.solvers[SAMPLER], &slot.context, missing)
-    else:
-        start_solver(slot, SAMPLER, Start(NULL, 0, 0, missing, 0))
-
-
-cdef void close_round(Adaptive* self) noexcept nogil:
-    cdef SharedState* shared = &self.shared
-    cdef Scheduler* scheduler = &self.portfolio.scheduler
-    cdef int64_t k
-    for k in range(self.base.batch_count):
-        if self.slots[k].sending:
-            scheduler.points += self.slots[k].sending
-            scheduler.evaluations += self.round_bests[k].evaluations
-            if self.round_bests[k].rank < shared.best_rank:
-                shared.best_rank = self.round_bests[k].rank
-                copy(shared.best, self.round_bests[k].point, shared.domain.n)
-
-
-cdef bint advance_slot(Adaptive* self, Slot* slot) noexcept nogil:
-    """For a slot that has all its costs. Returns whether its episode ended."""
-    slot.sent = 0
-    if not is_time_to_polish(&self.portfolio, slot) and step_solver(slot):
-        return False
-    self.opened = True
-    if start_next_solver(&self.portfolio, slot):
-        return False
-    if not self.shared.domain.equalities:
-        remember_basin(&self.basins, slot.context.best, slot.context.best_rank)
-    if slot.context.best_rank <= self.shared.best_rank:
-        remember_basin(&self.basins, self.shared.best, self.shared.best_rank)
-    end_episode(&self.portfolio, slot)
-    return True
+        self.debt = max(self.debt - REPAYMENT, 0)
 
 
 cdef Progress advance(Strategy* base) noexcept nogil:
     cdef Adaptive* self = <Adaptive*>base
-    cdef const Scheduler* scheduler = &self.portfolio.scheduler
     cdef Progress progress = Progress(False, RUNNING)
-    cdef Slot* slot
     cdef int64_t k
-    cdef bint episode_ended = False
-    close_round(self)
-    self.round += 1
-    for k in range(self.base.batch_count):
-        slot = &self.slots[k]
-        if slot.sending:
-            slot.sent, slot.sending = slot.sent + size(base, k), 0
-            if k < self.slot_count and slot.sent >= slot.context.count:
-                episode_ended |= advance_slot(self, slot)
-    if has_stopped_paying(scheduler, episode_ended):
-        progress.status = CONVERGED
-    if scheduler.points - self.iteration_start >= ITERATION * self.shared.domain.n:
-        progress.iteration_ended, self.iteration_start = True, scheduler.points
+    answer_rows(&self.round, &self.upkeep.slot.context)
+    for k in range(self.slot_count + (self.shared.batch > 1)):
+        answer_rows(&self.round, offering_context(&self.slots[k]))
+    self.points += self.round.count
+    self.round_number += 1
+    if self.points - self.iteration_start >= ITERATION * self.shared.domain.n:
+        progress.iteration_ended, self.iteration_start = True, self.points
+    self.episode_ended = False
     plan_round(self)
+    if self.round.count == 0 or has_stopped_paying(&self.portfolio.scheduler, self.episode_ended):
+        progress.status = CONVERGED
     return progress
 
 
@@ -179,22 +218,72 @@ cdef double memory(const Strategy* base, int64_t i, double* point) noexcept nogi
     return basins.ranks[i]
 
 
+cdef void describe(const Strategy* base, Findings* findings) noexcept nogil:
+    cdef const Adaptive* self = <const Adaptive*>base
+    cdef const SharedState* shared = &self.shared
+    cdef int64_t d, number
+    for number in range(SAMPLER, MOST_SOLVERS):
+        if self.evaluations[number] and findings.share_count < MOST_SOLVER_SHARES:
+            findings.shares[findings.share_count] = SolverShare(
+                solver_type(number, self.slots[0].has_sqp).name, self.evaluations[number],
+                self.gains[number])
+            findings.share_count += 1
+    if shared.noise.rough and is_value(shared.best_rank):
+        findings.noise = deviation_at(&shared.noise, shared.best_rank)
+    findings.random = shared.noise.random
+    for d in range(shared.domain.n if findings.resolution != NULL else 0):
+        findings.resolution[d] = shared.noise.quanta[d] * shared.scalings[LINEAR].scale[d]
+    findings.exhausted = self.round.count == 0
+    findings.thin = shared.has_thin
+    findings.thin_solved = self.portfolio.clean_descents > 0 and (
+        shared.failed_repairs <= shared.tuning.most_failed_repairs * shared.repairs)
+
+
+cdef int64_t recommend(Strategy* base, int64_t room, double* rows) noexcept nogil:
+    cdef Adaptive* self = <Adaptive*>base
+    return recommend_points(&self.portfolio, &self.slots[0], room, rows)
+
+
 cdef void open_slots(Adaptive* self, Store* store, int64_t room) noexcept nogil:
-    cdef const Domain* domain = self.shared.domain
-    cdef int64_t k
-    self.slots = <Slot*>allocate(store, self.base.batch_count, sizeof(Slot))
-    self.round_bests = <RoundBest*>allocate(store, self.base.batch_count, sizeof(RoundBest))
-    for k in range(self.base.batch_count):
+    cdef int64_t k, count = self.slot_count + (self.shared.batch > 1)
+    self.slots = <Slot*>allocate(store, count, sizeof(Slot))
+    for k in range(count):
         if store.failure:
             return
         enter(store, "boat", k)
         open_context(&self.slots[k].context, store, &self.shared, room)
+        self.slots[k].context.stream = derive(self.shared.domain.seed, k)
         stock_slot(&self.portfolio, &self.slots[k], store, k == self.slot_count)
-        self.slots[k].context.stream = derive(domain.seed, k)
-        self.round_bests[k].point = reals(store, "catch", domain.n)
-        keep_real(store, "catch_rank", &self.round_bests[k].rank)
-        keep_integer(store, "catch_evaluations", &self.round_bests[k].evaluations, 0, room)
         leave(store)
+
+
+cdef void open_parts(
+    Adaptive* self, Store* store, const Domain* domain, int64_t room,
+) noexcept nogil:
+    enter(store, "grounds", -1)
+    open_shared_state(&self.shared, store, domain, derive(domain.seed, MOST_SLOTS + 1))
+    leave(store)
+    enter(store, "trips", -1)
+    open_portfolio(&self.portfolio, store, &self.shared)
+    leave(store)
+    enter(store, "round", -1)
+    open_round(&self.round, store, &self.shared, room)
+    self.round.stream = derive(domain.seed, MOST_SLOTS + 2)
+    leave(store)
+    enter(store, "upkeep", -1)
+    open_upkeep(&self.upkeep, store, &self.shared)
+    self.upkeep.slot.context.stream = derive(domain.seed, MOST_SLOTS + 3)
+    leave(store)
+    allocate_basins(&self.basins, store, domain, self.shared.tuning.basin_radius)
+    open_slots(self, store, room)
+    if store.naming:
+        keep_count(store, "round_number", &self.round_number)
+        keep_count(store, "points", &self.points)
+        keep_count(store, "iteration_start", &self.iteration_start)
+        keep_count(store, "debt", &self.debt)
+        keep_integer(store, "opened", &self.opened, 0, 1)
+        declare(store, "evaluations", self.evaluations, MOST_SOLVERS, True, 0, MOST_COUNT)
+        declare(store, "gains", self.gains, MOST_SOLVERS, True, 0, MOST_COUNT)
 
 
 cdef Strategy* create_adaptive(
@@ -212,19 +301,9 @@ cdef Strategy* create_adaptive(
     self.slot_count = min(batch, MOST_SLOTS, max(2, 4096 // n))
     # A small budget cannot use a large population, and should not pay for its memory.
     cdef int64_t room = max(min(MOST_POINTS, MOST_NUMBERS // n, domain.budget // 32), 16, batch)
-    self.base = Strategy(self.slot_count + (batch > 1), room, room, BASINS,
-                         size, propose, observe, advance, memory, NULL, NULL)
-    enter(store, "grounds", -1)
-    open_shared_state(&self.shared, store, domain, derive(domain.seed, MOST_SLOTS + 1))
-    leave(store)
-    enter(store, "trips", -1)
-    open_portfolio(&self.portfolio, store, &self.shared)
-    leave(store)
-    allocate_basins(&self.basins, store, domain, self.shared.tuning.basin_radius)
-    open_slots(self, store, room)
-    keep_count(store, "round", &self.round)
-    keep_count(store, "iteration_start", &self.iteration_start)
-    keep_integer(store, "opened", &self.opened, 0, 1)
+    self.base = Strategy(
+        1, room, room, BASINS, size, propose, observe, advance, memory, describe, recommend)
+    open_parts(self, store, domain, room)
     if store.failure:
         return NULL
     for i in range(BASINS):

@@ -3,6 +3,7 @@
 # The first is that of its kind. A sample is followed by a descent, with Brent-STEP between them if
 # the objective looks separable. Any other solver is followed by a descent if it beat the best.
 from fsp._core.engine.store cimport Store
+from fsp._core.solvers.solver cimport SharedState
 from fsp._core.strategies.adaptive.portfolio cimport Portfolio
 from fsp._core.strategies.adaptive.slot cimport Slot
 
@@ -11,6 +12,7 @@ from fsp._core.strategies.adaptive.slot cimport Slot
 cdef extern void stock_slot(
     const Portfolio* portfolio, Slot* slot, Store* store, bint only_samples,
 ) noexcept nogil
+cdef extern bint is_resolution_worth_measuring(const SharedState* shared) noexcept nogil
 cdef extern void begin_episode(Portfolio* portfolio, Slot* slot) noexcept nogil
 # Whether the slot's solver should give way to a descent, because the budget is nearly spent.
 cdef extern bint is_time_to_polish(const Portfolio* portfolio, const Slot* slot) noexcept nogil

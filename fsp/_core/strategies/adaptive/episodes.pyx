@@ -2,32 +2,52 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcmp
 
+from fsp._core.engine.store cimport MOST_COUNT
 from fsp._core.engine.strategy cimport Domain
-from fsp._core.solvers.scaling cimport LINEAR, LOGARITHMIC
-from fsp._core.solvers.solver cimport SharedState, SolverContext, Start, is_noisy, is_value
+from fsp._core.solvers.cmaes cimport default_population
+from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC
+from fsp._core.solvers.solver cimport SolverContext, Start, is_value
 from fsp._core.solvers.sqp cimport suits_sqp
-from fsp._core.strategies.adaptive.portfolio cimport EpisodeKind, descent_type
+from fsp._core.strategies.adaptive.portfolio cimport EpisodeKind, models_pay, solver_type
 from fsp._core.strategies.adaptive.scheduler cimport (
-    GUESS, OPENING, assign_episode, choose_scaling, remaining, settle_episode)
+    GUESS, OPENING, assign_episode, choose_scaling, lies_deep, remaining, settle_episode)
 from fsp._core.strategies.adaptive.slot cimport (
-    BRENT_STEP, DESCENT, IDLE, SAMPLER, add_solver, declare_slot, start_solver)
+    BRENT_STEP, DESCENT, IDLE, INTERIOR_SEARCH, SAMPLER, SURROGATE_CMA_ES, TRUST_REGION, add_repair,
+    add_solver, declare_slot, reset_rows, start_solver)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.strategies.visited cimport record_visit
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport copy
+from fsp._core.support.scalar cimport clip, copy
+
+
+cdef inline void stock(Slot* slot, Store* store, int64_t number) noexcept nogil:
+    add_solver(slot, store, number, solver_type(number, slot.has_sqp))
 
 
 cdef void stock_slot(
     const Portfolio* portfolio, Slot* slot, Store* store, bint only_samples,
 ) noexcept nogil:
     cdef int64_t kind
-    add_solver(slot, store, portfolio.kinds[OPENING].solver)
-    if not only_samples:
-        slot.has_sqp = suits_sqp(&slot.context)
-        add_solver(slot, store, descent_type(slot.has_sqp))
-        for kind in range(portfolio.scheduler.kind_count):
-            add_solver(slot, store, portfolio.kinds[kind].solver)
     declare_slot(slot, store, portfolio.scheduler.kind_count)
+    stock(slot, store, SAMPLER)
+    if only_samples:
+        return
+    slot.has_sqp = suits_sqp(&slot.context)
+    stock(slot, store, DESCENT)
+    for kind in range(portfolio.scheduler.kind_count):
+        if portfolio.scheduler.terms[kind].weight > 0:
+            stock(slot, store, portfolio.kinds[kind].solver)
+    if portfolio.shared.archive.room:
+        stock(slot, store, TRUST_REGION)
+        stock(slot, store, SURROGATE_CMA_ES)
+    if slot.has_sqp and portfolio.shared.domain.inequalities:
+        stock(slot, store, INTERIOR_SEARCH)
+        add_repair(slot, store)
+
+
+cdef bint is_resolution_worth_measuring(const SharedState* shared) noexcept nogil:
+    return (shared.continuous_count > 0 and not shared.noise.random
+            and shared.domain.budget >= shared.tuning.resolution_budget * shared.domain.n)
 
 
 cdef void begin_episode(Portfolio* portfolio, Slot* slot) noexcept nogil:
@@ -36,11 +56,16 @@ cdef void begin_episode(Portfolio* portfolio, Slot* slot) noexcept nogil:
     slot.kind = assign_episode(&portfolio.scheduler)
     slot.spent, slot.rank_before = 0, shared.best_rank
     context.best_cost = context.best_rank = INFINITY
+    context.has_best = False
+    reset_rows(context)
+    # Now and then the inequalities are taken as they are, since a band has a better side.
+    slot.repairs_rows = slot.repair != NULL and shared.has_thin and (
+        uniform(&context.stream) < shared.tuning.repaired_share)
     context.to_beat = shared.best_rank if is_value(shared.best_rank) else INFINITY
     context.scaling_kind = choose_scaling(&portfolio.scheduler, context)
     if shared.domain.equalities:
         copy(context.penalties, shared.penalties, shared.domain.equalities)
-    slot.solver = portfolio.kinds[slot.kind].solver.number
+    slot.solver = portfolio.kinds[slot.kind].solver
     portfolio.kinds[slot.kind].begin(portfolio, slot)
 
 
@@ -62,9 +87,9 @@ cdef inline double reserve(const SharedState* shared) noexcept nogil:
 
 cdef bint is_time_to_polish(const Portfolio* portfolio, const Slot* slot) noexcept nogil:
     cdef const SharedState* shared = portfolio.shared
-    return (slot.solver != DESCENT and portfolio.kinds[slot.kind].interruptible
-            and remaining(&portfolio.scheduler) <= reserve(shared) < slot.spent
-            and has_descent(shared) and not is_noisy(shared))
+    return (slot.solver == portfolio.kinds[slot.kind].solver
+            and portfolio.kinds[slot.kind].interruptible and remaining(&portfolio.scheduler)
+            <= reserve(shared) < slot.spent and has_descent(shared) and not shared.noise.random)
 
 
 cdef inline bint is_at_guess(const SolverContext* context) noexcept nogil:
@@ -90,22 +115,53 @@ cdef bint follow_sample(Portfolio* portfolio, Slot* slot, bint can_descend) noex
     cdef double samples = t.separable_axis_samples if shared.separable else t.integer_axis_samples
     cdef bint by_axes = not can_descend
     if slot.kind == OPENING:
-        context.scaling_kind = LOGARITHMIC if shared.favours_decades else LINEAR
+        context.scaling_kind = (DEEP if lies_deep(shared) else LOGARITHMIC if shared.favours_decades
+                                else LINEAR)
         by_axes |= shared.separable
     record_visit(&portfolio.visited, context.best, &context.stream)
-    if by_axes and is_value(context.best_cost) and t.brent_step_weight:
+    if (by_axes and is_value(context.best_cost) and t.brent_step_weight
+            and shared.domain.budget > t.axes_budget * context.n):
         start_solver(slot, BRENT_STEP, Start(context.best, 0, 0, 0, <int64_t>samples))
         return True
-    if can_descend:
-        descend(slot, first_radius(portfolio, slot))
+    cdef double radius = first_radius(portfolio, slot)
+    cdef double mode = t.x2 if shared.noise.random else t.x3 if shared.noise.rough else t.x4
+    if can_descend and models_pay(portfolio) and mode == 1:
+        start_solver(
+            slot, TRUST_REGION,
+            Start(context.best, context.best_cost,
+            clip(radius, t.least_trust_radius, t.trust_radius),
+            <int64_t>(t.trust_design * context.n), MOST_COUNT))
+    elif can_descend and models_pay(portfolio) and mode == 2:
+        start_solver(
+            slot, SURROGATE_CMA_ES,
+            Start(context.best, 0, clip(radius, t.least_trust_radius, t.surrogate_radius),
+            <int64_t>(t.x5 * default_population(context.n)), 0))
+    elif can_descend:
+        descend(slot, radius)
     return can_descend
+
+
+cdef bint needs_interior(const Portfolio* portfolio, const Slot* slot) noexcept nogil:
+    cdef const SharedState* shared = portfolio.shared
+    return (slot.repair != NULL and shared.continuous_count > 0 and not shared.has_interior
+            and not (shared.has_thin and is_value(shared.best_rank))
+            and portfolio.interior_searches < shared.tuning.interior_searches)
 
 
 cdef bint start_next_solver(Portfolio* portfolio, Slot* slot) noexcept nogil:
     cdef bint can_descend = has_descent(portfolio.shared) and (
         slot.has_sqp or is_value(slot.context.best_cost))
-    if slot.solver == SAMPLER:
+    if slot.solver == SAMPLER and needs_interior(portfolio, slot):
+        portfolio.interior_searches += 1
+        slot.repairs_rows = False
+        start_solver(slot, INTERIOR_SEARCH, Start(slot.context.best, 0, 0, 0, 0))
+        return True
+    if slot.solver == INTERIOR_SEARCH:
+        slot.repairs_rows = slot.repair != NULL and portfolio.shared.has_thin
+    if slot.solver == SAMPLER or slot.solver == INTERIOR_SEARCH:
         return follow_sample(portfolio, slot, can_descend)
+    if slot.solver == DESCENT and slot.repairs_rows and is_value(slot.context.best_rank):
+        portfolio.clean_descents += slot.failed_repairs == portfolio.shared.failed_repairs
     if slot.solver == DESCENT or not can_descend:
         return False
     if (slot.has_sqp or slot.context.best_rank < slot.rank_before
@@ -132,4 +188,4 @@ cdef void end_episode(Portfolio* portfolio, Slot* slot) noexcept nogil:
     revise_penalties(portfolio.shared, slot)
     settle_episode(&portfolio.scheduler, slot)
     record_visit(&portfolio.visited, slot.context.best, &slot.context.stream)
-    slot.solver = IDLE
+    slot.solver, slot.context.count = IDLE, 0

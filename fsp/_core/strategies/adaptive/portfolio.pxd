@@ -1,4 +1,6 @@
 # The kinds of episode: which solver each begins with, from where, how large and how often.
+from libc.stdint cimport int64_t
+
 from fsp._core.engine.store cimport Store
 from fsp._core.solvers.solver cimport SharedState
 from fsp._core.strategies.adaptive.scheduler cimport MOST_KINDS, Scheduler
@@ -12,7 +14,7 @@ cdef struct Portfolio
 ctypedef void (*Begin)(Portfolio* self, Slot* slot) noexcept nogil
 
 cdef struct EpisodeKind:
-    SolverType solver
+    int64_t solver
     Begin begin
     bint interruptible  # it gives way to a last descent when the budget is nearly spent
     # The descent that follows a sample has wide probes this often, and else probes of `radius`.
@@ -24,7 +26,14 @@ cdef struct Portfolio:
     EpisodeKind[MOST_KINDS] kinds
     Visited visited
     double restart_population  # in the last restart of CMA-ES
+    int64_t interior_searches
+    int64_t clean_descents  # along thin inequalities, with every point repaired
     double* place  # scratch
 
 cdef extern void open_portfolio(Portfolio* self, Store* store, SharedState* shared) noexcept nogil
-cdef extern SolverType descent_type(bint constrained) noexcept nogil
+cdef extern SolverType solver_type(int64_t number, bint constrained) noexcept nogil
+# Whether quadratic models, at up to a millisecond for each evaluation, are worth their time now.
+cdef extern bint models_pay(const Portfolio* self) noexcept nogil
+cdef extern int64_t recommend_points(
+    Portfolio* self, Slot* slot, int64_t room, double* rows,
+) noexcept nogil

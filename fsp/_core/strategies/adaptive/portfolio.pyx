@@ -1,58 +1,99 @@
 """To add a solver, give it a row in `list_episodes`, and a function that begins its episode."""
 from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport int64_t
 
-from fsp._core.engine.store cimport MOST_COUNT, keep_real, scratch
+from fsp._core.engine.store cimport MOST_COUNT, keep_count, keep_real, scratch
+from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.bfgs cimport create_bfgs
+from fsp._core.solvers.bound_approach cimport create_bound_approach
 from fsp._core.solvers.brent_step cimport create_brent_step
 from fsp._core.solvers.cmaes cimport create_cmaes, default_population
+from fsp._core.solvers.integer_search cimport create_integer_search, suits_integer_search
+from fsp._core.solvers.interior cimport create_interior_search
 from fsp._core.solvers.lshade cimport create_lshade
+from fsp._core.solvers.roughness cimport create_noise_meter, create_resolution_meter
 from fsp._core.solvers.solver cimport SolverContext, Start
 from fsp._core.solvers.sqp cimport create_sqp
+from fsp._core.solvers.surrogate_cmaes cimport create_surrogate_cmaes
+from fsp._core.solvers.trust_region cimport create_trust_region
 from fsp._core.strategies.adaptive.sampler cimport (
     create_sampler, start_from_guess, start_hops, start_neighbour, start_opening)
 from fsp._core.strategies.adaptive.scheduler cimport Terms, open_scheduler, remaining
-from fsp._core.strategies.adaptive.slot cimport BRENT_STEP, DESCENT, SAMPLER, start_solver
+from fsp._core.strategies.adaptive.slot cimport (
+    BOUND_APPROACH, BRENT_STEP, CMA_ES, DESCENT, IDLE, INTEGER_SEARCH, INTERIOR_SEARCH, L_SHADE,
+    MOST_SOLVERS, NOISE_METER, RESOLUTION_METER, SAMPLER, SURROGATE_CMA_ES, TRUST_REGION,
+    start_solver)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.strategies.visited cimport find_unexplored, open_visited, record_visit
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport clip, copy, exp, log
+from fsp._core.support.scalar cimport between, clip, copy, exp, log
 
 
 cdef void list_episodes(Portfolio* self, const Tuning* t) noexcept nogil:
     """Checkpoints hold the rows' numbers, so new rows go last."""
-    cdef SolverType sampler = SolverType(SAMPLER, "sampling", "sample", create_sampler)
-    cdef SolverType brent = SolverType(BRENT_STEP, "Brent-STEP", "coordinates", create_brent_step)
-    cdef SolverType cmaes = SolverType(4, "CMA-ES", "shaped", create_cmaes)
-    cdef SolverType lshade = SolverType(5, "L-SHADE", "differences", create_lshade)
     cdef double constrained = t.constrained_factor, noisy = t.noisy_factor
 
     # EpisodeKind(solver, begin, interruptible, wide_share, radius)
     # Terms(weight, cost, credit, constrained, separable, noisy, neighbour_weight)
-    add_row(self, EpisodeKind(sampler, begin_opening, False, 1, 0),
+    add_row(self, EpisodeKind(SAMPLER, begin_opening, False, 1, 0),
             Terms(0, 0, 0, 1, 1, 1, 0))
-    add_row(self, EpisodeKind(sampler, begin_guess, False, 0, t.basin_probe_radius),
+    add_row(self, EpisodeKind(SAMPLER, begin_guess, False, 0, t.basin_probe_radius),
             Terms(0, 0, 0, 1, 1, 1, 0))
-    add_row(self, EpisodeKind(sampler, begin_multistart, False, t.wide_share, t.near_radius),
+    add_row(self, EpisodeKind(SAMPLER, begin_multistart, False, t.wide_share, t.near_radius),
             Terms(t.multistart_weight, t.multistart_cost, t.multistart_credit, constrained, 1,
                   noisy, 0))
-    add_row(self, EpisodeKind(sampler, begin_hop, False, 0, t.basin_probe_radius),
+    add_row(self, EpisodeKind(SAMPLER, begin_hop, False, 0, t.basin_probe_radius),
             Terms(t.hop_weight, t.hop_cost, t.hop_credit, constrained, 1, noisy,
                   t.neighbour_weight))
-    add_row(self, EpisodeKind(cmaes, begin_cmaes_restart, True, 0, 0),
+    add_row(self, EpisodeKind(CMA_ES, begin_cmaes_restart, True, 0, 0),
             Terms(t.cmaes_weight, t.cmaes_cost, 0, 1, 1, 1, 0))
-    add_row(self, EpisodeKind(cmaes, begin_local_cmaes, True, 0, 0),
+    add_row(self, EpisodeKind(CMA_ES, begin_local_cmaes, True, 0, 0),
             Terms(t.local_cmaes_weight, t.local_cmaes_cost, 0, 1, 1, noisy, 0))
-    add_row(self, EpisodeKind(brent, begin_brent_step, False, 0, 0),
+    add_row(self, EpisodeKind(BRENT_STEP, begin_brent_step, False, 0, 0),
             Terms(t.brent_step_weight, t.brent_step_cost, 0, 1, t.separable_factor, noisy, 0))
-    add_row(self, EpisodeKind(lshade, begin_lshade, True, 0, 0),
+    add_row(self, EpisodeKind(L_SHADE, begin_lshade, True, 0, 0),
             Terms(t.lshade_weight, t.lshade_cost, 0, 1, 1, 1, 0))
+    add_row(self, EpisodeKind(INTEGER_SEARCH, begin_integer_search, False, 0, 0),
+            Terms(t.integer_search_weight * suits_integer_search(self.shared),
+                  t.integer_search_cost, 0, 1, 1, 1, 0))
 
 
-cdef SolverType descent_type(bint constrained) noexcept nogil:
+cdef SolverType solver_type(int64_t number, bint constrained) noexcept nogil:
+    cdef SolverType[MOST_SOLVERS] types
+    types[IDLE] = SolverType("", "", NULL)
+    types[SAMPLER] = SolverType("sampling", "sample", create_sampler)
+    types[DESCENT] = SolverType("BFGS", "descent", create_bfgs)
     if constrained:
-        return SolverType(DESCENT, "SQP", "descent", create_sqp)
-    return SolverType(DESCENT, "BFGS", "descent", create_bfgs)
+        types[DESCENT] = SolverType("SQP", "descent", create_sqp)
+    types[BRENT_STEP] = SolverType("Brent-STEP", "coordinates", create_brent_step)
+    types[CMA_ES] = SolverType("CMA-ES", "shaped", create_cmaes)
+    types[L_SHADE] = SolverType("L-SHADE", "differences", create_lshade)
+    types[TRUST_REGION] = SolverType("trust region", "trust_region", create_trust_region)
+    types[SURROGATE_CMA_ES] = SolverType("surrogate CMA-ES", "surrogate", create_surrogate_cmaes)
+    types[INTEGER_SEARCH] = SolverType("integer search", "integers", create_integer_search)
+    types[INTERIOR_SEARCH] = SolverType("interior search", "interior", create_interior_search)
+    types[NOISE_METER] = SolverType("measuring noise", "noise", create_noise_meter)
+    types[RESOLUTION_METER] = SolverType(
+        "measuring resolution", "resolution", create_resolution_meter)
+    types[BOUND_APPROACH] = SolverType("approaching bounds", "bounds", create_bound_approach)
+    return types[number]
+
+
+cdef bint models_pay(const Portfolio* self) noexcept nogil:
+    cdef const SharedState* shared = self.shared
+    cdef const Tuning* t = &shared.tuning
+    cdef double n = shared.domain.n
+    if not shared.archive.room:
+        return False
+    if shared.noise.rough:
+        return self.scheduler.evaluations < t.rough_model_budget * n
+    return shared.domain.budget <= t.model_budget * n
+
+
+cdef int64_t recommend_points(
+    Portfolio* self, Slot* slot, int64_t room, double* rows,
+) noexcept nogil:
+    copy(rows, self.shared.best, self.shared.domain.n)
+    return 1
 
 
 cdef inline void add_row(Portfolio* self, EpisodeKind kind, Terms terms) noexcept nogil:
@@ -67,6 +108,8 @@ cdef void open_portfolio(Portfolio* self, Store* store, SharedState* shared) noe
     open_scheduler(&self.scheduler, store, shared)
     open_visited(&self.visited, store, shared.domain)
     self.place = scratch(store, shared.domain.n)
+    keep_count(store, "interior_searches", &self.interior_searches)
+    keep_count(store, "clean_descents", &self.clean_descents)
     keep_real(store, "wide_knots", &self.restart_population)
 
 
@@ -83,6 +126,7 @@ cdef void begin_opening(Portfolio* self, Slot* slot) noexcept nogil:
     cdef const Tuning* t = slot.context.tuning
     cdef double size = min(t.opening_base + t.opening_per_variable * slot.context.n, t.most_opening)
     size *= 1 + self.shared.has_decades
+    size = min(size, t.opening_share * self.shared.domain.budget)
     start_opening(slot.solvers[SAMPLER], &slot.context, max(<int64_t>size, self.shared.batch))
 
 
@@ -132,6 +176,9 @@ cdef void begin_cmaes_restart(Portfolio* self, Slot* slot) noexcept nogil:
     if t.last_run_margin * size > affordable:
         size = affordable
     self.restart_population = clip(size, max(usual, least_population(self)), context.room)
+    if models_pay(self) and t.use_surrogate:
+        slot.solver = SURROGATE_CMA_ES
+        self.restart_population = clip(size, usual, t.surrogate_population * usual)
     start_solver(slot, slot.solver,
                  Start(self.place, 0, t.cmaes_radius, <int64_t>self.restart_population, 0))
 
@@ -142,6 +189,8 @@ cdef void begin_local_cmaes(Portfolio* self, Slot* slot) noexcept nogil:
     cdef double radius = log_uniform(slot, t.most_local_radius, t.least_local_radius)
     cdef int64_t size = <int64_t>(
         default_population(slot.context.n) * log_uniform(slot, 1, t.most_local_population))
+    if models_pay(self) and t.use_surrogate:
+        slot.solver = SURROGATE_CMA_ES
     start_solver(slot, slot.solver,
                  Start(self.shared.best, 0, radius, max(size, least_population(self)), 0))
 
@@ -163,3 +212,14 @@ cdef void begin_lshade(Portfolio* self, Slot* slot) noexcept nogil:
     cdef double budget = clip(min(wanted, remaining(&self.scheduler)), 16, 1e15)
     cdef int64_t size = max(<int64_t>(t.lshade_population * sqrt(budget)), least_population(self))
     start_solver(slot, slot.solver, Start(NULL, 0, 0, size, <int64_t>budget))
+
+
+cdef void begin_integer_search(Portfolio* self, Slot* slot) noexcept nogil:
+    """From the best point and from a random one, by turns."""
+    cdef const Domain* domain = self.shared.domain
+    cdef int64_t d
+    copy(self.place, self.shared.best, domain.n)
+    for d in range(domain.n if self.scheduler.counts[slot.kind] % 2 == 0 else 0):
+        if domain.whole[d]:
+            self.place[d] = between(domain.lower[d], domain.upper[d], uniform(&slot.context.stream))
+    start_solver(slot, slot.solver, Start(self.place, 0, 0, 0, 0))

@@ -1,10 +1,11 @@
 from libc.math cimport INFINITY, fabs
 
+from fsp._core.engine.ledger cimport WORST_FEASIBLE
 from fsp._core.engine.store cimport allocate, keep_integer
 from fsp._core.engine.strategy cimport Domain
-from fsp._core.solvers.scaling cimport (
-    LINEAR, LOGARITHMIC, SIDE, VERBATIM, Scaling, from_user, to_user)
-from fsp._core.solvers.solver cimport SharedState, Start, is_value, row_of, scaling_of
+from fsp._core.solvers.scaling cimport LINEAR, SIDE, VERBATIM, Scaling, from_user, to_user
+from fsp._core.solvers.solver cimport (
+    SharedState, Start, is_value, row_of, scaling_of, wait_for_noise)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport below, uniform
 from fsp._core.support.scalar cimport between, clip, copy, exp
@@ -36,9 +37,9 @@ cdef inline void draw_point(
         row[d] = between(scaling.lower[d], scaling.upper[d], uniform(&context.stream))
 
 
-cdef inline int64_t opening_scaling(const SolverContext* context, int64_t j) noexcept nogil:
-    """The first four test separability. Of the rest, two in three try logarithms."""
-    return LOGARITHMIC if context.shared.has_decades and j >= 4 and j % 3 else LINEAR
+cdef inline int64_t opening_scaling(int64_t j) noexcept nogil:
+    """The first four test separability. The rest take the scalings in turn, where they differ."""
+    return LINEAR if j < 4 else j % 3
 
 
 cdef void draw_opening(Sampler* self, SolverContext* context) noexcept nogil:
@@ -46,7 +47,7 @@ cdef void draw_opening(Sampler* self, SolverContext* context) noexcept nogil:
     cdef int64_t j, d, swapped = below(&context.stream, context.n)
     context.count = max(self.size, 4)
     for j in range(context.count):
-        scaling = &context.shared.scalings[opening_scaling(context, j)]
+        scaling = &context.shared.scalings[opening_scaling(j)]
         draw_point(context, scaling, row_of(context, j))
         to_user(scaling, row_of(context, j), row_of(context, j))
     # Points 2 and 3 are 0 and 1 with every other variable swapped, for the test of separability.
@@ -171,9 +172,19 @@ cdef void guess_penalties(SolverContext* context) noexcept nogil:
 
 cdef bint step_sample(Solver* base, SolverContext* context) noexcept nogil:
     cdef Sampler* self = <Sampler*>base
+    cdef SharedState* shared = context.shared
+    cdef int64_t j
+    if context.waits:
+        return False
     if self.opening:
         measure_objective(self, context)
         guess_penalties(context)
+        for j in range(context.count if shared.domain.inequalities else 0):
+            shared.has_interior |= context.costs[j] <= WORST_FEASIBLE
+        if (is_value(context.best_cost) and not shared.domain.equalities
+                and shared.domain.budget > context.tuning.measuring_budget * context.n):
+            wait_for_noise(context, context.best, context.best_cost, NULL)
+            return True
     if self.opening or self.size == 0:
         return False
     if self.starts_sent < context.shared.domain.start_count:

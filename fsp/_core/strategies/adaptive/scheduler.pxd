@@ -5,6 +5,7 @@
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
+from fsp._core.solvers.scaling cimport VERBATIM
 from fsp._core.solvers.solver cimport SharedState, SolverContext
 from fsp._core.strategies.adaptive.slot cimport Slot
 
@@ -28,7 +29,6 @@ cdef struct Terms:
 
 cdef struct Scheduler:
     const SharedState* shared
-    double combinations  # points in the box
     int64_t points, evaluations  # so far; points include those that broke an inequality
     int64_t last_gain  # `points` when an episode last found a better basin
     double* landmark  # the best point at that time
@@ -40,7 +40,7 @@ cdef struct Scheduler:
     double[MOST_KINDS] spent
     double[MOST_KINDS] credits
     int64_t[MOST_KINDS] counts
-    double[2] scaling_credits
+    double[VERBATIM] scaling_credits
 
 # `terms` and `kind_count` must be filled in.
 cdef extern void open_scheduler(
@@ -49,6 +49,8 @@ cdef extern void open_scheduler(
 # Returns the kind that is most due, and charges it.
 cdef extern int64_t assign_episode(Scheduler* self) noexcept nogil
 cdef extern int64_t choose_scaling(const Scheduler* self, SolverContext* context) noexcept nogil
+# Whether the best point is too near a bound of zero for the ordinary logarithms to tell.
+cdef extern bint lies_deep(const SharedState* shared) noexcept nogil
 cdef extern void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil
 cdef extern bint has_stopped_paying(const Scheduler* self, bint episode_ended) noexcept nogil
 

@@ -3,8 +3,8 @@ from libc.math cimport INFINITY, fabs
 from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE
 from fsp._core.engine.store cimport MOST_COUNT, declare, keep_count, keep_integer, keep_real, reals
 from fsp._core.engine.strategy cimport Domain
-from fsp._core.solvers.scaling cimport LINEAR, LOGARITHMIC
-from fsp._core.solvers.solver cimport is_noisy, is_value, resolution
+from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, Scaling
+from fsp._core.solvers.solver cimport is_value, resolution
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport copy, half_side
@@ -12,20 +12,17 @@ from fsp._core.support.scalar cimport copy, half_side
 
 cdef void open_scheduler(Scheduler* self, Store* store, const SharedState* shared) noexcept nogil:
     cdef const Domain* domain = shared.domain
-    cdef int64_t d, kind
+    cdef int64_t kind
     self.shared = shared
     self.landmark, self.landmark_rank = reals(store, "landmark", domain.n), INFINITY
     for kind in range(self.kind_count):
         self.credits[kind] = self.terms[kind].credit
-    self.combinations = 1
-    for d in range(domain.n):
-        self.combinations *= domain.upper[d] - domain.lower[d] if domain.whole[d] else INFINITY
     if not store.naming:
         return
     declare(store, "spent", self.spent, self.kind_count, False, 0, 0)
     declare(store, "credits", self.credits, self.kind_count, False, 0, 0)
     declare(store, "counts", self.counts, self.kind_count, True, 0, MOST_COUNT)
-    declare(store, "chart_credits", self.scaling_credits, 2, False, 0, 0)
+    declare(store, "chart_credits", self.scaling_credits, VERBATIM, False, 0, 0)
     keep_count(store, "knots", &self.points)
     keep_count(store, "evaluations", &self.evaluations)
     keep_count(store, "last_gain", &self.last_gain)
@@ -44,7 +41,7 @@ cdef double weight(const Scheduler* self, int64_t kind) noexcept nogil:
         prior = terms.neighbour_weight
     if shared.separable:
         prior *= terms.separable
-    if is_noisy(shared):
+    if shared.noise.random:
         prior *= terms.noisy
     return prior + self.credits[kind]
 
@@ -85,9 +82,22 @@ cdef int64_t choose_scaling(const Scheduler* self, SolverContext* context) noexc
         prior = tuning.constrained_logarithmic_weight
     cdef double linear = self.scaling_credits[LINEAR] + tuning.linear_weight
     cdef double logarithmic = self.scaling_credits[LOGARITHMIC] + prior
-    if self.shared.has_decades and uniform(&context.stream) * (linear + logarithmic) < logarithmic:
-        return LOGARITHMIC
-    return LINEAR
+    cdef double deep = self.shared.has_zero_bound * (self.scaling_credits[DEEP] + (
+        tuning.named_decades_weight if lies_deep(self.shared) else tuning.deep_share * prior))
+    if not self.shared.has_decades:
+        return LINEAR
+    cdef double drawn = uniform(&context.stream) * (linear + logarithmic + deep)
+    return DEEP if drawn < deep else LOGARITHMIC if drawn < deep + logarithmic else LINEAR
+
+
+cdef bint lies_deep(const SharedState* shared) noexcept nogil:
+    cdef const Scaling* scaling = &shared.scalings[LOGARITHMIC]
+    cdef int64_t i, d
+    for i in range(scaling.logarithmic_count if shared.has_zero_bound else 0):
+        d = scaling.logarithmic[i]
+        if 0 < fabs(shared.best[d]) < scaling.offset[d]:
+            return True
+    return False
 
 
 cdef bint is_elsewhere(const Scheduler* self, const double* point) noexcept nogil:
@@ -119,12 +129,12 @@ cdef bint is_gain(const Scheduler* self, double rank, bint elsewhere) noexcept n
 cdef void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil:
     cdef const SolverContext* context = &slot.context
     cdef const Tuning* tuning = context.tuning
-    cdef int64_t kind, scaling = context.scaling_kind == LOGARITHMIC
+    cdef int64_t kind, scaling = context.scaling_kind % VERBATIM
     cdef bint elsewhere = is_elsewhere(self, context.best)
     self.spent[slot.kind] += slot.spent - expected_cost(self, slot.kind)
     self.credits[slot.kind] *= tuning.credit_decay
     self.scaling_credits[scaling] *= tuning.scaling_decay
-    self.rugged |= slot.kind != OPENING and (elsewhere or is_noisy(self.shared))
+    self.rugged |= slot.kind != OPENING and (elsewhere or self.shared.noise.random > 0)
     if not is_gain(self, context.best_rank, elsewhere):
         return
     self.last_gain, self.landmark_rank = self.points, context.best_rank
@@ -136,8 +146,8 @@ cdef void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil:
     for kind in range(self.kind_count):
         self.credits[kind] *= tuning.rival_decay
     self.credits[slot.kind] += tuning.credit_reward
-    self.scaling_credits[LINEAR] *= tuning.rival_scaling_decay
-    self.scaling_credits[LOGARITHMIC] *= tuning.rival_scaling_decay
+    for kind in range(VERBATIM):
+        self.scaling_credits[kind] *= tuning.rival_scaling_decay
     self.scaling_credits[scaling] += tuning.credit_reward
 
 
@@ -149,7 +159,7 @@ cdef bint has_stopped_paying(const Scheduler* self, bint episode_ended) noexcept
     cdef bint one_basin = not self.rugged and self.counts[MULTISTART] >= tuning.witnesses
     cdef double patience = tuning.patience_in_one_basin if one_basin else tuning.patience
     cdef double limit = min(tuning.lateness * self.last_gain + size * patience,
-                            size * tuning.most_patience, tuning.visits * self.combinations)
+                            size * tuning.most_patience)
     if episode_ended or self.points <= limit:
         return self.points > limit
     # An episode may run over, and far over if it leads, but even then not for ever.

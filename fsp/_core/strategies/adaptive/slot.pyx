@@ -1,21 +1,78 @@
-from fsp._core.engine.store cimport enter, keep_count, keep_integer, keep_real, leave
+from fsp._core.engine.store cimport (
+    allocate, enter, keep_count, keep_integer, keep_real, leave, scratch)
+from fsp._core.solvers.repair cimport create_repair
+from fsp._core.solvers.scaling cimport from_user
+from fsp._core.solvers.solver cimport open_context, row_of, scaling_of, take_result
+from fsp._core.strategies.adaptive.round cimport place_row
+from fsp._core.support.rng cimport derive
 
 
-cdef void add_solver(Slot* self, Store* store, SolverType solver) noexcept nogil:
-    if self.solvers[solver.number] == NULL:
+cdef enum:
+    REPAIR_ROOM = 16
+
+
+cdef void add_solver(Slot* self, Store* store, int64_t number, SolverType solver) noexcept nogil:
+    if self.solvers[number] == NULL:
         enter(store, solver.scope, -1)
-        self.solvers[solver.number] = solver.create(store, &self.context)
+        self.solvers[number] = solver.create(store, &self.context)
         leave(store)
 
 
+cdef void add_repair(Slot* self, Store* store) noexcept nogil:
+    self.point = scratch(store, self.context.n)
+    self.repair_context = <SolverContext*>allocate(store, 1, sizeof(SolverContext))
+    if store.failure:
+        return
+    keep_integer(store, "repairs_rows", &self.repairs_rows, 0, 1)
+    keep_integer(store, "repairing", &self.repairing, 0, 1)
+    keep_count(store, "failed_repairs", &self.failed_repairs)
+    enter(store, "repair", -1)
+    open_context(self.repair_context, store, self.context.shared, REPAIR_ROOM)
+    self.repair_context.stream = derive(self.context.stream, 0)
+    self.repair = create_repair(store, self.repair_context)
+    leave(store)
+
+
 cdef void declare_slot(Slot* self, Store* store, int64_t kind_count) noexcept nogil:
-    cdef int64_t last = IDLE
-    while last + 1 < MOST_SOLVERS and self.solvers[last + 1] != NULL:
-        last += 1
-    keep_integer(store, "net", &self.solver, IDLE, last)
+    keep_integer(store, "net", &self.solver, IDLE, MOST_SOLVERS - 1)
     keep_integer(store, "trip", &self.kind, 0, kind_count - 1)
-    keep_integer(store, "sent", &self.sent, 0, self.context.room)
-    keep_integer(store, "sending", &self.sending, 0, self.context.room)
     keep_count(store, "sailed", &self.began)
     keep_count(store, "spent", &self.spent)
     keep_real(store, "rank_before", &self.rank_before)
+
+
+cdef void finish_repair(Slot* self) noexcept nogil:
+    """The solver sees the repaired point's results, in which the thin inequalities are far off."""
+    cdef SolverContext* context = &self.context
+    cdef const SolverContext* inner = self.repair_context
+    cdef int64_t k, j = min(context.answered, context.room - 1)
+    place_row(inner, 0, self.point)
+    take_result(context, j, self.point, inner.last_rank, inner.values[0], inner.margins)
+    for k in range(context.shared.domain.inequalities):
+        if context.shared.thin[k]:
+            context.margins[j * context.margin_count + k] = -1
+    if context.takes_repairs:
+        from_user(scaling_of(context), self.point, row_of(context, j))
+    context.answered, self.repairing = j + 1, False
+
+
+cdef SolverContext* waiting_context(Slot* self) noexcept nogil:
+    cdef SolverContext* context = &self.context
+    cdef SolverContext* inner = self.repair_context
+    cdef Start start
+    if self.repairing:
+        if inner.answered < inner.count:
+            return inner
+        inner.answered = 0
+        if self.repair.step(self.repair, inner):
+            return inner
+        finish_repair(self)
+    if context.answered >= context.count:
+        return NULL
+    if not self.repairs_rows:
+        return context
+    place_row(context, context.answered, self.point)
+    reset_rows(inner)
+    start.x, self.repairing = self.point, True
+    self.repair.start(self.repair, inner, &start)
+    return inner

@@ -13,7 +13,7 @@ cdef struct Tuning:
     double rival_scaling_decay
     double violation_gain, relative_gain, local_gain, relative_distance, absolute_distance
     double basin_radius
-    double patience, patience_in_one_basin, most_patience, lateness, overrun, witnesses, visits
+    double patience, patience_in_one_basin, most_patience, lateness, overrun, witnesses
     double opening_base, opening_per_variable, most_opening, sample_per_variable
     double most_sample_variables, separable_rounding, separable_signal, first_penalty
     double penalty_margin, penalty_growth
@@ -28,12 +28,12 @@ cdef struct Tuning:
     double axis_samples, axis_turns, separable_axis_samples, integer_axis_samples, smooth_pieces
     double ragged_pieces, explore_every, split_jitter, valley_gap, lopsided_bracket, evening_step
     double height_floor, failed_height
-    double noisy_share, forward_probe, central_probe, forward_noise_margin, central_noise_margin
-    double longest_forward_probe, longest_central_probe, longest_noisy_probe, drowning_share
-    double longest_step, least_curvature, most_growth, narrowing, failed_narrowing
-    double least_wide_radius, learning_radius, retry_gain, most_failures, central_period
-    double central_period_per_variable, progress_window, progress_window_per_variable, bfgs_hope
-    double least_progress, bfgs_iterations, bfgs_iterations_per_variable
+    double forward_probe, central_probe, forward_noise_margin, central_noise_margin
+    double longest_forward_probe, longest_central_probe, longest_noisy_probe, longest_step
+    double least_curvature, most_growth, narrowing, failed_narrowing, least_wide_radius
+    double learning_radius, retry_gain, most_failures, central_period, central_period_per_variable
+    double progress_window, progress_window_per_variable, bfgs_hope, least_progress
+    double bfgs_iterations, bfgs_iterations_per_variable
     double most_trials, most_retreats, blind_retreat, most_extension, extension_after_retreat
     double close_enough, least_fan, most_fan, fan_range, fan_retreat, most_fans
     double sqp_first_step, clearance, final_clearance, most_corrections, equality_corrections
@@ -45,5 +45,22 @@ cdef struct Tuning:
     double first_crossover, elite_percent, lshade_hope
     double decades_ratio, named_decades_ratio, most_named_decades_ratio, logarithmic_depth
     double zero_bound_depth
+    double x1, x2, x3, x4, x5, inset, deep_zero_bound_depth, deep_share, least_rescued
+    double most_retries, retry_shrink, level_ratio, trusted_level_ratio, confirmed_level_ratio
+    double widening, remeasure_margin, smooth_measurements, suspect_gain, measuring_budget
+    double resolution_budget, axes_budget, opening_share, least_sqp_gain, sqp_noise_margin
+    double longest_sqp_probe, thin_width, interior_iterations, interior_searches, repair_tries
+    double repair_jacobians, repaired_share, most_failed_repairs, integer_search_weight
+    double integer_search_cost, violation_toll, annealing_turns, distance_toll, violation_weight
+    double temperature, integer_failures, most_model_variables, model_points, extra_model_points
+    double most_model_points, archive_points, model_budget, rough_model_budget, first_misfit
+    double first_nugget, outlier_ratio, vague_variance, quartic_share, scatter_share, cone_share
+    double hyper_step, nugget_step, least_evidence, coverage_range, coverage_turns
+    double exploring_radius, shortest_step, reshaping_rate, reshaping_offset, noise_allowance
+    double good_ratio, poor_ratio, growth, most_shrink, fair_growth, fair_shrink, shrink_rate
+    double shrink_offset, trust_window, least_trust_progress, trust_hope, most_trust_radius
+    double exploring_share, idle_shrink, long_step, trust_radius, least_trust_radius, trust_design
+    double use_surrogate, surrogate_population, surrogate_radius, injection_reach, least_evaluated
+    double evaluated_per_error, first_error, most_error, error_rate
 
 cdef extern void load_tuning(Tuning* t) noexcept nogil

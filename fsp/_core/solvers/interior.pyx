@@ -1,0 +1,148 @@
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from fsp._core.engine.ledger cimport admits
+from fsp._core.engine.store cimport allocate, integers, keep_count, keep_integer, reals
+from fsp._core.solvers.linearization cimport (
+    Linearization, gradient_length, open_linearization, start_linearization, step_linearization)
+from fsp._core.solvers.qp cimport QP, allocate_qp, is_in_conflict, solve_qp
+from fsp._core.solvers.scaling cimport LINEAR, Scaling, from_user
+from fsp._core.solvers.solver cimport (
+    FOLDED, OPPOSED, ROOMY, SharedState, Start, open_bound, scaling_of)
+from fsp._core.support.scalar cimport clip, fill
+
+
+cdef const double NEAR = 10  # clearances; further off, the linear model proves nothing
+
+cdef struct InteriorSearch:
+    Solver base
+    Linearization linear
+    QP qp
+    double* old_normals  # of the inequalities that were violated at the last point
+    int64_t* conflicts  # whether each inequality was denied its clearance in the last step
+    int64_t stepping, iteration, near_iterations
+
+
+cdef inline double distance_of(
+    const InteriorSearch* self, const SolverContext* context, int64_t k,
+) noexcept nogil:
+    cdef double length = gradient_length(&self.linear, context, k)
+    return self.linear.margins[k] / length if length else -INFINITY
+
+
+cdef void pose(InteriorSearch* self, const SolverContext* context) noexcept nogil:
+    """The rows of the QP are the inequalities and then the bounds, without their insets."""
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t k, d, m = context.shared.domain.inequalities, stride = context.stride
+    cdef double length, clearance = context.tuning.thin_width
+    for k in range(m):
+        length = gradient_length(&self.linear, context, k)
+        for d in range(context.n):
+            self.qp.normals[k * stride + d] = (
+                self.linear.jacobian[k * stride + d] / length if length else 0)
+        self.qp.low[k] = -INFINITY
+        self.qp.high[k] = -distance_of(self, context, k) - (
+            -1e-3 * clearance if self.conflicts[k] else clearance)
+    for d in range(context.n):
+        self.qp.normals[(m + d) * stride + d] = 1
+        self.qp.low[m + d] = scaling.edges[2 * d] - self.linear.x[d]
+        self.qp.high[m + d] = scaling.edges[2 * d + 1] - self.linear.x[d]
+        self.qp.point[d] = 0
+
+
+cdef bint find_step(InteriorSearch* self, SolverContext* context) noexcept nogil:
+    """Denies clearance to each set that cannot have it. False if that does not help."""
+    cdef int64_t i, k, m = context.shared.domain.inequalities
+    cdef bint denied = True
+    memset(self.conflicts, 0, m * sizeof(int64_t))
+    while denied:
+        pose(self, context)
+        if solve_qp(&self.qp):
+            return True
+        denied = False
+        for i in range(self.qp.active_count + 1):
+            k = self.qp.active[i]
+            if k < m and is_in_conflict(&self.qp, i) and not self.conflicts[k]:
+                self.conflicts[k] = denied = True
+    return False
+
+
+cdef bint mark_thin(InteriorSearch* self, SolverContext* context) noexcept nogil:
+    """Returns whether the point is near to meeting all the inequalities."""
+    cdef SharedState* shared = context.shared
+    cdef int64_t k, d, stride = context.stride
+    cdef double distance, near = NEAR * context.tuning.thin_width
+    cdef double* old
+    cdef bint is_near = True
+    for k in range(shared.domain.inequalities):
+        distance, old = distance_of(self, context, k), self.old_normals + k * stride
+        is_near &= distance < near
+        if self.conflicts[k] and fabs(distance) < near:
+            shared.thin[k] = max(shared.thin[k], OPPOSED)
+        if 0 < distance < near and context.kernel.dot(
+                old, self.qp.normals + k * stride, stride) < -0.9:
+            shared.thin[k] = FOLDED
+        for d in range(context.n):
+            old[d] = self.qp.normals[k * stride + d] if distance > 0 else 0
+        shared.has_thin |= shared.thin[k] != ROOMY
+    return is_near
+
+
+cdef bint take_step(InteriorSearch* self, SolverContext* context) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t d, m = context.shared.domain.inequalities
+    if not find_step(self, context):
+        return False
+    self.near_iterations += mark_thin(self, context)
+    self.iteration += 1
+    for d in range(context.n):
+        self.linear.x[d] += self.qp.point[d]
+        if context.shared.has_thin and self.qp.multipliers[m + d]:  # there may be no other points
+            open_bound(context, d, self.qp.multipliers[m + d] > 0)
+        context.rows[d] = self.linear.x[d] = clip(
+            self.linear.x[d], scaling.lower[d], scaling.upper[d])
+    context.count, self.stepping = 1, True
+    return self.near_iterations < 4 and self.iteration < context.tuning.interior_iterations
+
+
+cdef void start_interior_search(
+    Solver* base, SolverContext* context, const Start* start,
+) noexcept nogil:
+    cdef InteriorSearch* self = <InteriorSearch*>base
+    context.scaling_kind = LINEAR
+    from_user(scaling_of(context), start.x, self.linear.x)
+    fill(self.old_normals, 0, context.shared.domain.inequalities * context.stride)
+    self.stepping = self.iteration = self.near_iterations = 0
+    start_linearization(&self.linear, context)
+
+
+cdef bint step_interior_search(Solver* base, SolverContext* context) noexcept nogil:
+    cdef InteriorSearch* self = <InteriorSearch*>base
+    cdef int64_t k, conflicts = 0, m = context.shared.domain.inequalities
+    if not self.stepping:
+        return step_linearization(&self.linear, context) or take_step(self, context)
+    for k in range(m):
+        conflicts += self.conflicts[k]
+    if admits(context.margins, m) and not conflicts and not context.shared.has_thin:
+        context.shared.has_interior = True
+        return False
+    self.stepping = False
+    return start_linearization(&self.linear, context)
+
+
+cdef Solver* create_interior_search(Store* store, SolverContext* context) noexcept nogil:
+    cdef InteriorSearch* self = <InteriorSearch*>allocate(store, 1, sizeof(InteriorSearch))
+    cdef int64_t m = context.shared.domain.inequalities
+    if self == NULL:
+        return NULL
+    self.base = Solver(start_interior_search, step_interior_search)
+    open_linearization(&self.linear, store, context)
+    allocate_qp(&self.qp, store, context.kernel, context.n, m + context.n)
+    self.qp.dependence = 1e-5  # the error of the differences
+    self.old_normals = reals(store, "old_normals", m * context.stride)
+    self.conflicts = integers(store, "conflicts", m, 0, 1)
+    keep_integer(store, "stepping", &self.stepping, 0, 1)
+    keep_count(store, "iteration", &self.iteration)
+    keep_count(store, "near_iterations", &self.near_iterations)
+    return <Solver*>self

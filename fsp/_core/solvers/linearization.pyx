@@ -1,0 +1,52 @@
+from libc.math cimport fabs
+
+from fsp._core.engine.store cimport keep_integer, reals
+from fsp._core.solvers.solver cimport is_value, row_of, scaling_of
+from fsp._core.support.scalar cimport copy
+
+
+cdef const double PROBE = 1e-7
+
+
+cdef void open_linearization(
+    Linearization* self, Store* store, const SolverContext* context,
+) noexcept nogil:
+    cdef int64_t m = context.shared.domain.inequalities
+    self.x, self.margins = reals(store, "base", context.stride), reals(store, "base_margins", m)
+    self.jacobian = reals(store, "jacobian", m * context.stride)
+    keep_integer(store, "probes_done", &self.probes_done, 0, context.shared.continuous_count + 1)
+
+
+cdef bint send_probes(Linearization* self, SolverContext* context) noexcept nogil:
+    cdef int64_t j, d
+    cdef double length
+    context.count = min(context.shared.continuous_count + 1 - self.probes_done, context.room)
+    for j in range(context.count):
+        copy(row_of(context, j), self.x, context.n)
+        if self.probes_done + j:
+            d = context.shared.continuous[self.probes_done + j - 1]
+            length = max(PROBE + 1e-13 * fabs(self.x[d]), context.shared.noise.least_probe)
+            row_of(context, j)[d] += (
+                length if self.x[d] + length <= scaling_of(context).upper[d] else -length)
+    return context.count > 0
+
+
+cdef bint start_linearization(Linearization* self, SolverContext* context) noexcept nogil:
+    self.probes_done = 0
+    return send_probes(self, context)
+
+
+cdef bint step_linearization(Linearization* self, SolverContext* context) noexcept nogil:
+    cdef int64_t j, k, d
+    cdef double margin
+    for j in range(min(context.count, context.shared.continuous_count + 1 - self.probes_done)):
+        for k in range(context.shared.domain.inequalities):
+            margin = context.margins[j * context.margin_count + k]
+            if self.probes_done == 0:
+                self.margins[k] = margin
+                continue
+            d = context.shared.continuous[self.probes_done - 1]
+            margin = (margin - self.margins[k]) / (row_of(context, j)[d] - self.x[d])
+            self.jacobian[k * context.stride + d] = margin if is_value(margin) else 0
+        self.probes_done += 1
+    return send_probes(self, context)

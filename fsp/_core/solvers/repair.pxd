@@ -1,0 +1,11 @@
+# Moves `x` onto the thin inequalities (see interior.pxd), so that the objective may be called
+# there. When it ends, the context's first row is the repaired point, with its results.
+#
+# It takes Gauss-Newton steps, as in gradient-based repair (Chootinan and Chen, 2006), and keeps its
+# Jacobian from one point to the next. Inequalities have no tolerance, so at the end it varies the
+# last digits until they hold exactly. The points before that cost no evaluation.
+from fsp._core.engine.store cimport Store
+from fsp._core.solvers.solver cimport Solver, SolverContext
+
+
+cdef extern Solver* create_repair(Store* store, SolverContext* context) noexcept nogil

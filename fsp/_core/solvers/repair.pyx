@@ -1,0 +1,171 @@
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.store cimport allocate, keep_count, keep_integer, keep_real, reals, scratch
+from fsp._core.solvers.linearization cimport (
+    Linearization, gradient_length, open_linearization, start_linearization, step_linearization)
+from fsp._core.solvers.qp cimport QP, allocate_qp, solve_qp
+from fsp._core.solvers.scaling cimport Scaling, from_user, magnitude
+from fsp._core.solvers.solver cimport FOLDED, ROOMY, SharedState, Start, scaling_of
+from fsp._core.support.rng cimport uniform
+from fsp._core.support.scalar cimport clip, copy
+
+
+cdef const double ROUNDING = 1e-13  # a distance below which Newton's steps are only luck
+cdef const double SLOW = 0.1  # of the last distance; more calls for a new Jacobian
+cdef const double FREE_GAP = 0.01  # a variable nearer to its bound moves less, so as to stay there
+
+cdef struct Repair:
+    Solver base
+    Linearization linear
+    QP qp
+    double* x
+    double* margins  # at x
+    double* last_margins
+    double* weights  # scratch
+    double distance  # at the last step
+    int64_t probing, has_jacobian
+    int64_t tries, jacobians, near_misses
+
+
+cdef double distance_to(Repair* self, const SolverContext* context, int64_t k) noexcept nogil:
+    if not context.shared.thin[k] or self.margins[k] <= 0:
+        return 0
+    return self.margins[k] / gradient_length(&self.linear, context, k)
+
+
+cdef bint is_slow(Repair* self, SolverContext* context) noexcept nogil:
+    """A folded margin that doubled was stepped the wrong way, so its gradient is turned round."""
+    cdef int64_t k, d
+    cdef bint slow = False
+    for k in range(context.shared.domain.inequalities):
+        if (context.shared.thin[k] == FOLDED
+                and 1.5 * self.last_margins[k] < self.margins[k] < 3 * self.last_margins[k]):
+            for d in range(context.n):
+                self.linear.jacobian[k * context.stride + d] *= -1
+        else:
+            slow |= not distance_to(self, context, k) <= max(SLOW * self.distance, 1e3 * ROUNDING)
+    return slow
+
+
+cdef bint renew_jacobian(Repair* self, SolverContext* context) noexcept nogil:
+    """A little way off, since a folded margin has no gradient where it is met."""
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t i, d
+    copy(self.linear.x, self.x, context.n)
+    for i in range(context.shared.continuous_count):
+        d = context.shared.continuous[i]
+        self.linear.x[d] = clip(
+            self.x[d] + context.tuning.thin_width * (2 * uniform(&context.stream) - 1),
+            scaling.lower[d], scaling.upper[d])
+    self.probing = self.has_jacobian = True
+    self.jacobians += 1
+    return start_linearization(&self.linear, context)
+
+
+cdef void pose(Repair* self, const SolverContext* context) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t k, d, stride = context.stride
+    cdef double length
+    cdef double* normal
+    for d in range(context.n):
+        length = min(self.x[d] - scaling.lower[d], scaling.upper[d] - self.x[d])
+        self.weights[d], self.qp.point[d] = clip(length / FREE_GAP, 1e-4, 1), 0
+    for k in range(context.shared.domain.inequalities):
+        normal = self.qp.normals + k * stride
+        for d in range(context.n):
+            normal[d] = self.linear.jacobian[k * stride + d] * self.weights[d]
+        length = sqrt(context.kernel.dot(normal, normal, stride))
+        self.qp.low[k], self.qp.high[k] = -INFINITY, INFINITY
+        if not (context.shared.thin[k] and 0 < length < INFINITY):
+            continue
+        for d in range(context.n):
+            normal[d] /= length
+        if context.shared.thin[k] == FOLDED:
+            self.qp.low[k] = self.qp.high[k] = -max(self.margins[k], 0.0) / length
+        else:  # the slack keeps the error of the differences from setting two sides at odds
+            self.qp.high[k] = -self.margins[k] / length * (1 if self.margins[k] > 0 else 1.001)
+
+
+cdef bint breaks_others(const Repair* self, const SolverContext* context) noexcept nogil:
+    cdef int64_t k
+    for k in range(context.shared.domain.inequalities):
+        if not context.shared.thin[k] and not self.margins[k] <= 0:
+            return True
+    return False
+
+
+cdef bint send_step(Repair* self, SolverContext* context) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t i, k, d
+    cdef double dither
+    self.distance = 0
+    for k in range(context.shared.domain.inequalities):
+        self.distance = max(self.distance, distance_to(self, context, k))
+    self.near_misses += self.distance < ROUNDING * (1 + magnitude(self.x, context.n))
+    pose(self, context)
+    solve_qp(&self.qp)  # even where it fails, its point meets some of them
+    for i in range(context.shared.continuous_count):
+        d = context.shared.continuous[i]
+        dither = 0
+        if self.near_misses > 1 and self.weights[d] == 1:
+            dither = 1e-16 * fabs(self.x[d]) * (self.near_misses % 4) * (
+                2 * uniform(&context.stream) - 1)
+        self.x[d] = clip(self.x[d] + (self.weights[d] * self.qp.point[d] + dither),
+                         scaling.lower[d], scaling.upper[d])
+    copy(self.last_margins, self.margins, context.shared.domain.inequalities)
+    copy(context.rows, self.x, context.n)
+    context.count, self.probing = 1, False
+    return True
+
+
+cdef void start_repair(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
+    cdef Repair* self = <Repair*>base
+    from_user(scaling_of(context), start.x, self.x)
+    copy(context.rows, self.x, context.n)
+    context.count, self.probing = 1, False
+    self.tries = self.jacobians = self.near_misses = 0
+
+
+cdef bint step_repair(Solver* base, SolverContext* context) noexcept nogil:
+    cdef Repair* self = <Repair*>base
+    cdef SharedState* shared = context.shared
+    cdef int64_t k, thin = 0, broken = 0
+    if self.probing:
+        return step_linearization(&self.linear, context) or send_step(self, context)
+    copy(self.margins, context.margins, shared.domain.inequalities)
+    for k in range(shared.domain.inequalities):
+        thin += shared.thin[k] != ROOMY
+        broken += shared.thin[k] != ROOMY and not self.margins[k] <= 0
+    if not broken:
+        shared.repairs += 1
+        return False
+    if self.near_misses and breaks_others(self, context):
+        return False
+    self.tries += 1
+    if (self.tries > context.tuning.repair_tries * (1 + min(thin * thin, 36))
+            or self.jacobians > context.tuning.repair_jacobians):
+        shared.failed_repairs += self.near_misses > 0
+        return False
+    if not self.has_jacobian or (self.tries > 1 and is_slow(self, context)):
+        return renew_jacobian(self, context)
+    return send_step(self, context)
+
+
+cdef Solver* create_repair(Store* store, SolverContext* context) noexcept nogil:
+    cdef Repair* self = <Repair*>allocate(store, 1, sizeof(Repair))
+    cdef int64_t m = context.shared.domain.inequalities
+    if self == NULL:
+        return NULL
+    self.base = Solver(start_repair, step_repair)
+    open_linearization(&self.linear, store, context)
+    allocate_qp(&self.qp, store, context.kernel, context.n, m)
+    self.x, self.weights = reals(store, "x", context.stride), scratch(store, context.n)
+    self.margins, self.last_margins = reals(store, "levels", m), reals(store, "last_levels", m)
+    keep_real(store, "distance", &self.distance)
+    keep_integer(store, "probing", &self.probing, 0, 1)
+    keep_integer(store, "has_jacobian", &self.has_jacobian, 0, 1)
+    keep_count(store, "tries", &self.tries)
+    keep_count(store, "jacobians", &self.jacobians)
+    keep_count(store, "near_misses", &self.near_misses)
+    return <Solver*>self

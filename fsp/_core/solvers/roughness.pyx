@@ -1,0 +1,297 @@
+from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.store cimport allocate, integers, keep_count, keep_integer, keep_real, reals
+from fsp._core.solvers.noise cimport Noise, deviation_at, record_noise
+from fsp._core.solvers.scaling cimport Scaling, from_user
+from fsp._core.solvers.solver cimport SharedState, Start, is_value, row_of, scaling_of
+from fsp._core.support.rng cimport below, uniform
+from fsp._core.support.scalar cimport clip, copy, fill
+
+
+cdef enum:
+    TABLE_SIZE = 7
+    MOST_ATTEMPTS = 4  # lines, where points have no value
+
+cdef enum Stage:
+    TRIPLE  # three points close together
+    WIDENING  # one point, ever further from x
+    TABLE
+    REPEAT  # x again
+    WIDE_TRIPLE  # for the constraints
+
+cdef const double FINEST = 1e-9  # its square is lost in rounding, so curvature does not show
+cdef const double COARSEST = 0.02
+cdef const double MARGIN_SPACING = 1e-4  # well above the rounding of single precision
+
+cdef struct NoiseMeter:
+    Solver base
+    double* x
+    double* direction
+    double value  # at x
+    double spacing
+    int64_t stage, attempts
+    int64_t doubts_margins  # some constraint did not look smooth
+
+cdef struct ResolutionMeter:
+    Solver base
+    double* x
+    double* steps  # under trial for each variable; 0 once it is settled
+    int64_t* variable_of_row
+
+
+cdef inline double value_of(const SolverContext* context, int64_t j) noexcept nogil:
+    """The objective's own, since the penalty on an equality has a kink."""
+    return context.values[j] if context.margin_count else context.costs[j]
+
+
+cdef inline double place_of(int64_t j) noexcept nogil:
+    """Uneven after the first three, since even steps can climb a staircase in a straight line."""
+    return j if j < 3 else j + 0.1 * (j * j * j % 7) - 0.27
+
+
+cdef inline double finest_step(double x) noexcept nogil:
+    return min(FINEST * (1 + fabs(x)), COARSEST)
+
+
+cdef bint send_line(NoiseMeter* self, SolverContext* context, Stage stage) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t j, d
+    cdef double step
+    self.stage, context.repeats = stage, stage == REPEAT
+    context.count = (
+        TABLE_SIZE if stage == TABLE else 1 if stage == REPEAT else 2 if stage == WIDENING else 3)
+    for d in range(context.n):
+        step = self.direction[d] * max(
+            self.spacing, finest_step(self.x[d]), context.shared.noise.quanta[d])
+        if not scaling.lower[d] <= self.x[d] + TABLE_SIZE * step <= scaling.upper[d]:
+            step = -step
+        for j in range(context.count):
+            row_of(context, j)[d] = self.x[d] + place_of(j) * step
+    return True
+
+
+cdef void draw_direction(NoiseMeter* self, SolverContext* context) noexcept nogil:
+    cdef const SharedState* shared = context.shared
+    cdef int64_t i, d
+    cdef double wanted
+    fill(self.direction, 0, context.n)
+    for i in range(shared.continuous_count):
+        d = shared.continuous[i]
+        wanted = shared.measuring_direction[d] if self.attempts < MOST_ATTEMPTS // 2 else 0
+        self.direction[d] = (0.5 + 0.5 * uniform(&context.stream)) * (
+            wanted or 1 - 2 * below(&context.stream, 2))
+
+
+cdef bint begin_attempt(NoiseMeter* self, SolverContext* context) noexcept nogil:
+    cdef const Noise* noise = &context.shared.noise
+    draw_direction(self, context)
+    self.spacing = noise.spacing if noise.rough else 0
+    if context.shared.continuous_count == 0:
+        return send_line(self, context, REPEAT)
+    return send_line(self, context, TABLE if noise.rough else TRIPLE)
+
+
+cdef void start_noise_meter(
+    Solver* base, SolverContext* context, const Start* start,
+) noexcept nogil:
+    cdef NoiseMeter* self = <NoiseMeter*>base
+    from_user(scaling_of(context), start.x, self.x)
+    self.value, self.attempts, self.doubts_margins = start.cost, 0, False
+    context.shared.noise.last_cost = start.cost
+    begin_attempt(self, context)
+
+
+cdef inline bint is_straight(double a, double b, double c) noexcept nogil:
+    return a != b != c and fabs((c - b) - (b - a)) <= 1e-5 * fabs(c - a) + 1e-14 * fabs(a)
+
+
+cdef double table_deviation(const SolverContext* context) noexcept nogil:
+    """From the divided differences of third order, which cancel a parabola. NaN if too few."""
+    cdef double[TABLE_SIZE] t, f
+    cdef double weight, total, squares, scale = 0, variance = 0
+    cdef int64_t i, j, k, count = 0
+    for j in range(TABLE_SIZE):
+        if is_value(value_of(context, j)):
+            t[count], f[count] = place_of(j), value_of(context, j) - value_of(context, 0)
+            scale = max(scale, fabs(f[count]))
+            count += 1
+    for i in range(count - 3):
+        total = squares = 0
+        for j in range(i, i + 4):
+            weight = 1
+            for k in range(i, i + 4):
+                weight /= 1 if k == j else t[j] - t[k]
+            total, squares = total + weight * f[j] / scale, squares + weight * weight
+        variance += total * total / squares
+    return scale * sqrt(variance / (count - 3)) if count > 3 else NAN
+
+
+cdef void judge_margins(SolverContext* context) noexcept nogil:
+    """A probe must be about the geometric mean of the box and the constraint's own steps."""
+    cdef Noise* noise = &context.shared.noise
+    cdef int64_t k, m = context.margin_count
+    cdef const double* margins = context.margins
+    cdef double rise, bend
+    for k in range(m):
+        rise = fabs(margins[2 * m + k] - margins[k])
+        bend = fabs(margins[2 * m + k] - 2 * margins[m + k] + margins[k])
+        if 0 < rise < INFINITY and context.shared.doubted_margins[k]:
+            noise.least_probe = max(noise.least_probe, clip(
+                sqrt(MARGIN_SPACING * bend / rise), MARGIN_SPACING, COARSEST))
+
+
+cdef bint finish(NoiseMeter* self, SolverContext* context) noexcept nogil:
+    context.shared.noise.measurements += 1
+    self.spacing = MARGIN_SPACING
+    return self.doubts_margins and send_line(self, context, WIDE_TRIPLE)
+
+
+cdef bint try_another_line(NoiseMeter* self, SolverContext* context) noexcept nogil:
+    self.attempts += 1
+    if self.attempts < MOST_ATTEMPTS:
+        return begin_attempt(self, context)
+    return finish(self, context)
+
+
+cdef bint widen(NoiseMeter* self, SolverContext* context, Stage stage) noexcept nogil:
+    """On a plateau wider than any useful probe there is nothing to measure."""
+    self.spacing = max(self.spacing, FINEST) * context.tuning.widening
+    if not self.spacing < COARSEST:
+        return finish(self, context)
+    return send_line(self, context, stage)
+
+
+cdef bint judge_triple(NoiseMeter* self, SolverContext* context) noexcept nogil:
+    cdef double a = self.value, b = value_of(context, 1), c = value_of(context, 2)
+    cdef int64_t k, m = context.margin_count
+    for k in range(m if context.shared.noise.measurements == 0 else 0):
+        context.shared.doubted_margins[k] = not is_straight(
+            context.margins[k], context.margins[m + k], context.margins[2 * m + k])
+        self.doubts_margins |= context.shared.doubted_margins[k]
+    if not (is_value(b) and is_value(c)):
+        return try_another_line(self, context)
+    if is_straight(a, b, c):
+        return finish(self, context)
+    return widen(self, context, WIDENING) if a == b or b == c else send_line(self, context, TABLE)
+
+
+cdef bint judge_table(NoiseMeter* self, SolverContext* context) noexcept nogil:
+    cdef Noise* noise = &context.shared.noise
+    cdef int64_t j, ties = 0
+    for j in range(1, TABLE_SIZE):
+        ties += is_value(value_of(context, j)) and value_of(context, j) == value_of(context, j - 1)
+    if ties > TABLE_SIZE // 2:
+        return widen(self, context, TABLE)
+    cdef double deviation = table_deviation(context)
+    if not deviation < INFINITY:
+        return try_another_line(self, context)
+    record_noise(noise, context.tuning, self.value, deviation)
+    noise.spacing = self.spacing
+    if noise.rough or deviation < 1e-15 * fabs(self.value):
+        return finish(self, context)
+    noise.rough = True
+    return send_line(self, context, REPEAT)
+
+
+cdef bint step_noise_meter(Solver* base, SolverContext* context) noexcept nogil:
+    cdef NoiseMeter* self = <NoiseMeter*>base
+    cdef Noise* noise = &context.shared.noise
+    cdef double value = value_of(context, 0)
+    if self.stage == WIDE_TRIPLE:
+        judge_margins(context)
+        return False
+    if self.stage == REPEAT:
+        noise.random |= is_value(value) and is_value(self.value) and value != self.value
+        if noise.random and not noise.rough:
+            record_noise(noise, context.tuning, value, fabs(value - self.value))
+            noise.rough = True
+        return finish(self, context)
+    self.value = value
+    if not is_value(value):
+        return finish(self, context)
+    if self.stage == TRIPLE:
+        return judge_triple(self, context)
+    if self.stage == TABLE:
+        return judge_table(self, context)
+    if value_of(context, 1) == value or not is_value(value_of(context, 1)):
+        return widen(self, context, WIDENING)
+    return send_line(self, context, TABLE)
+
+
+cdef Solver* create_noise_meter(Store* store, SolverContext* context) noexcept nogil:
+    cdef NoiseMeter* self = <NoiseMeter*>allocate(store, 1, sizeof(NoiseMeter))
+    if self == NULL:
+        return NULL
+    self.base = Solver(start_noise_meter, step_noise_meter)
+    self.x, self.direction = reals(store, "x", context.n), reals(store, "direction", context.n)
+    keep_real(store, "value", &self.value)
+    keep_real(store, "spacing", &self.spacing)
+    keep_integer(store, "stage", &self.stage, TRIPLE, WIDE_TRIPLE)
+    keep_integer(store, "doubts_margins", &self.doubts_margins, 0, 1)
+    keep_count(store, "attempts", &self.attempts)
+    return <Solver*>self
+
+
+cdef bint send_steps(ResolutionMeter* self, SolverContext* context) noexcept nogil:
+    """The first row is x itself."""
+    cdef int64_t d
+    cdef double* row
+    copy(context.rows, self.x, context.n)
+    context.count = 1
+    for d in range(context.n):
+        if self.steps[d] and context.count < context.room:
+            row = row_of(context, context.count)
+            copy(row, self.x, context.n)
+            row[d] += self.steps[d] * (
+                1 if self.x[d] + self.steps[d] < scaling_of(context).upper[d] else -1)
+            self.variable_of_row[context.count] = d
+            context.count += 1
+    return context.count > 1
+
+
+cdef inline double first_step(const SolverContext* context, double x) noexcept nogil:
+    return context.tuning.widening * max(finest_step(x), context.shared.noise.spacing)
+
+
+cdef void start_resolution_meter(
+    Solver* base, SolverContext* context, const Start* start,
+) noexcept nogil:
+    cdef ResolutionMeter* self = <ResolutionMeter*>base
+    cdef int64_t i, d
+    from_user(scaling_of(context), start.x, self.x)
+    fill(self.steps, 0, context.n)
+    for i in range(context.shared.continuous_count):
+        d = context.shared.continuous[i]
+        self.steps[d] = first_step(context, self.x[d])
+    send_steps(self, context)
+
+
+cdef bint step_resolution_meter(Solver* base, SolverContext* context) noexcept nogil:
+    cdef ResolutionMeter* self = <ResolutionMeter*>base
+    cdef Noise* noise = &context.shared.noise
+    cdef double value = value_of(context, 0)
+    cdef int64_t j, d
+    for j in range(1, context.count):
+        d = self.variable_of_row[j]
+        if value_of(context, j) == value and FINEST < self.steps[d] < COARSEST:
+            self.steps[d] *= context.tuning.widening
+            continue
+        # A change that is lost in the value's own rounding says nothing of the variable.
+        if self.steps[d] > first_step(context, self.x[d]) and (
+                context.tuning.widening * max(deviation_at(noise, value), 1e-14 * fabs(value))
+                < fabs(value_of(context, j) - value) < INFINITY):
+            noise.quanta[d] = min(self.steps[d], COARSEST)
+            noise.rough, noise.level_count = True, 0  # earlier tables missed this variable
+        self.steps[d] = 0
+    return is_value(value) and send_steps(self, context)
+
+
+cdef Solver* create_resolution_meter(Store* store, SolverContext* context) noexcept nogil:
+    cdef ResolutionMeter* self = <ResolutionMeter*>allocate(store, 1, sizeof(ResolutionMeter))
+    if self == NULL:
+        return NULL
+    self.base = Solver(start_resolution_meter, step_resolution_meter)
+    self.x, self.steps = reals(store, "x", context.n), reals(store, "steps", context.n)
+    self.variable_of_row = integers(store, "variable_of_row", context.room, 0, context.n - 1)
+    return <Solver*>self

@@ -1,0 +1,38 @@
+# The points of one round, gathered from the solvers' rows, and the way back for their results.
+#
+# A row becomes a point of the user's here. If the cache knows that point, the row has its result at
+# once. Rows that ask for the same point share one evaluation.
+from libc.stdint cimport int64_t, uint64_t
+
+from fsp._core.engine.store cimport Store
+from fsp._core.engine.strategy cimport Batch
+from fsp._core.solvers.solver cimport SharedState, SolverContext
+from fsp._core.strategies.adaptive.cache cimport Cache
+
+
+cdef struct Round:
+    SharedState* shared
+    Cache cache
+    int64_t room, count
+    double* points
+    int64_t* owners  # the number of the solver that asked for each
+    int64_t favourite  # the point that wins a tie with the best, or -1
+    double combinations  # points in the box; +inf unless all variables are whole
+    int64_t swept  # combinations that the search for a new one has passed
+    uint64_t stream
+
+cdef extern void open_round(
+    Round* self, Store* store, SharedState* shared, int64_t room,
+) noexcept nogil
+cdef extern void begin_round(Round* self) noexcept nogil
+# Row j as the objective would get it.
+cdef extern void place_row(const SolverContext* context, int64_t j, double* point) noexcept nogil
+# Takes the context's waiting rows, until the round has `limit` points. Returns how many it took.
+cdef extern int64_t take_rows(
+    Round* self, SolverContext* context, int64_t limit, int64_t owner,
+) noexcept nogil
+# Adds a point that no solver asked for and, if possible, that is new. False if none is left.
+cdef extern bint add_new_point(Round* self, int64_t owner) noexcept nogil
+cdef extern void store_results(Round* self, const Batch* batch) noexcept nogil
+# Gives the context the results of the rows that were taken from it.
+cdef extern void answer_rows(const Round* self, SolverContext* context) noexcept nogil

@@ -1,0 +1,168 @@
+from libc.math cimport INFINITY, ceil, floor, rint
+
+from fsp._core.engine.store cimport (
+    enter, integers, keep_count, keep_integer, keep_stream, leave, unset_reals)
+from fsp._core.engine.strategy cimport Domain
+from fsp._core.solvers.scaling cimport LINEAR, Scaling, to_user
+from fsp._core.solvers.solver cimport row_of, scaling_of, take_result
+from fsp._core.strategies.adaptive.cache cimport (
+    add_entry, find_entry, key_of, make_room, open_cache, result_of)
+from fsp._core.strategies.adaptive.slot cimport MOST_SOLVERS
+from fsp._core.support.rng cimport uniform
+from fsp._core.support.scalar cimport between, clip, copy
+
+
+cdef enum:
+    # Numbers in the cache. Whole numbers come round again much later than others do.
+    CACHE_NUMBERS = 1 << 17
+    GRID_CACHE_NUMBERS = 1 << 21
+    RANDOM_TRIES = 20
+
+
+cdef inline double whole_count(const Domain* domain, int64_t d) noexcept nogil:
+    return max(floor(domain.upper[d]) - ceil(domain.lower[d]) + 1, 1.0)
+
+
+cdef int64_t cache_room(const Round* self, int64_t width) noexcept nogil:
+    cdef const Domain* domain = self.shared.domain
+    cdef double expected = min(self.combinations, domain.budget * (1.0 if width == 1 else 4.0))
+    cdef double most = GRID_CACHE_NUMBERS if self.combinations < INFINITY else CACHE_NUMBERS
+    return 2 * self.room + <int64_t>min(expected, most / (width + 1))
+
+
+cdef void open_round(Round* self, Store* store, SharedState* shared, int64_t room) noexcept nogil:
+    cdef const Domain* domain = shared.domain
+    cdef int64_t d, m = domain.inequalities + domain.equalities, width = 2 + m if m else 1
+    self.shared, self.room, self.combinations = shared, room, 1
+    for d in range(domain.n):
+        self.combinations *= whole_count(domain, d) if domain.whole[d] else INFINITY
+    self.points = unset_reals(store, "points", room * domain.n)
+    self.owners = integers(store, "owners", room, 0, MOST_SOLVERS - 1)
+    keep_integer(store, "count", &self.count, 0, room)
+    keep_integer(store, "favourite", &self.favourite, -1, room - 1)
+    keep_count(store, "swept", &self.swept)
+    keep_stream(store, "stream", &self.stream)
+    enter(store, "cache", -1)
+    open_cache(&self.cache, store, cache_room(self, width), width)
+    leave(store)
+
+
+cdef void begin_round(Round* self) noexcept nogil:
+    self.count, self.favourite = 0, -1
+    make_room(&self.cache, self.room)
+
+
+cdef inline void round_integers(const Domain* domain, double* point) noexcept nogil:
+    cdef int64_t d
+    for d in range(domain.n):
+        if domain.whole[d]:
+            point[d] = clip(rint(point[d]), ceil(domain.lower[d]), floor(domain.upper[d]))
+
+
+cdef void place_row(const SolverContext* context, int64_t j, double* point) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef const Domain* domain = context.shared.domain
+    to_user(scaling, row_of(context, j), point)
+    if scaling.logarithmic_count:
+        context.kernel.clip_rows(point, domain.lower, domain.upper, context.n, 1)
+    if context.shared.continuous_count < context.n:
+        round_integers(domain, point)
+
+
+cdef inline void send(Round* self, uint64_t key, int64_t owner) noexcept nogil:
+    """The point is in place already. The round's points are the cache's last entries."""
+    add_entry(&self.cache, key)
+    self.owners[self.count] = owner
+    self.count += 1
+
+
+cdef inline void answer(
+    const Round* self, SolverContext* context, int64_t j, const double* point, int64_t entry,
+) noexcept nogil:
+    cdef const double* result = result_of(&self.cache, entry)
+    take_result(context, j, point, result[0], result[context.margin_count > 0], result + 2)
+
+
+cdef int64_t take_rows(
+    Round* self, SolverContext* context, int64_t limit, int64_t owner,
+) noexcept nogil:
+    cdef int64_t entry, j = context.answered + context.taken, first = j
+    cdef int64_t first_entry = self.cache.count - self.count
+    cdef bint repeats = context.repeats or self.shared.noise.random
+    cdef double* point
+    cdef uint64_t key
+    while j < context.count and self.count < limit:
+        point = self.points + self.count * context.n
+        place_row(context, j, point)
+        key = key_of(point, context.n)
+        entry = -1 if repeats else find_entry(&self.cache, key)
+        context.sources[j] = self.count if entry < 0 else max(entry - first_entry, -1)
+        if entry < 0:
+            self.favourite = self.count if context.wins_ties else self.favourite
+            send(self, key, owner)
+        elif entry < first_entry:
+            answer(self, context, j, point, entry)
+        if context.taken or context.sources[j] >= 0:
+            context.taken += 1
+        else:
+            context.answered += 1
+        j += 1
+    return j - first
+
+
+cdef void write_combination(const Round* self, int64_t number, double* point) noexcept nogil:
+    cdef const Domain* domain = self.shared.domain
+    cdef int64_t d, count
+    for d in range(domain.n):
+        count = <int64_t>whole_count(domain, d)
+        point[d] = ceil(domain.lower[d]) + number % count
+        number //= count
+    round_integers(domain, point)
+
+
+cdef bint add_new_point(Round* self, int64_t owner) noexcept nogil:
+    cdef const Domain* domain = self.shared.domain
+    cdef const Scaling* scaling = &self.shared.scalings[LINEAR]
+    cdef double* point = self.points + self.count * domain.n
+    cdef bint sweeps = self.combinations <= self.cache.room and not self.cache.forgets
+    cdef int64_t d, tries = 0
+    cdef uint64_t key
+    while True:
+        tries += 1
+        if tries <= RANDOM_TRIES or not sweeps:
+            for d in range(domain.n):
+                point[d] = between(scaling.lower[d], scaling.upper[d], uniform(&self.stream))
+            to_user(scaling, point, point)
+            round_integers(domain, point)
+        elif self.swept < self.combinations:
+            write_combination(self, self.swept, point)
+            self.swept += 1
+        else:
+            return False
+        key = key_of(point, domain.n)
+        if (self.shared.noise.random or find_entry(&self.cache, key) < 0
+                or (tries > RANDOM_TRIES and not sweeps)):
+            send(self, key, owner)
+            return True
+
+
+cdef void store_results(Round* self, const Batch* batch) noexcept nogil:
+    cdef int64_t j, m = self.cache.width - 2
+    cdef double* result
+    self.cache.count = max(self.cache.count, self.count)  # whatever a checkpoint held
+    for j in range(self.count):
+        result = result_of(&self.cache, self.cache.count - self.count + j)
+        result[0] = batch.ranks[j]
+        if m > 0:
+            result[1] = batch.values[j]
+            copy(result + 2, batch.margins + j * m, m)
+
+
+cdef void answer_rows(const Round* self, SolverContext* context) noexcept nogil:
+    cdef int64_t j, source, end = min(context.answered + context.taken, context.room)
+    for j in range(context.answered, end):
+        source = context.sources[j]
+        if 0 <= source < self.count:
+            answer(self, context, j, self.points + source * context.n,
+                   self.cache.count - self.count + source)
+    context.answered, context.taken = end, 0

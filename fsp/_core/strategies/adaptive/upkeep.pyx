@@ -1,0 +1,52 @@
+from fsp._core.engine.store cimport keep_integer, reals
+from fsp._core.solvers.bound_approach cimport has_reached_inset
+from fsp._core.solvers.scaling cimport LINEAR
+from fsp._core.solvers.solver cimport SolverContext, Start, open_context
+from fsp._core.strategies.adaptive.portfolio cimport solver_type
+from fsp._core.strategies.adaptive.slot cimport (
+    BOUND_APPROACH, IDLE, NOISE_METER, RESOLUTION_METER, add_solver, declare_slot, start_solver,
+    step_solver)
+from fsp._core.support.scalar cimport copy
+
+
+cdef enum:
+    UPKEEP_ROOM = 16
+
+
+cdef void open_upkeep(Upkeep* self, Store* store, SharedState* shared) noexcept nogil:
+    cdef int64_t number
+    open_context(&self.slot.context, store, shared, UPKEEP_ROOM)
+    for number in range(NOISE_METER, BOUND_APPROACH + 1):
+        add_solver(&self.slot, store, number, solver_type(number, False))
+    declare_slot(&self.slot, store, 1)
+    self.slope_point = reals(store, "slope_point", shared.domain.n)
+    keep_integer(store, "best_moved", &self.best_moved, 0, 1)
+    keep_integer(store, "resolution_is_due", &self.resolution_is_due, 0, 1)
+
+
+cdef inline bint begin(Upkeep* self, int64_t number, const double* x, double cost) noexcept nogil:
+    cdef SolverContext* context = &self.slot.context
+    context.scaling_kind = LINEAR
+    if context.shared.domain.equalities:
+        copy(context.penalties, context.shared.penalties, context.shared.domain.equalities)
+    start_solver(&self.slot, number, Start(x, cost, 0, 0, 0))
+    return True
+
+
+cdef bint advance_upkeep(Upkeep* self) noexcept nogil:
+    cdef SharedState* shared = self.slot.context.shared
+    if self.slot.solver != IDLE:
+        if step_solver(&self.slot):
+            return True
+        shared.measuring &= self.slot.solver != NOISE_METER
+        self.slot.solver, self.slot.context.count = IDLE, 0
+    if shared.measuring:
+        return begin(self, NOISE_METER, shared.measuring_point, shared.measuring_cost)
+    if self.resolution_is_due:
+        self.resolution_is_due = False
+        return begin(self, RESOLUTION_METER, self.slope_point, 0)
+    if self.best_moved:
+        self.best_moved = False
+        if has_reached_inset(shared, shared.best):
+            return begin(self, BOUND_APPROACH, shared.best, shared.best_rank)
+    return False
