@@ -1,5 +1,6 @@
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
+from libc.string cimport memcmp
 
 from fsp._core.engine.store cimport allocate, keep_count, keep_integer, keep_real, reals, scratch
 from fsp._core.solvers.linearization cimport (
@@ -12,6 +13,7 @@ from fsp._core.support.scalar cimport clip, copy
 
 
 cdef const double ROUNDING = 1e-13  # a distance below which Newton's steps are only luck
+cdef const double JACOBIAN_OFFSET = 3e-5
 cdef const double SLOW = 0.1  # of the last distance; more calls for a new Jacobian
 cdef const double FREE_GAP = 0.01  # a variable nearer to its bound moves less, so as to stay there
 
@@ -20,11 +22,12 @@ cdef struct Repair:
     Linearization linear
     QP qp
     double* x
+    double* anchor  # the point whose probes the Jacobian serves
     double* margins  # at x
     double* last_margins
     double* weights  # scratch
     double distance  # at the last step
-    int64_t probing, has_jacobian
+    int64_t probing, has_jacobian, aligning
     int64_t tries, jacobians, near_misses
 
 
@@ -56,7 +59,7 @@ cdef bint renew_jacobian(Repair* self, SolverContext* context) noexcept nogil:
     for i in range(context.shared.continuous_count):
         d = context.shared.continuous[i]
         self.linear.x[d] = clip(
-            self.x[d] + context.tuning.thin_width * (2 * uniform(&context.stream) - 1),
+            self.x[d] + JACOBIAN_OFFSET * (2 * uniform(&context.stream) - 1),
             scaling.lower[d], scaling.upper[d])
     self.probing = self.has_jacobian = True
     self.jacobians += 1
@@ -81,7 +84,9 @@ cdef void pose(Repair* self, const SolverContext* context) noexcept nogil:
             continue
         for d in range(context.n):
             normal[d] /= length
-        if context.shared.thin[k] == FOLDED:
+        if self.aligning:
+            self.qp.low[k] = self.qp.high[k] = -self.margins[k] / length
+        elif context.shared.thin[k] == FOLDED:
             self.qp.low[k] = self.qp.high[k] = -max(self.margins[k], 0.0) / length
         else:  # the slack keeps the error of the differences from setting two sides at odds
             self.qp.high[k] = -self.margins[k] / length * (1 if self.margins[k] > 0 else 1.001)
@@ -99,8 +104,13 @@ cdef bint send_step(Repair* self, SolverContext* context) noexcept nogil:
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t i, k, d
     cdef double dither
-    self.distance = 0
+    self.distance = INFINITY if self.aligning else 0
     for k in range(context.shared.domain.inequalities):
+        if self.aligning:
+            self.margins[k] = 0
+            for d in range(context.n):
+                self.margins[k] += (self.linear.jacobian[k * context.stride + d]
+                                    * (self.x[d] - self.anchor[d]))
         self.distance = max(self.distance, distance_to(self, context, k))
     self.near_misses += self.distance < ROUNDING * (1 + magnitude(self.x, context.n))
     pose(self, context)
@@ -115,7 +125,7 @@ cdef bint send_step(Repair* self, SolverContext* context) noexcept nogil:
                          scaling.lower[d], scaling.upper[d])
     copy(self.last_margins, self.margins, context.shared.domain.inequalities)
     copy(context.rows, self.x, context.n)
-    context.count, self.probing = 1, False
+    context.count, self.probing, self.aligning = 1, False, False
     return True
 
 
@@ -125,6 +135,16 @@ cdef void start_repair(Solver* base, SolverContext* context, const Start* start)
     copy(context.rows, self.x, context.n)
     context.count, self.probing = 1, False
     self.tries = self.jacobians = self.near_misses = 0
+    self.aligning = (start.size == 2
+                     and memcmp(start.x, start.x + context.n, context.n * sizeof(double)) != 0)
+    if not self.aligning:
+        return
+    from_user(scaling_of(context), start.x + context.n, self.weights)
+    if self.has_jacobian and not memcmp(self.weights, self.anchor, context.n * sizeof(double)):
+        send_step(self, context)
+    else:
+        copy(self.anchor, self.weights, context.n)
+        renew_jacobian(self, context)
 
 
 cdef bint step_repair(Solver* base, SolverContext* context) noexcept nogil:
@@ -145,7 +165,7 @@ cdef bint step_repair(Solver* base, SolverContext* context) noexcept nogil:
     self.tries += 1
     if (self.tries > context.tuning.repair_tries * (1 + min(thin * thin, 36))
             or self.jacobians > context.tuning.repair_jacobians):
-        shared.failed_repairs += self.near_misses > 0
+        shared.failed_repairs += 1
         return False
     if not self.has_jacobian or (self.tries > 1 and is_slow(self, context)):
         return renew_jacobian(self, context)
@@ -162,6 +182,8 @@ cdef Solver* create_repair(Store* store, SolverContext* context) noexcept nogil:
     allocate_qp(&self.qp, store, context.kernel, context.n, m)
     self.x, self.weights = reals(store, "x", context.stride), scratch(store, context.n)
     self.margins, self.last_margins = reals(store, "levels", m), reals(store, "last_levels", m)
+    self.anchor = reals(store, "anchor", context.n)
+    keep_integer(store, "aligning", &self.aligning, 0, 1)
     keep_real(store, "distance", &self.distance)
     keep_integer(store, "probing", &self.probing, 0, 1)
     keep_integer(store, "has_jacobian", &self.has_jacobian, 0, 1)

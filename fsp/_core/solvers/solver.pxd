@@ -37,6 +37,7 @@ cdef struct SharedState:
     int64_t batch  # this many points take no more rounds than one
     bint has_decades  # whether the logarithmic scaling differs from the linear one
     bint favours_decades, has_zero_bound
+    int64_t favours_depth  # the opening sample was flat, except close to bounds of zero
     double* insets  # in the user's units; a lower and an upper for each variable
     int64_t continuous_count
     int64_t* continuous  # the variables that are not whole, and have digits for differences
@@ -57,6 +58,8 @@ cdef struct SharedState:
     # Of the inequalities:
     int64_t* thin
     int64_t has_thin, has_interior
+    # The last that a descent found violated had no gradient, as flags have none.
+    int64_t flat_margins
     int64_t repairs, failed_repairs
 
 # One solver's view. Solvers that take turns share a context; those that run side by side do not.
@@ -74,6 +77,7 @@ cdef struct SolverContext:
     double* margins
     double* penalties  # the shared ones, as they were when the episode began
     const double* multipliers  # Lagrange's, if a solver of this context estimates them
+    const double* iterate  # likewise: the scaled point around which it probes
     double* best  # the point of least cost in this episode, in the user's coordinates
     double best_cost, best_rank
     int64_t has_best
@@ -143,3 +147,12 @@ cdef inline bint is_value(double cost) noexcept nogil:
 cdef inline double resolution(const SharedState* shared, double cost) noexcept nogil:
     """Differences in cost below this mean nothing."""
     return 4e-16 * fabs(cost) + (deviation_at(&shared.noise, cost) if shared.noise.rough else 0)
+
+
+cdef inline bint is_blind(const SharedState* shared) noexcept nogil:
+    """Whether a feasible point is still to be found, with no gradient to lead there."""
+    return shared.flat_margins and shared.best_rank > WORST_FEASIBLE
+
+
+cdef inline bint repairs_are_hopeless(const SharedState* shared) noexcept nogil:
+    return shared.failed_repairs > shared.tuning.hopeless_repairs * (1 + 0.01 * shared.repairs)

@@ -71,11 +71,13 @@ cdef void open_shared_state(
     if domain.inequalities:
         keep_integer(store, "has_thin", &shared.has_thin, 0, 1)
         keep_integer(store, "has_interior", &shared.has_interior, 0, 1)
+        keep_integer(store, "flat_margins", &shared.flat_margins, 0, 1)
         keep_count(store, "repairs", &shared.repairs)
         keep_count(store, "failed_repairs", &shared.failed_repairs)
     keep_real(store, "best_rank", &shared.best_rank)
     keep_real(store, "spread", &shared.spread)
     keep_real(store, "measuring_cost", &shared.measuring_cost)
+    keep_integer(store, "favours_depth", &shared.favours_depth, 0, 1)
     keep_integer(store, "measuring", &shared.measuring, 0, 1)
     keep_integer(store, "additive", &shared.separable, 0, 1)
     if store.failure:

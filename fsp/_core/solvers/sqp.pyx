@@ -450,6 +450,17 @@ cdef bint measure(SQP* self, SolverContext* context) noexcept nogil:
     return True
 
 
+cdef bint has_flat_violations(const SQP* self, SolverContext* context) noexcept nogil:
+    cdef int64_t k, violated = 0, sloping = 0
+    for k in range(context.shared.domain.inequalities):
+        if not self.levels[k] <= 0:
+            violated += 1
+            sloping += largest_entry(gradient(self, k), context.n) > 0
+    if violated:
+        context.shared.flat_margins = not sloping
+    return violated > 0 and sloping == 0
+
+
 cdef bint step_sqp(Solver* base, SolverContext* context) noexcept nogil:
     cdef SQP* self = <SQP*>base
     cdef int64_t j
@@ -466,6 +477,8 @@ cdef bint step_sqp(Solver* base, SolverContext* context) noexcept nogil:
         self, context, self.levels, context.shared.domain.inequalities) <= 0
     if self.restoring:
         self.can_learn = False
+        if has_flat_violations(self, context):
+            return False
     elif not is_value(self.levels[context.margin_count]):
         return False
     elif not self.measured and is_unmeasured(
@@ -479,5 +492,5 @@ cdef Solver* create_sqp(Store* store, SolverContext* context) noexcept nogil:
     if self != NULL:
         self.base = Solver(start_sqp, step_sqp)
         allocate_state(self, store, context)
-        context.multipliers = self.multipliers
+        context.multipliers, context.iterate = self.multipliers, self.x
     return <Solver*>self

@@ -6,7 +6,7 @@ episode advances as far in each round as it would alone.
 """
 from libc.stdint cimport int64_t
 
-from fsp._core.engine.ledger cimport admits
+from fsp._core.engine.ledger cimport WORST_FEASIBLE, admits
 from fsp._core.engine.settings cimport whole_setting
 from fsp._core.engine.status cimport CONVERGED, RUNNING
 from fsp._core.engine.store cimport (
@@ -87,6 +87,8 @@ cdef void observe(Strategy* base, int64_t k, const Batch* batch) noexcept nogil:
                 j == self.round.favourite and batch.ranks[j] == shared.best_rank):
             best, shared.best_rank = j, batch.ranks[j]
             self.gains[owner] += 1
+        elif batch.ranks[j] == shared.best_rank > WORST_FEASIBLE and m:
+            best = j  # a constraint that only says yes or no has plateaus to drift across
         # The meters' points lie so close together that they would only crowd the others out.
         if shared.archive.room and is_value(batch.ranks[j]) and owner < NOISE_METER:
             add_to_archive(&shared.archive, self.round.points + j * domain.n, batch.ranks[j])
@@ -202,6 +204,9 @@ cdef Progress advance(Strategy* base) noexcept nogil:
     for k in range(self.slot_count + (self.shared.batch > 1)):
         answer_rows(&self.round, offering_context(&self.slots[k]))
     self.points += self.round.count
+    if self.slots[0].repairing:  # or hopeless repairs would keep the search from ever ending
+        self.portfolio.scheduler.points += (
+            self.round_number % <int64_t>self.shared.tuning.repairs_per_point == 0)
     self.round_number += 1
     if self.points - self.iteration_start >= ITERATION * self.shared.domain.n:
         progress.iteration_ended, self.iteration_start = True, self.points

@@ -6,11 +6,11 @@ from fsp._core.engine.store cimport MOST_COUNT
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.cmaes cimport default_population
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC
-from fsp._core.solvers.solver cimport SolverContext, Start, is_value
+from fsp._core.solvers.solver cimport SolverContext, Start, is_blind, is_value, repairs_are_hopeless
 from fsp._core.solvers.sqp cimport suits_sqp
 from fsp._core.strategies.adaptive.portfolio cimport EpisodeKind, models_pay, solver_type
 from fsp._core.strategies.adaptive.scheduler cimport (
-    GUESS, OPENING, assign_episode, choose_scaling, lies_deep, remaining, settle_episode)
+    GUESS, MULTISTART, OPENING, assign_episode, choose_scaling, remaining, settle_episode)
 from fsp._core.strategies.adaptive.slot cimport (
     BRENT_STEP, DESCENT, IDLE, INTERIOR_SEARCH, SAMPLER, SURROGATE_CMA_ES, TRUST_REGION, add_repair,
     add_solver, declare_slot, reset_rows, start_solver)
@@ -58,9 +58,10 @@ cdef void begin_episode(Portfolio* portfolio, Slot* slot) noexcept nogil:
     context.best_cost = context.best_rank = INFINITY
     context.has_best = False
     reset_rows(context)
-    # Now and then the inequalities are taken as they are, since a band has a better side.
-    slot.repairs_rows = slot.repair != NULL and shared.has_thin and (
-        uniform(&context.stream) < shared.tuning.repaired_share)
+    # Now and then the inequalities are taken as they are, in case they have room elsewhere.
+    slot.repairs_rows = (slot.repair != NULL and shared.has_thin
+                         and not repairs_are_hopeless(shared)
+                         and (uniform(&context.stream) < shared.tuning.repaired_share))
     context.to_beat = shared.best_rank if is_value(shared.best_rank) else INFINITY
     context.scaling_kind = choose_scaling(&portfolio.scheduler, context)
     if shared.domain.equalities:
@@ -115,8 +116,8 @@ cdef bint follow_sample(Portfolio* portfolio, Slot* slot, bint can_descend) noex
     cdef double samples = t.separable_axis_samples if shared.separable else t.integer_axis_samples
     cdef bint by_axes = not can_descend
     if slot.kind == OPENING:
-        context.scaling_kind = (DEEP if lies_deep(shared) else LOGARITHMIC if shared.favours_decades
-                                else LINEAR)
+        context.scaling_kind = (DEEP if shared.favours_depth else LOGARITHMIC
+                                if shared.favours_decades else LINEAR)
         by_axes |= shared.separable
     record_visit(&portfolio.visited, context.best, &context.stream)
     if (by_axes and is_value(context.best_cost) and t.brent_step_weight
@@ -151,6 +152,8 @@ cdef bint needs_interior(const Portfolio* portfolio, const Slot* slot) noexcept 
 cdef bint start_next_solver(Portfolio* portfolio, Slot* slot) noexcept nogil:
     cdef bint can_descend = has_descent(portfolio.shared) and (
         slot.has_sqp or is_value(slot.context.best_cost))
+    if is_blind(portfolio.shared) and slot.kind != MULTISTART:
+        return False
     if slot.solver == SAMPLER and needs_interior(portfolio, slot):
         portfolio.interior_searches += 1
         slot.repairs_rows = False
@@ -162,6 +165,10 @@ cdef bint start_next_solver(Portfolio* portfolio, Slot* slot) noexcept nogil:
         return follow_sample(portfolio, slot, can_descend)
     if slot.solver == DESCENT and slot.repairs_rows and is_value(slot.context.best_rank):
         portfolio.clean_descents += slot.failed_repairs == portfolio.shared.failed_repairs
+        if slot.context.best_rank < slot.rank_before:  # a band has a better side
+            slot.repairs_rows = False
+            descend(slot, slot.context.tuning.polish_radius)
+            return True
     if slot.solver == DESCENT or not can_descend:
         return False
     if (slot.has_sqp or slot.context.best_rank < slot.rank_before

@@ -1,6 +1,7 @@
 """To add a solver, give it a row in `list_episodes`, and a function that begins its episode."""
 from libc.math cimport INFINITY, sqrt
 
+from fsp._core.engine.ledger cimport WORST_FEASIBLE
 from fsp._core.engine.store cimport MOST_COUNT, keep_count, keep_real, scratch
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.bfgs cimport create_bfgs
@@ -152,7 +153,8 @@ cdef void begin_hop(Portfolio* self, Slot* slot) noexcept nogil:
         self.scheduler.neighbours_left -= 1
         if start_neighbour(slot.solvers[SAMPLER], context, self.scheduler.neighbours_left):
             return
-    if not slot.has_sqp:  # choosing among several would shun the far side of a constraint
+    # Choosing among several would shun the far side of a constraint, once some point meets them.
+    if not slot.has_sqp or self.shared.best_rank > WORST_FEASIBLE:
         size += <int64_t>(t.hops_per_variable * min(context.n, t.most_sample_variables)
                           * uniform(&context.stream))
     start_hops(slot.solvers[SAMPLER], context, size)

@@ -3,7 +3,7 @@ from libc.math cimport INFINITY, fabs
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
 from fsp._core.engine.store cimport allocate, keep_integer
 from fsp._core.engine.strategy cimport Domain
-from fsp._core.solvers.scaling cimport LINEAR, SIDE, VERBATIM, Scaling, from_user, to_user
+from fsp._core.solvers.scaling cimport DEEP, LINEAR, SIDE, VERBATIM, Scaling, from_user, to_user
 from fsp._core.solvers.solver cimport (
     SharedState, Start, is_value, row_of, scaling_of, wait_for_noise)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
@@ -153,6 +153,22 @@ cdef void measure_objective(Sampler* self, SolverContext* context) noexcept nogi
                         and interaction <= rounding < context.tuning.separable_signal * change)
 
 
+cdef bint is_flat_but_deep(const Sampler* self, const SolverContext* context) noexcept nogil:
+    """Whether the best sample is a deep one, and the linear ones hardly differ beside it."""
+    cdef int64_t i, seen = 0, linear = 0
+    cdef double least = 0, best = context.costs[self.order[0]]
+    for i in range(context.count):
+        linear += opening_scaling(i) == LINEAR
+    for i in range(context.count if opening_scaling(self.order[0]) == DEEP else 0):
+        if opening_scaling(self.order[i]) == LINEAR:
+            least = context.costs[self.order[i]] if seen == 0 else least
+            seen += 1
+            if 2 * seen > linear:
+                return (not context.costs[self.order[i]] - least
+                        >= context.tuning.flat_share * (least - best))
+    return False
+
+
 cdef void guess_penalties(SolverContext* context) noexcept nogil:
     """At first, an equality's typical violation costs a few times the values' spread."""
     cdef const Domain* domain = context.shared.domain
@@ -179,6 +195,8 @@ cdef bint step_sample(Solver* base, SolverContext* context) noexcept nogil:
     if self.opening:
         measure_objective(self, context)
         guess_penalties(context)
+        shared.favours_depth = (shared.has_zero_bound and not context.margin_count
+                                and is_flat_but_deep(self, context))
         for j in range(context.count if shared.domain.inequalities else 0):
             shared.has_interior |= context.costs[j] <= WORST_FEASIBLE
         if (is_value(context.best_cost) and not shared.domain.equalities

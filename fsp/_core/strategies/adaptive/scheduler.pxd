@@ -25,7 +25,8 @@ cdef struct Terms:
     double credit  # at the start
     # Factors on the weight, where the problem is so:
     double constrained, separable, noisy
-    double neighbour_weight  # if not 0, the weight while the best has untried integer neighbours
+    # If not 0, the weight while the best has untried integer neighbours, or the search is blind.
+    double neighbour_weight
 
 cdef struct Scheduler:
     const SharedState* shared
@@ -49,8 +50,6 @@ cdef extern void open_scheduler(
 # Returns the kind that is most due, and charges it.
 cdef extern int64_t assign_episode(Scheduler* self) noexcept nogil
 cdef extern int64_t choose_scaling(const Scheduler* self, SolverContext* context) noexcept nogil
-# Whether the best point is too near a bound of zero for the ordinary logarithms to tell.
-cdef extern bint lies_deep(const SharedState* shared) noexcept nogil
 cdef extern void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil
 cdef extern bint has_stopped_paying(const Scheduler* self, bint episode_ended) noexcept nogil
 

@@ -1,10 +1,10 @@
 from libc.math cimport INFINITY, fabs
 
-from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE
+from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE, WORST_FEASIBLE, total_violation
 from fsp._core.engine.store cimport MOST_COUNT, declare, keep_count, keep_integer, keep_real, reals
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, Scaling
-from fsp._core.solvers.solver cimport is_value, resolution
+from fsp._core.solvers.solver cimport is_blind, is_value, resolution
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport copy, half_side
@@ -39,6 +39,8 @@ cdef double weight(const Scheduler* self, int64_t kind) noexcept nogil:
         prior *= terms.constrained
     if terms.neighbour_weight and self.neighbours_left:
         prior = terms.neighbour_weight
+    if terms.neighbour_weight and is_blind(shared):
+        prior = shared.tuning.blind_factor * terms.neighbour_weight
     if shared.separable:
         prior *= terms.separable
     if shared.noise.random:
@@ -73,6 +75,18 @@ cdef int64_t assign_episode(Scheduler* self) noexcept nogil:
     return kind
 
 
+cdef bint lies_deep(const Scheduler* self) noexcept nogil:
+    """Whether the landmark is too near a bound of zero for the ordinary logarithms to tell."""
+    cdef const SharedState* shared = self.shared
+    cdef const Scaling* scaling = &shared.scalings[LOGARITHMIC]
+    cdef int64_t i, d
+    for i in range(scaling.logarithmic_count if shared.has_zero_bound else 0):
+        d = scaling.logarithmic[i]
+        if 0 < fabs(self.landmark[d]) < scaling.offset[d]:
+            return True
+    return False
+
+
 cdef int64_t choose_scaling(const Scheduler* self, SolverContext* context) noexcept nogil:
     cdef const Tuning* tuning = context.tuning
     cdef double prior = tuning.logarithmic_weight
@@ -82,22 +96,13 @@ cdef int64_t choose_scaling(const Scheduler* self, SolverContext* context) noexc
         prior = tuning.constrained_logarithmic_weight
     cdef double linear = self.scaling_credits[LINEAR] + tuning.linear_weight
     cdef double logarithmic = self.scaling_credits[LOGARITHMIC] + prior
-    cdef double deep = self.shared.has_zero_bound * (self.scaling_credits[DEEP] + (
-        tuning.named_decades_weight if lies_deep(self.shared) else tuning.deep_share * prior))
+    cdef double deep = self.shared.has_zero_bound * (
+        self.scaling_credits[DEEP] + (tuning.named_decades_weight if self.shared.favours_depth
+        else prior * (1 if lies_deep(self) else tuning.deep_share)))
     if not self.shared.has_decades:
         return LINEAR
     cdef double drawn = uniform(&context.stream) * (linear + logarithmic + deep)
     return DEEP if drawn < deep else LOGARITHMIC if drawn < deep + logarithmic else LINEAR
-
-
-cdef bint lies_deep(const SharedState* shared) noexcept nogil:
-    cdef const Scaling* scaling = &shared.scalings[LOGARITHMIC]
-    cdef int64_t i, d
-    for i in range(scaling.logarithmic_count if shared.has_zero_bound else 0):
-        d = scaling.logarithmic[i]
-        if 0 < fabs(shared.best[d]) < scaling.offset[d]:
-            return True
-    return False
 
 
 cdef bint is_elsewhere(const Scheduler* self, const double* point) noexcept nogil:
@@ -118,7 +123,10 @@ cdef bint is_gain(const Scheduler* self, double rank, bint elsewhere) noexcept n
     cdef double gain = self.landmark_rank - rank
     cdef int64_t k
     if not is_value(self.landmark_rank):
-        return gain > shared.tuning.violation_gain * rank
+        if not (rank > WORST_FEASIBLE and gain > 0 and self.landmark_rank < INFINITY):
+            return gain > 0
+        return gain > shared.tuning.violation_gain * rank or total_violation(rank) < (
+            shared.tuning.less_violation * total_violation(self.landmark_rank))
     if gain <= max(shared.tuning.relative_gain * fabs(rank), resolution(shared, rank)):
         return False
     for k in range(shared.domain.equalities):  # this much can come of using up their tolerance

@@ -1,8 +1,9 @@
 from fsp._core.engine.store cimport (
     allocate, enter, keep_count, keep_integer, keep_real, leave, scratch)
 from fsp._core.solvers.repair cimport create_repair
-from fsp._core.solvers.scaling cimport from_user
-from fsp._core.solvers.solver cimport open_context, row_of, scaling_of, take_result
+from fsp._core.solvers.scaling cimport from_user, to_user
+from fsp._core.solvers.solver cimport (
+    open_context, repairs_are_hopeless, row_of, scaling_of, take_result)
 from fsp._core.strategies.adaptive.round cimport place_row
 from fsp._core.support.rng cimport derive
 
@@ -19,7 +20,7 @@ cdef void add_solver(Slot* self, Store* store, int64_t number, SolverType solver
 
 
 cdef void add_repair(Slot* self, Store* store) noexcept nogil:
-    self.point = scratch(store, self.context.n)
+    self.point = scratch(store, 2 * self.context.n)
     self.repair_context = <SolverContext*>allocate(store, 1, sizeof(SolverContext))
     if store.failure:
         return
@@ -69,10 +70,13 @@ cdef SolverContext* waiting_context(Slot* self) noexcept nogil:
         finish_repair(self)
     if context.answered >= context.count:
         return NULL
-    if not self.repairs_rows:
+    if not self.repairs_rows or repairs_are_hopeless(context.shared):
         return context
     place_row(context, context.answered, self.point)
     reset_rows(inner)
-    start.x, self.repairing = self.point, True
+    start.x, start.size, self.repairing = self.point, 1, True
+    if self.solver == DESCENT and not context.takes_repairs:
+        start.size = 2
+        to_user(scaling_of(context), context.iterate, self.point + context.n)
     self.repair.start(self.repair, inner, &start)
     return inner

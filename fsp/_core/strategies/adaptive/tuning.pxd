@@ -11,8 +11,8 @@ cdef struct Tuning:
     double multistart_credit, hop_credit, credit_reward, credit_decay, rival_decay, linear_weight
     double logarithmic_weight, named_decades_weight, constrained_logarithmic_weight, scaling_decay
     double rival_scaling_decay
-    double violation_gain, relative_gain, local_gain, relative_distance, absolute_distance
-    double basin_radius
+    double violation_gain, less_violation, relative_gain, local_gain, relative_distance
+    double absolute_distance, basin_radius
     double patience, patience_in_one_basin, most_patience, lateness, overrun, witnesses
     double opening_base, opening_per_variable, most_opening, sample_per_variable
     double most_sample_variables, separable_rounding, separable_signal, first_penalty
@@ -49,7 +49,8 @@ cdef struct Tuning:
     double most_retries, retry_shrink, level_ratio, trusted_level_ratio, confirmed_level_ratio
     double widening, remeasure_margin, smooth_measurements, suspect_gain, measuring_budget
     double resolution_budget, axes_budget, opening_share, least_sqp_gain, sqp_noise_margin
-    double longest_sqp_probe, thin_width, interior_iterations, interior_searches, repair_tries
+    double longest_sqp_probe, thin_width, blind_factor, hopeless_repairs, flat_share
+    double repairs_per_point, interior_iterations, interior_searches, repair_tries
     double repair_jacobians, repaired_share, most_failed_repairs, integer_search_weight
     double integer_search_cost, violation_toll, annealing_turns, distance_toll, violation_weight
     double temperature, integer_failures, most_model_variables, model_points, extra_model_points

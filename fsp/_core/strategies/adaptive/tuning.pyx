@@ -42,6 +42,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
 
     # What counts as a gain, and as another place.
     t.violation_gain = 1e-4  # of an infeasible rank, which is about half a percent of the violation
+    t.less_violation = 0.99  # of the total violation, where the largest is the same
     t.relative_gain = 1e-13  # of the value: less is rounding
     t.local_gain = 1e-10  # of the spread: less, at the same place, is only polish
     t.relative_distance = 1e-5  # of a coordinate: descents into one basin agree to about this
@@ -228,9 +229,13 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.axes_budget = 15
     t.opening_share = 0.15
     t.least_sqp_gain = 0.3
-    t.sqp_noise_margin = 2
+    t.sqp_noise_margin = 0.6
     t.longest_sqp_probe = 0.02
-    t.thin_width = 1e-4
+    t.thin_width = 5e-4
+    t.blind_factor = 8
+    t.hopeless_repairs = 100
+    t.flat_share = 0.1
+    t.repairs_per_point = 6
     t.interior_iterations = 30
     t.interior_searches = 6
     t.repair_tries = 20
