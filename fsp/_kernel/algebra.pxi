@@ -84,13 +84,28 @@ cdef void add_squares(
 
 
 cdef bint cholesky(double* upper, const double* matrix, int64_t n, int64_t stride) noexcept nogil:
-    cdef vec total
+    cdef vec total, b, c, d, entry
+    cdef const double* above
     cdef double* row
     cdef double scale
     cdef int64_t i, j, k, first
     for i in range(n):
         row, first = upper + i * stride, i // LANES * LANES
-        for j in range(first // WIDTH, stride // WIDTH):
+        j = first // WIDTH
+        while j + 4 <= stride // WIDTH:  # four sums at once hide their latency
+            above = matrix + i * stride + j * WIDTH
+            total, b = load(above), load(above + WIDTH)
+            c, d = load(above + 2 * WIDTH), load(above + 3 * WIDTH)
+            for k in range(i):
+                entry, above = splat(upper[k * stride + i]), upper + k * stride + j * WIDTH
+                total, b = total - entry * load(above), b - entry * load(above + WIDTH)
+                c, d = c - entry * load(above + 2 * WIDTH), d - entry * load(above + 3 * WIDTH)
+            store(row + j * WIDTH, total)
+            store(row + (j + 1) * WIDTH, b)
+            store(row + (j + 2) * WIDTH, c)
+            store(row + (j + 3) * WIDTH, d)
+            j += 4
+        for j in range(j, stride // WIDTH):
             total = load(matrix + i * stride + j * WIDTH)
             for k in range(i):
                 total = total - splat(upper[k * stride + i]) * load(upper + k * stride + j * WIDTH)

@@ -27,6 +27,7 @@ cdef struct CMAES:
     double* weights  # by rank
     double* mean
     double sigma
+    double widening  # a factor on sigma that the caller may set before a step
     double* covariance  # its upper triangle if dense, else its diagonal
     double* factor  # factor.T @ factor is the covariance as it was `unfactored` generations ago
     double* p_sigma

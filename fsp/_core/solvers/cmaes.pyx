@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from fsp._core.engine.store cimport (
     allocate, declare, keep_count, keep_integer, keep_real, reals, scratch)
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude
-from fsp._core.solvers.solver cimport is_value, row_of, scaling_of
+from fsp._core.solvers.solver cimport is_value, judge_best, row_of, scaling_of
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport next_bits
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
@@ -31,7 +31,7 @@ cdef void open_cmaes(
     self.shift = scratch(store, stride)
     self.order = <int64_t*>allocate(store, room, sizeof(int64_t))
     self.spare = <int64_t*>allocate(store, room, sizeof(int64_t))
-    self.pairs = 2
+    self.pairs, self.widening = 2, 1
     if not store.naming:
         return
     declare(store, "recent_bests", self.recent_bests, REMEMBERED, False, 0, 0)
@@ -276,8 +276,10 @@ cdef bint step_cmaes(Solver* base, SolverContext* context) noexcept nogil:
     if has_settled(self, context):
         return False
     update_distribution(self, context)
+    judge_best(context, self.mean, context.costs[self.order[self.pairs // 2]])
     if context.costs[self.order[0]] == context.costs[self.order[3 * self.pairs // 2]]:
         self.sigma *= context.tuning.plateau_growth
+    self.sigma *= self.widening
     if not limit_variances(self, context):
         return False
     self.unfactored += 1

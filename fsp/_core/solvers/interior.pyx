@@ -21,6 +21,7 @@ cdef struct InteriorSearch:
     QP qp
     double* old_normals  # of the inequalities that were violated at the last point
     int64_t* conflicts  # whether each inequality was denied its clearance in the last step
+    int64_t* signs  # of thinness, at the last point
     int64_t stepping, iteration, near_iterations
 
 
@@ -71,18 +72,19 @@ cdef bint find_step(InteriorSearch* self, SolverContext* context) noexcept nogil
 cdef bint mark_thin(InteriorSearch* self, SolverContext* context) noexcept nogil:
     """Returns whether the point is near to meeting all the inequalities."""
     cdef SharedState* shared = context.shared
-    cdef int64_t k, d, stride = context.stride
+    cdef int64_t k, d, sign, stride = context.stride
     cdef double distance, near = NEAR * context.tuning.thin_width
     cdef double* old
     cdef bint is_near = True
     for k in range(shared.domain.inequalities):
         distance, old = distance_of(self, context, k), self.old_normals + k * stride
         is_near &= distance < near
-        if self.conflicts[k] and fabs(distance) < near:
-            shared.thin[k] = max(shared.thin[k], OPPOSED)
+        sign = OPPOSED if self.conflicts[k] and fabs(distance) < near else ROOMY
         if 0 < distance < near and context.kernel.dot(
                 old, self.qp.normals + k * stride, stride) < -0.9:
-            shared.thin[k] = FOLDED
+            sign = FOLDED
+        # Twice in a row, since one probe across a jump in a constraint can look the same.
+        shared.thin[k], self.signs[k] = max(shared.thin[k], min(sign, self.signs[k])), sign
         for d in range(context.n):
             old[d] = self.qp.normals[k * stride + d] if distance > 0 else 0
         shared.has_thin |= shared.thin[k] != ROOMY
@@ -103,7 +105,7 @@ cdef bint take_step(InteriorSearch* self, SolverContext* context) noexcept nogil
         context.rows[d] = self.linear.x[d] = clip(
             self.linear.x[d], scaling.lower[d], scaling.upper[d])
     context.count, self.stepping = 1, True
-    return self.near_iterations < 4 and self.iteration < context.tuning.interior_iterations
+    return self.near_iterations < 5 and self.iteration < context.tuning.interior_iterations
 
 
 cdef void start_interior_search(
@@ -113,6 +115,7 @@ cdef void start_interior_search(
     context.scaling_kind = LINEAR
     from_user(scaling_of(context), start.x, self.linear.x)
     fill(self.old_normals, 0, context.shared.domain.inequalities * context.stride)
+    memset(self.signs, 0, context.shared.domain.inequalities * sizeof(int64_t))
     self.stepping = self.iteration = self.near_iterations = 0
     start_linearization(&self.linear, context)
 
@@ -142,6 +145,7 @@ cdef Solver* create_interior_search(Store* store, SolverContext* context) noexce
     self.qp.dependence = 1e-5  # the error of the differences
     self.old_normals = reals(store, "old_normals", m * context.stride)
     self.conflicts = integers(store, "conflicts", m, 0, 1)
+    self.signs = integers(store, "signs", m, ROOMY, FOLDED)
     keep_integer(store, "stepping", &self.stepping, 0, 1)
     keep_count(store, "iteration", &self.iteration)
     keep_count(store, "near_iterations", &self.near_iterations)

@@ -24,8 +24,11 @@ cdef struct QuadraticModel:
     const Kernel* kernel
     int64_t n, stride
     int64_t most_points, count
-    double* centre  # the caller fills in these two before a fit
+    # The caller fills in these four before a fit:
+    double* centre
     double* whitening
+    double wanted_points
+    double cone_share  # of the misfit, for errors that grow no faster than the quadratic
     double constant
     double* gradient
     double* hessian  # both triangles
@@ -67,3 +70,8 @@ cdef extern bint minimize_model(
 
 cdef inline void reset_hyperparameters(Hyperparameters* self, const Tuning* tuning) noexcept nogil:
     self[0] = Hyperparameters(tuning.first_misfit, tuning.first_nugget, 0)
+
+
+cdef inline double count_points(const Tuning* tuning, int64_t n, double share) noexcept nogil:
+    """For a fit to this many points for each coefficient."""
+    return min(share * (n + 1) * (n + 2) / 2 + tuning.extra_model_points, tuning.most_model_points)

@@ -8,9 +8,9 @@ from fsp._core.support.triangles cimport largest_entry, solve_transposed, solve_
 from fsp._kernel.table cimport padded
 
 
-cdef const double LEAST_LOG = -25  # of a hyperparameter, near the rounding of the kernel's sums
-cdef const double MOST_LOG = 12
-cdef const double FARTHEST = 1e8  # a squared length whose fourth power is still safe to add up
+cdef const double LEAST_LOG = -20  # of a hyperparameter, near the rounding of the kernel's sums
+cdef const double MOST_LOG = 6
+cdef const double FARTHEST = 1e12  # a squared length whose fourth power is still safe to add up
 
 
 cdef void open_model(
@@ -70,7 +70,7 @@ cdef void choose_points(
         self.distances[i] = clip_nan_high(self.kernel.dot(z, z, stride))
     sort_by_cost(self.order, self.spare, self.distances, count)
     self.count = 0
-    for i in range(min(count, self.most_points)):
+    for i in range(min(count, self.most_points, <int64_t>self.wanted_points)):
         if self.distances[self.order[i]] < FARTHEST:
             copy(self.points + i * stride, self.candidates + self.order[i] * stride, stride)
             self.squares[i] = self.distances[self.order[i]]
@@ -112,13 +112,22 @@ cdef void multiply_points(QuadraticModel* self) noexcept nogil:
     self.kernel.add_squares(self.gram, 0, self.distances, self.columns, self.n, self.count, wide)
 
 
+cdef inline double vague_variance(
+    const Tuning* tuning, double log_misfit, double log_nugget,
+) noexcept nogil:
+    """Of the constant, the gradient and the multiple of the identity: far above all the rest."""
+    return tuning.vague_variance * (1 + exp(log_misfit) + exp(log_nugget))
+
+
 cdef double solve_weights(
     QuadraticModel* self, const Tuning* tuning, double log_misfit, double log_nugget,
     double* weights,
 ) noexcept nogil:
-    """Returns the deviance, with the overall variance profiled out; +inf on failure."""
+    """Returns the restricted deviance, with the overall variance profiled out; +inf on failure."""
     cdef int64_t i, j, count = self.count, wide = padded(count)
-    cdef double misfit = exp(log_misfit), nugget = exp(log_nugget), vague = tuning.vague_variance
+    cdef double misfit = exp(log_misfit), nugget = exp(log_nugget)
+    cdef double vague = vague_variance(tuning, log_misfit, log_nugget)
+    cdef int64_t trend = min(self.n + 2, count)  # terms whose prior is vague
     cdef double t, q, log_determinant = 0
     cdef const double* products
     cdef const double* squares = self.squares
@@ -130,7 +139,7 @@ cdef double solve_weights(
             t = products[j]
             row[j] = vague * (1 + t + q * squares[j]) + t * t * (1 + t * (misfit + t * quartic))
         row[i] += 1e-14 * row[i] + nugget + q * q * (
-            tuning.scatter_share * misfit * (q + tuning.cone_share) + self.inflations[i])
+            tuning.scatter_share * misfit * (q + self.cone_share) + self.inflations[i])
     if not self.kernel.cholesky(self.factor, self.covariance, count, wide):
         return INFINITY
     fill(weights, 0, wide)
@@ -140,7 +149,7 @@ cdef double solve_weights(
     solve_upper(self.kernel, self.factor, weights, count, wide)
     for i in range(count):
         log_determinant += 2 * log(self.factor[i * wide + i])
-    return clip_nan_high(count * log(residual) + log_determinant)
+    return clip_nan_high((count - trend) * log(residual) + log_determinant - trend * log(vague))
 
 
 cdef bint climb_likelihood(
@@ -156,6 +165,8 @@ cdef bint climb_likelihood(
         misfit = clip(hyper.misfit + tuning.hyper_step, LEAST_LOG, MOST_LOG)
         nugget = clip(hyper.nugget + tuning.hyper_step, LEAST_LOG, MOST_LOG)
         hyper.misfit, hyper.nugget = misfit, nugget
+    elif self.count <= self.n + 3:  # too few to tell
+        return True
     if solve_weights(self, tuning, misfit, nugget, self.trial_weights) < (
             deviance - tuning.least_evidence):
         hyper.misfit, hyper.nugget = misfit, nugget
@@ -183,20 +194,40 @@ cdef void read_coefficients(QuadraticModel* self, double vague, double unit) noe
             self.hessian[i * stride + d] = self.hessian[d * stride + i]
 
 
+cdef void scale_points(QuadraticModel* self, double factor) noexcept nogil:
+    cdef int64_t i
+    for i in range(self.count * self.stride):
+        self.points[i] *= factor
+    for i in range(self.count):
+        self.squares[i] *= factor * factor
+
+
 cdef bint fit_model(
     QuadraticModel* self, Hyperparameters* hyper, const Archive* archive, const Scaling* scaling,
     const Tuning* tuning,
 ) noexcept nogil:
+    cdef int64_t d
     choose_points(self, archive, scaling)
     if self.count < 3:
         return False
+    # In units of the points' own spread, so that the hyperparameters outlast a change of radius.
+    cdef double spread = sqrt(
+        self.squares[min(<int64_t>(tuning.unit_rank * self.count), self.count - 1)])
+    if not spread > 1e-100:
+        return False
+    scale_points(self, 1 / spread)
     cdef double unit = normalize_values(self, tuning)
     if not 0 < unit < INFINITY:
         return False
     multiply_points(self)
     if not climb_likelihood(self, hyper, tuning):
         return False
-    read_coefficients(self, tuning.vague_variance, unit)
+    read_coefficients(self, vague_variance(tuning, hyper.misfit, hyper.nugget), unit)
+    scale_points(self, spread)
+    for d in range(self.n):
+        self.gradient[d] /= spread
+    for d in range(self.n * self.stride):
+        self.hessian[d] /= spread * spread
     return fabs(self.constant) < INFINITY
 
 

@@ -17,9 +17,9 @@ from fsp._core.engine.ledger cimport WORST_FEASIBLE
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.archive cimport Archive
-from fsp._core.solvers.noise cimport Noise, deviation_at
+from fsp._core.solvers.noise cimport Noise, deviation_at, is_unmeasured
 from fsp._core.solvers.quadratic_model cimport QuadraticModel
-from fsp._core.solvers.scaling cimport VERBATIM, Scaling
+from fsp._core.solvers.scaling cimport VERBATIM, Scaling, to_user
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._kernel.table cimport Kernel
 
@@ -80,6 +80,9 @@ cdef struct SolverContext:
     const double* iterate  # likewise: the scaled point around which it probes
     double* best  # the point of least cost in this episode, in the user's coordinates
     double best_cost, best_rank
+    # Under random noise the best point is a lucky draw, so a solver may offer its own judgement.
+    double* judged  # in the user's coordinates
+    double judged_cost  # +inf if it has none
     int64_t has_best
     double last_rank
     double to_beat  # a solver gives up once this cost is out of reach; +inf to run to the end
@@ -156,3 +159,16 @@ cdef inline bint is_blind(const SharedState* shared) noexcept nogil:
 
 cdef inline bint repairs_are_hopeless(const SharedState* shared) noexcept nogil:
     return shared.failed_repairs > shared.tuning.hopeless_repairs * (1 + 0.01 * shared.repairs)
+
+
+cdef inline void judge_best(SolverContext* context, const double* x, double cost) noexcept nogil:
+    """`x` is scaled, and `cost` an estimate of its mean."""
+    if context.shared.noise.random:
+        to_user(scaling_of(context), x, context.judged)
+        context.judged_cost = cost
+
+
+cdef inline bint should_remeasure(const SolverContext* context, double cost) noexcept nogil:
+    return (context.shared.noise.rough and is_value(cost)
+            and is_unmeasured(&context.shared.noise, cost)
+            and (cost != context.shared.noise.last_cost))

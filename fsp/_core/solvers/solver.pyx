@@ -6,10 +6,10 @@ from fsp._core.engine.store cimport (
     reals)
 from fsp._core.solvers.archive cimport open_archive
 from fsp._core.solvers.noise cimport open_noise
-from fsp._core.solvers.quadratic_model cimport open_model
+from fsp._core.solvers.quadratic_model cimport count_points, open_model
 from fsp._core.solvers.scaling cimport (
     DEEP, LINEAR, LOGARITHMIC, create_scaling, has_zero_bound, is_reversed, names_decades,
-    narrow_inset, spans_decades, to_user)
+    narrow_inset, spans_decades)
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport between, copy, half_side
 from fsp._kernel.table cimport padded
@@ -42,8 +42,8 @@ cdef void open_models(SharedState* shared, Store* store) noexcept nogil:
     cdef int64_t n = domain.n
     if domain.inequalities + domain.equalities or n > t.most_model_variables:
         return
-    cdef double points = min(t.model_points * (n + 1) * (n + 2) / 2 + t.extra_model_points,
-                             t.most_model_points, domain.budget + 4)
+    cdef double points = min(
+        count_points(t, n, max(t.model_points, t.noisy_model_points)), domain.budget + 4)
     cdef double room = min(t.archive_points * points + 2 * min(shared.batch, 256), domain.budget)
     open_archive(&shared.archive, store, n, max(<int64_t>room, n, <int64_t>points))
     open_model(&shared.model, store, domain.kernel, n, <int64_t>points, shared.archive.room)
@@ -83,6 +83,7 @@ cdef void open_shared_state(
     if store.failure:
         return
     shared.best_rank, shared.spread = INFINITY, 1
+    shared.noise.random = domain.noisy
     for d in range(n):
         shared.best[d] = between(domain.lower[d], domain.upper[d], uniform(&seed))
         if domain.whole[d]:
@@ -105,6 +106,7 @@ cdef void open_context(
     context.rows = reals(store, "rows", room * context.stride)
     context.costs = reals(store, "costs", room)
     context.sources = integers(store, "sources", room, -1, MOST_COUNT)
+    context.judged, context.judged_cost = reals(store, "judged", context.n), INFINITY
     context.best = reals(store, "best", context.n)
     if context.margin_count:
         context.values = reals(store, "values", room)
@@ -121,6 +123,7 @@ cdef void open_context(
     keep_integer(store, "wins_ties", &context.wins_ties, 0, 1)
     keep_integer(store, "takes_repairs", &context.takes_repairs, 0, 1)
     keep_integer(store, "waits", &context.waits, 0, 1)
+    keep_real(store, "judged_cost", &context.judged_cost)
     keep_real(store, "last_rank", &context.last_rank)
     keep_stream(store, "stream", &context.stream)
     keep_real(store, "best_cost", &context.best_cost)

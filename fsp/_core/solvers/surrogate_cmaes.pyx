@@ -2,14 +2,16 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport (
-    allocate, integers, keep_real, reals, scratch, unset_reals, unset_scratch)
+    allocate, integers, keep_integer, keep_real, reals, scratch, unset_reals, unset_scratch)
 from fsp._core.solvers.cmaes cimport CMAES, inject_point, open_cmaes, start_cmaes, step_cmaes
 from fsp._core.solvers.noise cimport failures_are_scattered
 from fsp._core.solvers.quadratic_model cimport (
-    Hyperparameters, fit_model, keep_hyperparameters, minimize_model, predict,
+    Hyperparameters, count_points, fit_model, keep_hyperparameters, minimize_model, predict,
     reset_hyperparameters, whiten)
-from fsp._core.solvers.scaling cimport Scaling, snap
-from fsp._core.solvers.solver cimport SharedState, Start, is_value, row_of, scaling_of
+from fsp._core.solvers.scaling cimport Scaling, from_user, snap
+from fsp._core.solvers.solver cimport (
+    SharedState, Start, is_value, judge_best, resolution, row_of, scaling_of, should_remeasure,
+    wait_for_noise)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.scalar cimport clip, copy, fill
 from fsp._core.support.sorting cimport sort_by_cost
@@ -26,6 +28,7 @@ cdef struct SurrogateCMAES:
     double* population  # as rows
     double* predictions  # of the rows that are being evaluated
     int64_t* chosen  # the members of the population that those are
+    int64_t evaluated  # how many there were, while it waits for the noise to be measured
     double error  # of recent predictions, relative to the range within a generation
     double spread  # of this generation's predictions; 0 if it has none
     # Scratch:
@@ -47,6 +50,10 @@ cdef bint fit(SurrogateCMAES* self, SolverContext* context) noexcept nogil:
         fill(row, 0, stride)
         row[d] = 1 / (self.cmaes.sigma * sqrt(<double>context.n))
         solve_transposed(context.kernel, self.cmaes.factor, row, context.n, stride)
+    shared.model.wanted_points = count_points(
+        context.tuning, context.n, context.tuning.noisy_model_points if shared.noise.random
+        else context.tuning.model_points)
+    shared.model.cone_share = context.tuning.surrogate_cone_share
     return fit_model(&shared.model, &self.hyper, &shared.archive, scaling_of(context),
                      context.tuning)
 
@@ -63,16 +70,19 @@ cdef void predict_population(SurrogateCMAES* self, SolverContext* context) noexc
 
 cdef void aim_at_minimum(SurrogateCMAES* self, SolverContext* context) noexcept nogil:
     """`minimum` holds the model's centre, from before the mean moved."""
+    cdef const SharedState* shared = context.shared
     cdef int64_t d, n = context.n, stride = context.stride
     if not minimize_model(
             &context.shared.model, context.tuning.injection_reach, self.z, self.factor):
         return
+    cdef double cost = 0.5 * (shared.model.constant + predict(&shared.model, self.z))
     for d in range(n):  # the whitening is a triangle, with a row for each variable
         self.z[d] /= context.shared.model.whitening[d * stride + d]
         self.minimum[d] += self.z[d]
         fill(self.factor, 0, stride)
         copy(self.factor + d + 1, context.shared.model.whitening + d * stride + d + 1, n - d - 1)
         context.kernel.add_scaled(self.z, self.z, -self.z[d], self.factor, stride)
+    judge_best(context, self.minimum, cost)
     inject_point(&self.cmaes, context, self.minimum)
 
 
@@ -117,6 +127,13 @@ cdef bint step_surrogate_cmaes(Solver* base, SolverContext* context) noexcept no
     cdef SurrogateCMAES* self = <SurrogateCMAES*>base
     cdef const SharedState* shared = context.shared
     cdef int64_t j, size = 2 * self.cmaes.pairs
+    if context.waits:
+        context.waits, context.count = False, self.evaluated
+    elif should_remeasure(context, context.best_cost):
+        self.evaluated = context.count
+        from_user(scaling_of(context), context.best, self.z)
+        wait_for_noise(context, self.z, context.best_cost, NULL)
+        return True
     context.count = min(context.count, size)
     judge_predictions(self, context)
     cdef bint fitted = fit(self, context)
@@ -133,6 +150,11 @@ cdef bint step_surrogate_cmaes(Solver* base, SolverContext* context) noexcept no
             self.costs[min(self.chosen[j], size - 1)] = context.costs[j]
     copy(context.costs, self.costs, size)
     copy(self.minimum, self.cmaes.mean, context.n)
+    self.cmaes.widening = 1
+    if (fitted and shared.noise.rough
+            and self.spread
+            < context.tuning.surrogate_signal * resolution(shared, shared.model.constant)):
+        self.cmaes.widening = context.tuning.surrogate_growth
     if not step_cmaes(&self.cmaes.base, context):
         return False
     if fitted:
@@ -155,6 +177,7 @@ cdef Solver* create_surrogate_cmaes(Store* store, SolverContext* context) noexce
     self.z, self.minimum = scratch(store, stride), scratch(store, stride)
     self.factor = unset_scratch(store, context.n * stride)
     keep_hyperparameters(&self.hyper, store)
+    keep_integer(store, "evaluated", &self.evaluated, 0, room)
     keep_real(store, "error", &self.error)
     keep_real(store, "spread", &self.spread)
     return <Solver*>self

@@ -5,10 +5,12 @@ from fsp._core.engine.store cimport (
     allocate, keep_count, keep_integer, keep_real, reals, scratch, unset_reals, unset_scratch)
 from fsp._core.solvers.noise cimport failures_are_scattered
 from fsp._core.solvers.quadratic_model cimport (
-    Hyperparameters, QuadraticModel, fit_model, keep_hyperparameters, minimize_model, predict,
-    reset_hyperparameters, whiten)
+    Hyperparameters, QuadraticModel, count_points, fit_model, keep_hyperparameters, minimize_model,
+    predict, reset_hyperparameters, whiten)
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude, snap
-from fsp._core.solvers.solver cimport SharedState, Start, is_value, resolution, row_of, scaling_of
+from fsp._core.solvers.solver cimport (
+    SharedState, Start, is_value, judge_best, resolution, row_of, scaling_of, should_remeasure,
+    wait_for_noise)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport next_bits, uniform
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
@@ -26,6 +28,7 @@ cdef struct TrustRegion:
     double gain, length  # that the model expects of the first row, and its length in radii
     int64_t steps  # rows that are the model's steps; the others explore
     int64_t spent, budget
+    double signal  # the logarithm of how far recent exploring rows lay from the cost at x
     double checked_cost  # at the start of the current window
     int64_t window_end
     # Scratch:
@@ -171,7 +174,8 @@ cdef void reshape(TrustRegion* self, SolverContext* context) noexcept nogil:
         squares += (model.hessian[i] / size) * (model.hessian[i] / size)
     cdef double rate = context.tuning.reshaping_rate / (n + context.tuning.reshaping_offset)
     rate *= sqrt(<double>min(context.shared.batch, n))
-    size *= sqrt(squares / n)
+    size = max(
+        size * sqrt(squares / n), context.tuning.reshaping_slope * largest_entry(model.gradient, n))
     for _turn in range(4):  # a negative curvature must not stretch the region without limit
         for i in range(n * stride):
             self.covariance[i] = rate * model.hessian[i] / size
@@ -203,6 +207,9 @@ cdef bint fit(TrustRegion* self, SolverContext* context) noexcept nogil:
     for i in range(context.n):
         for d in range(i, context.n):
             shared.model.whitening[d * stride + i] = self.metric[i * stride + d] / self.radius
+    shared.model.wanted_points = count_points(
+        context.tuning, context.n, context.tuning.trust_points)
+    shared.model.cone_share = context.tuning.trust_cone_share
     return fit_model(&shared.model, &self.hyper, &shared.archive, scaling_of(context),
                      context.tuning)
 
@@ -215,7 +222,7 @@ cdef void start_trust_region(
     from_user(scaling_of(context), start.x, self.x)
     self.cost, self.radius, self.budget = start.cost, SIDE * start.radius, start.budget
     self.spent = self.steps = self.window_end = context.count = 0
-    self.checked_cost = INFINITY
+    self.checked_cost, self.signal = INFINITY, log(context.shared.spread)
     reset_hyperparameters(&self.hyper, context.tuning)
     fill(self.metric, 0, context.n * context.stride)
     for d in range(context.n):
@@ -228,9 +235,18 @@ cdef bint take_results_in(TrustRegion* self, SolverContext* context) noexcept no
     cdef const Tuning* t = context.tuning
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t j, d, best = -1
-    cdef double before = self.cost
+    cdef double before = self.cost, noise = resolution(context.shared, self.cost)
+    for j in range(self.steps, context.count):
+        if is_value(context.costs[j]):
+            self.signal += t.signal_rate * (log(fabs(context.costs[j] - before) + 0.1 * noise)
+                                            - self.signal)
+    if self.steps and context.shared.noise.rough:  # the model knows better than one value
+        self.cost += t.step_allowance * noise
+        if context.costs[0] < self.cost:
+            best = 0
+        self.cost = min(before, context.costs[0]) if best < 0 else context.costs[0]
     for j in range(context.count):
-        if context.costs[j] < self.cost:
+        if context.costs[j] < self.cost - t.exploring_allowance * noise:
             best, self.cost = j, context.costs[j]
     for d in range(context.n if best >= 0 else 0):
         self.x[d] = snap(
@@ -239,8 +255,7 @@ cdef bint take_results_in(TrustRegion* self, SolverContext* context) noexcept no
         return True
     if not is_value(context.costs[0]) and failures_are_scattered(&context.shared.noise, t):
         return False
-    cdef double ratio = (before - self.cost + t.noise_allowance * resolution(
-        context.shared, self.cost)) / self.gain
+    cdef double ratio = (before - self.cost + t.noise_allowance * noise) / self.gain
     if ratio > t.good_ratio:
         self.radius *= clip(t.growth * self.length, t.most_shrink, t.growth)
     elif ratio > t.poor_ratio:
@@ -258,7 +273,7 @@ cdef bint has_ended(TrustRegion* self, SolverContext* context) noexcept nogil:
         return True
     if self.spent < self.window_end:
         return False
-    self.checked_cost = self.cost
+    self.checked_cost = min(self.cost, self.checked_cost)
     self.window_end = (self.spent + <int64_t>(t.trust_window * (context.n + 2))
                        + 4 * context.shared.batch)
     return (gained <= t.least_trust_progress * resolution(context.shared, self.cost)
@@ -268,18 +283,35 @@ cdef bint has_ended(TrustRegion* self, SolverContext* context) noexcept nogil:
 cdef bint step_trust_region(Solver* base, SolverContext* context) noexcept nogil:
     cdef TrustRegion* self = <TrustRegion*>base
     cdef const Tuning* t = context.tuning
+    if context.waits:
+        context.waits, self.steps = False, 0
+    cdef double radius = self.radius
     cdef bint succeeded = take_results_in(self, context)
+    cdef bint drowns = context.shared.noise.rough and self.signal < log(
+        t.trust_signal * resolution(context.shared, self.cost))
     cdef int64_t batch = min(context.shared.batch, 2 * context.n + 2)
     self.spent += max(context.count, 1)
     if has_ended(self, context):
         return False
+    if context.count and should_remeasure(context, self.cost):
+        wait_for_noise(context, self.x, self.cost, NULL)
+        return True
     cdef double widest = SIDE * t.most_trust_radius
+    if drowns:
+        self.radius = max(
+            self.radius, radius * exp(t.drowning_growth / (context.n + t.shrink_offset)))
     self.radius = min(self.radius, widest)
     cdef bint fitted = fit(self, context)
     context.count = 0
+    if fitted and context.shared.noise.rough:
+        self.cost = max(
+            self.cost,
+            min(context.shared.model.constant,
+            self.cost + t.luck * resolution(context.shared, self.cost)))
+        judge_best(context, self.x, self.cost)
     if fitted and (succeeded or batch > 1 or uniform(&context.stream) > t.exploring_share):
         if not add_step(self, context, 1):
-            self.radius *= t.idle_shrink
+            self.radius *= 1 if drowns else t.idle_shrink
         elif batch > 3 and self.length > 0.9:
             add_step(self, context, t.long_step)
     self.steps = context.count
@@ -308,6 +340,7 @@ cdef Solver* create_trust_region(Store* store, SolverContext* context) noexcept 
         keep_real(store, "cost", &self.cost)
         keep_real(store, "radius", &self.radius)
         keep_real(store, "gain", &self.gain)
+        keep_real(store, "signal", &self.signal)
         keep_real(store, "length", &self.length)
         keep_real(store, "checked_cost", &self.checked_cost)
         keep_integer(store, "steps", &self.steps, 0, 2)

@@ -55,7 +55,7 @@ cdef void begin_episode(Portfolio* portfolio, Slot* slot) noexcept nogil:
     cdef const SharedState* shared = portfolio.shared
     slot.kind = assign_episode(&portfolio.scheduler)
     slot.spent, slot.rank_before = 0, shared.best_rank
-    context.best_cost = context.best_rank = INFINITY
+    context.best_cost = context.best_rank = context.judged_cost = INFINITY
     context.has_best = False
     reset_rows(context)
     # Now and then the inequalities are taken as they are, in case they have room elsewhere.
@@ -120,12 +120,14 @@ cdef bint follow_sample(Portfolio* portfolio, Slot* slot, bint can_descend) noex
                                 if shared.favours_decades else LINEAR)
         by_axes |= shared.separable
     record_visit(&portfolio.visited, context.best, &context.stream)
-    if (by_axes and is_value(context.best_cost) and t.brent_step_weight
-            and shared.domain.budget > t.axes_budget * context.n):
+    if (by_axes and is_value(context.best_cost) and t.brent_step_weight):
         start_solver(slot, BRENT_STEP, Start(context.best, 0, 0, 0, <int64_t>samples))
         return True
     cdef double radius = first_radius(portfolio, slot)
-    cdef double mode = t.x2 if shared.noise.random else t.x3 if shared.noise.rough else t.x4
+    cdef double mode = (t.x2 if shared.noise.random else t.x3 if shared.noise.rough else t.x4
+                        if shared.domain.budget > t.tight_budget * context.n else t.x6)
+    if slot.kind != OPENING and mode and not shared.noise.random:
+        mode = t.x7
     if can_descend and models_pay(portfolio) and mode == 1:
         start_solver(
             slot, TRUST_REGION,
@@ -169,7 +171,10 @@ cdef bint start_next_solver(Portfolio* portfolio, Slot* slot) noexcept nogil:
             slot.repairs_rows = False
             descend(slot, slot.context.tuning.polish_radius)
             return True
-    if slot.solver == DESCENT or not can_descend:
+    if (slot.solver == DESCENT or not can_descend
+            or (portfolio.shared.noise.rough and slot.solver == TRUST_REGION
+            and portfolio.shared.tuning.x8)
+            or (portfolio.shared.noise.random and not slot.has_sqp)):
         return False
     if (slot.has_sqp or slot.context.best_rank < slot.rank_before
             or remaining(&portfolio.scheduler) <= reserve(portfolio.shared)):
@@ -193,6 +198,9 @@ cdef void revise_penalties(SharedState* shared, const Slot* slot) noexcept nogil
 
 cdef void end_episode(Portfolio* portfolio, Slot* slot) noexcept nogil:
     revise_penalties(portfolio.shared, slot)
+    if slot.context.judged_cost < portfolio.judged_cost:
+        portfolio.judged_cost = slot.context.judged_cost
+        copy(portfolio.judged, slot.context.judged, slot.context.n)
     settle_episode(&portfolio.scheduler, slot)
     record_visit(&portfolio.visited, slot.context.best, &slot.context.stream)
     slot.solver, slot.context.count = IDLE, 0

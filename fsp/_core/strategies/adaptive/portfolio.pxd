@@ -28,6 +28,8 @@ cdef struct Portfolio:
     double restart_population  # in the last restart of CMA-ES
     int64_t interior_searches
     int64_t clean_descents  # along thin inequalities, with every point repaired
+    double* judged  # the best of the finished episodes' judgements
+    double judged_cost
     double* place  # scratch
 
 cdef extern void open_portfolio(Portfolio* self, Store* store, SharedState* shared) noexcept nogil

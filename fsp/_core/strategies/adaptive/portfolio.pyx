@@ -2,7 +2,7 @@
 from libc.math cimport INFINITY, sqrt
 
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
-from fsp._core.engine.store cimport MOST_COUNT, keep_count, keep_real, scratch
+from fsp._core.engine.store cimport MOST_COUNT, keep_count, keep_real, reals, scratch
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.bfgs cimport create_bfgs
 from fsp._core.solvers.bound_approach cimport create_bound_approach
@@ -93,8 +93,18 @@ cdef bint models_pay(const Portfolio* self) noexcept nogil:
 cdef int64_t recommend_points(
     Portfolio* self, Slot* slot, int64_t room, double* rows,
 ) noexcept nogil:
-    copy(rows, self.shared.best, self.shared.domain.n)
-    return 1
+    cdef const SolverContext* running = &slot.context
+    cdef const double* points[3]
+    cdef int64_t i, count = 0
+    cdef bint leads = running.judged_cost < self.judged_cost
+    if leads:
+        points[count], count = running.judged, count + 1
+    if self.judged_cost < INFINITY:
+        points[count], count = self.judged, count + 1
+    points[count], count = self.shared.best, min(count + 1, room)
+    for i in range(count):
+        copy(rows + i * running.n, points[i], running.n)
+    return count
 
 
 cdef inline void add_row(Portfolio* self, EpisodeKind kind, Terms terms) noexcept nogil:
@@ -111,6 +121,8 @@ cdef void open_portfolio(Portfolio* self, Store* store, SharedState* shared) noe
     self.place = scratch(store, shared.domain.n)
     keep_count(store, "interior_searches", &self.interior_searches)
     keep_count(store, "clean_descents", &self.clean_descents)
+    self.judged, self.judged_cost = reals(store, "judged", shared.domain.n), INFINITY
+    keep_real(store, "judged_cost", &self.judged_cost)
     keep_real(store, "wide_knots", &self.restart_population)
 
 

@@ -48,20 +48,23 @@ cdef struct Tuning:
     double x1, x2, x3, x4, x5, inset, deep_zero_bound_depth, deep_share, least_rescued
     double most_retries, retry_shrink, level_ratio, trusted_level_ratio, confirmed_level_ratio
     double widening, remeasure_margin, smooth_measurements, suspect_gain, measuring_budget
-    double resolution_budget, axes_budget, opening_share, least_sqp_gain, sqp_noise_margin
-    double longest_sqp_probe, thin_width, blind_factor, hopeless_repairs, flat_share
-    double repairs_per_point, interior_iterations, interior_searches, repair_tries
-    double repair_jacobians, repaired_share, most_failed_repairs, integer_search_weight
-    double integer_search_cost, violation_toll, annealing_turns, distance_toll, violation_weight
-    double temperature, integer_failures, most_model_variables, model_points, extra_model_points
-    double most_model_points, archive_points, model_budget, rough_model_budget, first_misfit
-    double first_nugget, outlier_ratio, vague_variance, quartic_share, scatter_share, cone_share
-    double hyper_step, nugget_step, least_evidence, coverage_range, coverage_turns
-    double exploring_radius, shortest_step, reshaping_rate, reshaping_offset, noise_allowance
-    double good_ratio, poor_ratio, growth, most_shrink, fair_growth, fair_shrink, shrink_rate
-    double shrink_offset, trust_window, least_trust_progress, trust_hope, most_trust_radius
-    double exploring_share, idle_shrink, long_step, trust_radius, least_trust_radius, trust_design
-    double use_surrogate, surrogate_population, surrogate_radius, injection_reach, least_evaluated
-    double evaluated_per_error, first_error, most_error, error_rate
+    double resolution_budget, opening_share, least_sqp_gain, sqp_noise_margin, longest_sqp_probe
+    double thin_width, blind_factor, hopeless_repairs, flat_share, repairs_per_point
+    double interior_iterations, interior_searches, repair_tries, repair_jacobians, repaired_share
+    double most_failed_repairs, integer_search_weight, integer_search_cost, violation_toll
+    double annealing_turns, distance_toll, violation_weight, temperature, integer_failures
+    double most_model_variables, model_points, extra_model_points, most_model_points
+    double archive_points, model_budget, rough_model_budget, first_misfit, first_nugget
+    double outlier_ratio, vague_variance, quartic_share, scatter_share, unit_rank, hyper_step
+    double nugget_step, least_evidence, coverage_range, coverage_turns, exploring_radius
+    double shortest_step, reshaping_rate, reshaping_offset, noise_allowance, good_ratio, poor_ratio
+    double growth, most_shrink, fair_growth, fair_shrink, shrink_rate, shrink_offset, trust_window
+    double least_trust_progress, trust_hope, most_trust_radius, exploring_share, idle_shrink
+    double long_step, trust_radius, least_trust_radius, trust_design, use_surrogate
+    double surrogate_population, surrogate_radius, injection_reach, least_evaluated
+    double evaluated_per_error, first_error, most_error, error_rate, trust_points, trust_cone_share
+    double surrogate_cone_share, tight_budget, reshaping_slope, noisy_model_points, x6, x7
+    double signal_rate, step_allowance, exploring_allowance, trust_signal, drowning_growth, luck
+    double surrogate_signal, surrogate_growth, x8
 
 cdef extern void load_tuning(Tuning* t) noexcept nogil
