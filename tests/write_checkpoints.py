@@ -30,9 +30,9 @@ def cases():
     variants = {name: small(name) for name in BY_NAME}
     variants["unexplored"] = fsp.Restarting(points=4, knots=5, patience=100, restart="unexplored")
     for name, variant in variants.items():
-        versions = [container.FORMAT_VERSION, *state.versions(variant).values()]
-        suffix = "-".join(map(str, versions))
         for kind, problem in {"plain": {}, "constrained": CONSTRAINED}.items():
+            versions = [container.FORMAT_VERSION, *state.versions(variant, bool(problem)).values()]
+            suffix = "-".join(map(str, versions))
             options = {"variant": variant, "maxfev": BUDGET, "rng": 7, **problem}
             yield f"{name}_{kind}_{suffix}.fsp", options
 

@@ -14,6 +14,7 @@ from fsp._core.bindings.native import (
     NO_LIMIT,
     Run,
     count_tried,
+    export_fields,
     is_feasible,
     rank_best,
     renew_ledger,
@@ -31,6 +32,8 @@ _SINGLES = {
     "best_value": "f8",
     "best_violation": "f8",
 }
+# Fields of the ledger that older files lack. They then keep the values of a new search.
+_OPTIONAL = ("best_breadth",)
 
 
 @dataclass(frozen=True)
@@ -116,15 +119,25 @@ def export_portable(run: Run, ledger: Arrays, result: Result) -> Arrays:
         result.nfev, skipped, result.x, result.population, result.population_energies
     )
     return {
-        **{name: ledger[name] for name in _SINGLES},
+        **{name: ledger[name] for name in (*_SINGLES, *_OPTIONAL)},
         "feasible": np.array([is_feasible(run)], np.int64),
         "history": ledger["history"][: 2 * ledger["history_length"][0]],
         **standing.export(""),
     }
 
 
+def _read_optional(file: Container, run: Run) -> Arrays:
+    blank = export_fields(run, False)
+    return {
+        name: file.read(name, blank[name].dtype.str[1:], len(blank[name]))
+        if name in file.layout
+        else blank[name]
+        for name in _OPTIONAL
+    }
+
+
 def read_ledger(file: Container, run: Run, history_size: int, standing: Standing) -> Arrays:
-    """The ledger's fields for `run`, whose own ranges are checked as they are imported."""
+    """The ledger's fields for a new `run`, whose own ranges are checked as they are imported."""
     arrays = {name: file.read(name, kind, 1) for name, kind in _SINGLES.items()}
     single = {name: array.item() for name, array in arrays.items()}
     history, feasible = file.read("history", "f8"), file.read("feasible", "i8", 1).item()
@@ -135,7 +148,9 @@ def read_ledger(file: Container, run: Run, history_size: int, standing: Standing
         raise ValueError("its elapsed time or its violation is out of range")
     if feasible not in (0, 1) or single["status"] == Status.CALLBACK:
         raise ValueError("its status is out of range")
-    rank = rank_best(run, single["best_value"], single["best_violation"], feasible)
+    arrays |= _read_optional(file, run)
+    breadth = arrays["best_breadth"].item()
+    rank = rank_best(run, single["best_value"], single["best_violation"], breadth, feasible)
     return arrays | {
         "best_x": standing.best_x,
         "best_rank": np.array([rank if standing.points else math.inf]),

@@ -27,6 +27,8 @@ from fsp._variants import Variant
 
 # Of the working state that no strategy owns: work.net.*, work.asked and work.origin.*.
 ENGINE_VERSION = 1
+# Changes to the ranks of infeasible points. They leave the state of other searches as good as new.
+_RANK_REVISIONS = 1
 
 
 @dataclass
@@ -37,11 +39,12 @@ class State:
     objective: str | None = None  # a built-in's name; other objectives cannot be told apart
 
 
-def versions(variant: Variant) -> dict[str, int]:
+def versions(variant: Variant, constrained: bool = False) -> dict[str, int]:
     """The version of each kind of working state that a search with this variant has."""
-    found = {"engine": ENGINE_VERSION, variant._name: variant._work_version}
+    engine = ENGINE_VERSION + (_RANK_REVISIONS if constrained else 0)
+    found = {"engine": engine, variant._name: variant._work_version}
     for fisherman in getattr(variant, "fishermen", ()):
-        found |= versions(fisherman)
+        found |= versions(fisherman, constrained)
     return found
 
 
@@ -53,7 +56,7 @@ def encode(state: State) -> bytes:
     arrays |= {**work, "work.asked": np.array([state.asked], np.int64)}
     if isinstance(state.setup, Takeover):
         arrays |= state.setup.origin.export("work.origin.")
-    header["work"] = versions(state.setup.variant)
+    header["work"] = versions(state.setup.variant, state.setup.constraints is not None)
     return pack(
         {"release": VERSION, "objective": state.objective, **header}, arrays, compressed=work
     )
@@ -106,7 +109,8 @@ class Checkpoint:
             )
 
     def _has_current_work(self) -> bool:
-        saved, ours = self._file.header.get("work"), versions(self.setup.variant)
+        saved = self._file.header.get("work")
+        ours = versions(self.setup.variant, self.setup.constraints is not None)
         if not isinstance(saved, dict) or any(type(saved.get(name)) is not int for name in ours):
             raise ValueError("the versions of its working state are malformed")
         for name in ours:

@@ -31,20 +31,22 @@ def list_fields(Run run):
     return layout
 
 
-def export_fields(Run run):
+def export_fields(Run run, bint with_work=True):
     """A one-dimensional int64 or float64 array for each name."""
-    return export_store(&run.engine.store)
+    return export_store(&run.engine.store, with_work)
 
 
-cdef dict export_store(const Store* store):
+cdef dict export_store(const Store* store, bint with_work=True):
     cdef const Field* field = store.fields
     cdef unsigned char[::1] raw
     arrays = {}
     while field != NULL:
-        array = arrays[full_name(field)] = np.empty(field.count, "i8" if field.integer else "f8")
-        if field.count:
-            raw = array.view(np.uint8)
-            memcpy(&raw[0], field.data, field.count * sizeof(int64_t))
+        if with_work or field.scope == NULL:
+            array = np.empty(field.count, "i8" if field.integer else "f8")
+            arrays[full_name(field)] = array
+            if field.count:
+                raw = array.view(np.uint8)
+                memcpy(&raw[0], field.data, field.count * sizeof(int64_t))
         field = field.next
     return arrays
 
@@ -100,6 +102,6 @@ def is_feasible(Run run):
     return has_feasible_best(&run.engine.ledger)
 
 
-def rank_best(Run run, double value, double violation, bint feasible):
+def rank_best(Run run, double value, double violation, double breadth, bint feasible):
     """The rank that the ledger gives such a point. Files leave ranks out of what must last."""
-    return rank_point(&run.engine.ledger, value, violation, feasible)
+    return rank_point(&run.engine.ledger, value, violation, breadth, feasible)

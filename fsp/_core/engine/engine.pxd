@@ -33,6 +33,7 @@ cdef struct Proposal:  # a later batch of this round, kept from `peek` so that `
     int64_t index
     double* points
     bint in_lanes
+    int64_t favourite
 
 cdef struct Engine:
     Store store

@@ -185,7 +185,7 @@ cdef inline bint take_proposal(Engine* engine) noexcept nogil:
         engine.ahead_next += 1
         if kept.index == engine.cursor:
             engine.batch.points, kept.points = kept.points, engine.batch.points
-            engine.batch.in_lanes = kept.in_lanes
+            engine.batch.in_lanes, engine.batch.favourite = kept.in_lanes, kept.favourite
             engine.batch.count = engine.strategy.size(engine.strategy, engine.cursor)
             return True
     return False
@@ -287,7 +287,7 @@ cdef void peek_ahead(Engine* engine, int64_t k, int64_t count, double* rows) noe
     cdef int64_t j
     batch.points = kept.points
     propose_batch(engine, k, &batch)
-    kept.index, kept.in_lanes = k, batch.in_lanes
+    kept.index, kept.in_lanes, kept.favourite = k, batch.in_lanes, batch.favourite
     for j in range(count):
         read_point(engine, &batch, j, rows + j * engine.n)
 

@@ -2,15 +2,16 @@
 #
 # A rank is one double that orders everything. Without constraints it is the value, with NaN as
 # +inf. With them, feasible values are capped at WORST_FEASIBLE, and the doubles above it encode
-# the violation.
+# the violation: the largest one in the high bits, and its breadth in the low bits. The breadth is
+# the total violation as a multiple of the largest, so one broken flag ranks before nine.
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.engine.patience cimport Patience
 from fsp._core.engine.status cimport RUNNING, Status
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Batch
-from fsp._core.support.scalar cimport from_bits, to_bits
+from fsp._core.support.scalar cimport clip, from_bits, to_bits
 from fsp._kernel.table cimport Kernel
 
 
@@ -21,6 +22,11 @@ cdef extern from *:
     """
     const double WORST_FEASIBLE "FSP_WORST_FEASIBLE"
     const double EQUALITY_TOLERANCE "FSP_EQUALITY_TOLERANCE"
+
+cdef enum:
+    DROPPED_BITS = 6  # a violation's bits are shifted by this to fit above WORST_FEASIBLE
+    BREADTH_BITS = 20  # five of an exponent and 15 of a mantissa, which leaves the violation 26
+    BREADTH_SHIFT = 52 - 15
 
 cdef struct Limits:
     int64_t maxfev, maxiter  # MOST_COUNT for none
@@ -38,7 +44,7 @@ cdef struct Ledger:
     int64_t status
     double elapsed, clock  # the seconds spent, and the time at which they were last counted
     double* best_x  # in the user's variables
-    double best_value, best_rank, best_violation
+    double best_value, best_rank, best_violation, best_breadth
     double* history  # pairs of nfev and best value
     int64_t history_length, history_room
 
@@ -109,9 +115,29 @@ cdef inline double violation(const double* margins, int64_t count, bint equal) n
     return worst
 
 
+cdef inline double violation_rank(double largest, double breadth) noexcept nogil:
+    """Doubles are ordered as their bits are, so both numbers fit, less their last bits."""
+    cdef uint64_t high = to_bits(largest) >> (DROPPED_BITS + BREADTH_BITS) << BREADTH_BITS
+    cdef uint64_t low = (to_bits(clip(breadth, 1, 4e9)) - to_bits(1)) >> BREADTH_SHIFT
+    return from_bits(to_bits(WORST_FEASIBLE) + 1 + high + low)
+
+
 cdef inline double infeasible_rank(double amount) noexcept nogil:
-    """Doubles are ordered as their bits are, so a violation less its last bits fits up there."""
-    return from_bits(to_bits(WORST_FEASIBLE) + 1 + (to_bits(amount) >> 6))
+    """For one violation alone, or a sum of them. It keeps more digits than `violation_rank`."""
+    return from_bits(to_bits(WORST_FEASIBLE) + 1 + (to_bits(amount) >> DROPPED_BITS))
+
+
+cdef inline double total_violation(double rank) noexcept nogil:
+    """Of a point that the ledger gave this rank, to four digits. 0 if it is feasible.
+
+    Only for a problem with constraints, and not for what `infeasible_rank` gives.
+    """
+    if not WORST_FEASIBLE < rank < violation_rank(INFINITY, 1):
+        return 0 if rank <= WORST_FEASIBLE else INFINITY
+    cdef uint64_t code = to_bits(rank) - to_bits(WORST_FEASIBLE) - 1
+    cdef uint64_t high = code >> BREADTH_BITS << BREADTH_BITS
+    return from_bits(high << DROPPED_BITS) * from_bits(
+        to_bits(1) + ((code - high) << BREADTH_SHIFT))
 
 
 cdef inline bint is_constrained(const Ledger* ledger) noexcept nogil:
@@ -119,13 +145,13 @@ cdef inline bint is_constrained(const Ledger* ledger) noexcept nogil:
 
 
 cdef inline double rank_point(
-    const Ledger* ledger, double value, double amount, bint feasible,
+    const Ledger* ledger, double value, double amount, double breadth, bint feasible,
 ) noexcept nogil:
     """`amount` is the point's largest violation."""
     if not is_constrained(ledger):
         return value if value == value else INFINITY
     if not feasible:
-        return infeasible_rank(amount)
+        return violation_rank(amount, breadth)
     return value if value < WORST_FEASIBLE else WORST_FEASIBLE
 
 

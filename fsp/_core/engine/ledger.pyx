@@ -15,6 +15,7 @@ cdef enum:
 cdef struct Score:  # of one point
     double value, rank
     double violation  # the largest
+    double breadth  # see ledger.pxd; 1 for a feasible point
     bint admitted  # the objective may be called there
 
 
@@ -26,7 +27,7 @@ cdef void open_ledger(
     ledger.inequalities, ledger.equalities = inequalities, equalities
     # Skipped points cost no evaluation, so they need a cap of their own for the search to end.
     ledger.most_skipped = 10 * min(limits.maxfev, MOST_COUNT // 16) + 1000 * n
-    ledger.best_value, ledger.best_rank = NAN, INFINITY
+    ledger.best_value, ledger.best_rank, ledger.best_breadth = NAN, INFINITY, 1
     ledger.clock = seconds()
     ledger.history_room = min(limits.maxfev, HISTORY_ROOM)
     ledger.best_x = reals(store, "best_x", n)
@@ -40,10 +41,12 @@ cdef void open_ledger(
     keep_real(store, "best_value", &ledger.best_value)
     keep_real(store, "best_rank", &ledger.best_rank)
     keep_real(store, "best_violation", &ledger.best_violation)
+    keep_real(store, "best_breadth", &ledger.best_breadth)
 
 
 cdef inline void report_gain(Ledger* ledger) noexcept nogil:
-    note_gain(&ledger.patience, points_tried(ledger), feasible_value(ledger), ledger.best_violation)
+    note_gain(&ledger.patience, points_tried(ledger), feasible_value(ledger),
+              ledger.best_violation, ledger.best_breadth)
 
 
 cdef inline void note_best(Ledger* ledger, double value, double rank) noexcept nogil:
@@ -66,6 +69,17 @@ cdef inline void note_best(Ledger* ledger, double value, double rank) noexcept n
         stop(ledger, TARGET)
 
 
+cdef double find_breadth(const Ledger* ledger, const double* margins, double worst) noexcept nogil:
+    """Where the worst violation is infinite, this counts the infinite ones."""
+    cdef double margin, breadth = 0
+    cdef int64_t i
+    for i in range(ledger.inequalities + ledger.equalities):
+        margin = margins[i] if i < ledger.inequalities else fabs(margins[i])
+        if not margin <= 0:
+            breadth += margin / worst if margin < worst else 1
+    return breadth
+
+
 cdef inline Score score_point(
     const Ledger* ledger, double value, const double* margins,
 ) noexcept nogil:
@@ -75,23 +89,27 @@ cdef inline Score score_point(
     score.admitted = admits(margins, ledger.inequalities)
     score.value = value if score.admitted else INFINITY
     score.violation = max(violation(margins, ledger.inequalities, False), off)
-    score.rank = rank_point(
-        ledger, score.value, score.violation, score.admitted and off <= EQUALITY_TOLERANCE)
+    cdef bint feasible = score.admitted and off <= EQUALITY_TOLERANCE
+    score.breadth = 1 if feasible else find_breadth(ledger, margins, score.violation)
+    score.rank = rank_point(ledger, score.value, score.violation, score.breadth, feasible)
     return score
 
 
-cdef inline bint wins_tie(const Ledger* ledger, const Score* score) noexcept nogil:
+cdef inline bint is_better(const Ledger* ledger, const Score* score) noexcept nogil:
     """Ranks drop a violation's last digits and merge huge values, but the best must be exact."""
-    if not has_feasible_best(ledger):
-        return score.violation < ledger.best_violation
+    if not has_feasible_best(ledger) and score.rank > WORST_FEASIBLE:
+        if score.violation != ledger.best_violation:
+            return score.violation < ledger.best_violation
+        return score.breadth < ledger.best_breadth
+    if score.rank != ledger.best_rank:
+        return score.rank < ledger.best_rank
     return score.value < INFINITY and not ledger.best_value <= score.value
 
 
 cdef inline bint keep_if_best(Ledger* ledger, const Score* score, bint is_first) noexcept nogil:
-    if not (is_first or score.rank < ledger.best_rank
-            or (score.rank == ledger.best_rank and wins_tie(ledger, score))):
+    if not (is_first or is_better(ledger, score)):
         return False
-    ledger.best_violation = score.violation
+    ledger.best_violation, ledger.best_breadth = score.violation, score.breadth
     note_best(ledger, score.value, score.rank)
     return True
 
@@ -99,7 +117,7 @@ cdef inline bint keep_if_best(Ledger* ledger, const Score* score, bint is_first)
 cdef inline bint is_favoured(const Ledger* ledger, const Batch* batch, int64_t j) noexcept nogil:
     """Lets a point on a bound replace one so close to it that their values are the same."""
     return (j == batch.favourite and batch.values[j] == ledger.best_value
-            and batch.ranks[j] == ledger.best_rank)
+            and batch.ranks[j] == ledger.best_rank and has_feasible_best(ledger))
 
 
 cdef int64_t book_constrained(

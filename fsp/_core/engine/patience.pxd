@@ -22,7 +22,8 @@ cdef struct Patience:
     PatienceRule rule
     int64_t deadline  # in points tried, skipped ones too; MOST_COUNT if not set
     int64_t last_gain  # likewise
-    double value, violation  # at the last gain; the value is +inf until one is feasible and finite
+    # At the last gain. The value is +inf until one is feasible and finite.
+    double value, violation, breadth
     double ordinary  # a poor one among the first values, or -inf until that is known
 
 # `rule` may be NULL, and then no field is declared.
@@ -31,7 +32,7 @@ cdef extern void open_patience(
 ) noexcept nogil
 # For the best point after `tried` points. Here and below, `value` is +inf if it is infeasible.
 cdef extern void note_gain(
-    Patience* patience, int64_t tried, double value, double violation,
+    Patience* patience, int64_t tried, double value, double violation, double breadth,
 ) noexcept nogil
 # Where the deadline would lie if it were set now. Always beyond the last gain.
 cdef extern int64_t find_deadline(const Patience* patience, double value) noexcept nogil

@@ -15,12 +15,14 @@ cdef void open_patience(Patience* patience, Store* store, const PatienceRule* ru
         return
     patience.rule = rule[0]
     patience.value, patience.violation, patience.ordinary = INFINITY, INFINITY, -INFINITY
+    patience.breadth = INFINITY
     patience.deadline = find_deadline(patience, INFINITY)
     enter(store, "patience", -1)
     keep_count(store, "deadline", &patience.deadline)
     keep_count(store, "last_gain", &patience.last_gain)
     keep_real(store, "value", &patience.value)
     keep_real(store, "violation", &patience.violation)
+    keep_real(store, "breadth", &patience.breadth)
     keep_real(store, "ordinary", &patience.ordinary)
     leave(store)
 
@@ -34,7 +36,7 @@ cdef inline double margin(const Patience* patience, double value) noexcept nogil
 
 
 cdef void note_gain(
-    Patience* patience, int64_t tried, double value, double violation,
+    Patience* patience, int64_t tried, double value, double violation, double breadth,
 ) noexcept nogil:
     cdef double least
     if fabs(value) < INFINITY:
@@ -42,8 +44,9 @@ cdef void note_gain(
                     patience.rule.least_gain * margin(patience, value))
         if patience.value == INFINITY or value < patience.value - least:
             patience.value, patience.last_gain = value, tried
-    elif violation < LESS_VIOLATION * patience.violation:
-        patience.violation, patience.last_gain = violation, tried
+    elif (violation < LESS_VIOLATION * patience.violation
+          or breadth < LESS_VIOLATION * patience.breadth):  # then the total has fallen
+        patience.violation, patience.breadth, patience.last_gain = violation, breadth, tried
 
 
 cdef double count_digits(const Patience* patience, double value) noexcept nogil:
