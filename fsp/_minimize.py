@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fsp._core.bindings.native import Run
+from fsp._problem.keywords import explains_keywords
 from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup, read_setup
 from fsp._result import Result, Status
@@ -15,6 +16,7 @@ from fsp._variants import Variant
 from fsp.functions import Function
 
 
+@explains_keywords
 def minimize(
     fun: Any,
     bounds: Any = None,
@@ -26,6 +28,8 @@ def minimize(
     maxiter: float | None = None,
     maxtime: float | None = None,
     target: float | None = None,
+    patience: float | None = None,
+    noisy: bool = False,
     rng: Any = None,
     callback: Callable[[Result], object] | None = None,
     vectorized: bool = False,
@@ -50,13 +54,16 @@ def minimize(
         maxiter: The most iterations.
         maxtime: The most seconds, checked between evaluations.
         target: Stop at a value this low.
+        patience: Stop after this many evaluations without a real gain.
+        noisy: `fun` is random. The search ends by choosing a point and evaluating it afresh, so
+            that the result's `fun` is an unbiased mean, with the standard error `fun_stderr`.
         rng: An int, `SeedSequence`, `Generator` or None. A seed repeats a run within one release.
         callback: Called with the result so far after each iteration. A true return or
             `StopIteration` stops the search.
         vectorized: `fun` takes shape (n, S) and returns (S,); constraints return (M, S).
-        workers: A count up to 1,024, or -1 for the usable cores: threads for a built-in or
-            compiled `fun`, else processes. Or a map-like callable, an `Executor` or a Dask
-            `Client`. With `vectorized`, each worker gets a block of points.
+        workers: A count up to 1,024, or -1 for the usable cores: threads for a built-in,
+            compiled or `numba.njit` `fun`, else processes. Or a map-like callable, an `Executor`
+            or a Dask `Client`. With `vectorized`, each worker gets a block of points.
         constraints: SciPy's `LinearConstraint`, `NonlinearConstraint`, `Bounds` or dicts, alone
             or in a sequence. `fun` is not called where an inequality is violated. Equalities are
             met to within 1e-6.
@@ -81,6 +88,8 @@ def minimize(
         maxiter=maxiter,
         maxtime=maxtime,
         target=target,
+        patience=patience,
+        noisy=noisy,
         rng=rng,
         constraints=constraints,
         integrality=integrality,
@@ -142,7 +151,11 @@ def drive(
         reason = run.drive(evaluator, None if callback is None else on_iteration, on_poll, on_best)
         return setup.result(run, reason)
     except BaseException as error:
-        reason = Status.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Status.FAILED
-        with suppress(Exception):  # some exceptions take no attributes
-            error.fsp_result = setup.result(run, reason)  # type: ignore[attr-defined]
+        attach_result(error, setup, run)
         raise
+
+
+def attach_result(error: BaseException, setup: Setup, run: Run) -> None:
+    reason = Status.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Status.FAILED
+    with suppress(Exception):  # some exceptions take no attributes
+        error.fsp_result = setup.result(run, reason)  # type: ignore[attr-defined]

@@ -1,11 +1,13 @@
 """What a search returns."""
 
+import textwrap
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fsp._core.bindings.native import STATUS_MESSAGES
+from fsp._summary import describe_account
 from fsp._types import Floats
 
 
@@ -24,6 +26,7 @@ class Status(IntEnum):
     INFEASIBLE = 9
     INTERRUPTED = 10
     FAILED = 11
+    NO_INTERIOR = 12
 
 
 MESSAGES = dict(zip(Status, STATUS_MESSAGES, strict=True))
@@ -33,8 +36,9 @@ class Result(dict[str, Any]):
     """The outcome of a search. Reads by attribute or by key.
 
     Attributes:
-        x: The best point evaluated.
-        fun: Its value.
+        x: The best point evaluated. With `noisy`, the point judged best.
+        fun: Its value. With `noisy`, the mean of fresh draws there.
+        fun_stderr: With `noisy`, the standard error of `fun`, or NaN if there is none; else None.
         nfev: The number of points at which the objective was evaluated.
         nit: The number of finished iterations.
         success: Whether a finite, feasible best exists and the search ended by its own rule, its
@@ -47,6 +51,8 @@ class Result(dict[str, Any]):
         population: The capture points' memories, as rows.
         population_energies: Their values; +inf where there is no finite, feasible one.
         history: Rows of (evaluations, best value so far); at most about 1,400.
+        account: What the search did and found, as plain data: `solvers`, `noise`, `random`,
+            `resolution`, `draws`, `on_lower` and `on_upper`. See docs/guarantees.md.
     """
 
     __slots__ = ()
@@ -54,6 +60,7 @@ class Result(dict[str, Any]):
     if TYPE_CHECKING:
         x: Floats
         fun: float
+        fun_stderr: float | None
         nfev: int
         nit: int
         success: bool
@@ -65,6 +72,7 @@ class Result(dict[str, Any]):
         population: Floats
         population_energies: Floats
         history: Floats
+        account: dict[str, Any]
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -79,7 +87,12 @@ class Result(dict[str, Any]):
         return [*super().__dir__(), *self]
 
     def __repr__(self) -> str:
-        shown = {key: self[key] for key in _SUMMARY if key in self}
+        fields = self | describe_account(self.account) if "account" in self else self
+        shown = {key: fields[key] for key in _SUMMARY if key in fields}
+        for key in shown.keys() & {"message", "bounds", "solvers", "steps"}:
+            shown[key] = f"\n{' ' * 9}".join(textwrap.wrap(str(shown[key]), 79))
+        if "fun" in shown and self.get("fun_stderr") is not None:
+            shown["fun"] = f"{self.fun} (standard error {self.fun_stderr:.2g})"
         if "x" in shown:
             shown["x"] = np.array2string(
                 np.asarray(self.x), 88, 8, threshold=12, separator=", ", prefix=" " * 9
@@ -91,5 +104,8 @@ class Result(dict[str, Any]):
         return "\n".join(f"{key:>7}: {value}" for key, value in shown.items())
 
 
-_SUMMARY = ("message", "success", "status", "fun", "x", "maxcv", "nfev", "nit", "seed")
+_SUMMARY = (
+    "message", "success", "status", "fun", "x", "bounds", "maxcv", "nfev", "nit", "solvers",
+    "noise", "steps", "seed",
+)  # fmt: skip
 Status.__module__ = Result.__module__ = "fsp"  # so that pickles name only what is public

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fsp._core.bindings.native import NO_LIMIT, Run
 from fsp._pools.workers import SERIAL
 from fsp._problem.checks import whole_number
+from fsp._problem.keywords import explains_keywords
 from fsp._problem.lookahead import Lookahead
 from fsp._problem.setup import Setup, read_setup
 from fsp._problem.values import as_reals
@@ -33,6 +34,7 @@ class Search:
     no point that violates an inequality. A call that raises leaves the search usable.
     """
 
+    @explains_keywords
     def __init__(
         self,
         bounds: Any,
@@ -43,6 +45,8 @@ class Search:
         maxiter: float | None = None,
         maxtime: float | None = None,
         target: float | None = None,
+        patience: float | None = None,
+        noisy: bool = False,
         rng: Any = None,
         vectorized: bool = False,
         constraints: Any = (),
@@ -57,6 +61,8 @@ class Search:
             maxiter=maxiter,
             maxtime=maxtime,
             target=target,
+            patience=patience,
+            noisy=noisy,
             rng=rng,
             constraints=constraints,
             integrality=integrality,

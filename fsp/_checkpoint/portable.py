@@ -32,8 +32,8 @@ _SINGLES = {
     "best_value": "f8",
     "best_violation": "f8",
 }
-# Fields of the ledger that older files lack. They then keep the values of a new search.
-_OPTIONAL = ("best_breadth",)
+# How the names begin of fields that older files lack. These then keep a new search's values.
+_OPTIONAL = ("best_breadth", "concluded", "draws", "best_stderr", "thinness_")
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,8 @@ def export_portable(run: Run, ledger: Arrays, result: Result) -> Arrays:
         result.nfev, skipped, result.x, result.population, result.population_energies
     )
     return {
-        **{name: ledger[name] for name in (*_SINGLES, *_OPTIONAL)},
+        **{name: ledger[name] for name in _SINGLES},
+        **{name: array for name, array in ledger.items() if name.startswith(_OPTIONAL)},
         "feasible": np.array([is_feasible(run)], np.int64),
         "history": ledger["history"][: 2 * ledger["history_length"][0]],
         **standing.export(""),
@@ -127,12 +128,10 @@ def export_portable(run: Run, ledger: Arrays, result: Result) -> Arrays:
 
 
 def _read_optional(file: Container, run: Run) -> Arrays:
-    blank = export_fields(run, False)
     return {
-        name: file.read(name, blank[name].dtype.str[1:], len(blank[name]))
-        if name in file.layout
-        else blank[name]
-        for name in _OPTIONAL
+        name: file.read(name, blank.dtype.str[1:], len(blank)) if name in file.layout else blank
+        for name, blank in export_fields(run, False).items()
+        if name.startswith(_OPTIONAL)
     }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fsp._checkpoint.container import NEWER, Arrays, Container
 from fsp._core.bindings.native import NO_LIMIT
+from fsp._problem.box import Sides
 from fsp._problem.setup import Setup, read_setup
 from fsp._variants import BY_NAME, Variant, read_variant
 
@@ -44,6 +45,12 @@ def constraint_counts(setup: Setup) -> list[int]:
     return [found.inequalities, found.equalities] if found else [0, 0]
 
 
+def _options(setup: Setup) -> dict[str, Any]:
+    """Settings that a file holds only where they are set."""
+    patience = None if setup.patience is None else int(setup.patience.base)
+    return {"patience": patience, "noisy": setup.noisy}
+
+
 def export_settings(setup: Setup) -> tuple[dict[str, Any], Arrays]:
     arrays = {
         "lower": setup.lower,
@@ -54,6 +61,7 @@ def export_settings(setup: Setup) -> tuple[dict[str, Any], Arrays]:
     }
     for (name, kind), limit in zip(_LIMITS.items(), setup.limits, strict=True):
         arrays[name] = np.array([limit], kind)
+    arrays |= {name: np.array([value], "i8") for name, value in _options(setup).items() if value}
     return {"variant": _describe(setup.variant), "seed": setup.seed}, arrays
 
 
@@ -64,14 +72,15 @@ def import_settings(file: Container) -> Setup:
         raise ValueError("its seed is malformed")
     lower, x0 = file.read("lower", "f8"), file.read("x0", "f8")
     integrality = file.read("integrality", "i8")
+    kinds = _LIMITS | {name: "i8" for name in ("patience", "noisy") if name in file.layout}
     try:
         return read_setup(
-            np.stack([lower, file.read("upper", "f8", len(lower))], axis=1),
+            Sides(lower, file.read("upper", "f8", len(lower))),
             x0=x0 if len(x0) else None,
             variant=_build(file.header.get("variant")),
             rng=seed,
             integrality=integrality if len(integrality) else None,
-            **{name: file.read(name, kind, 1).item() for name, kind in _LIMITS.items()},
+            **{name: file.read(name, kind, 1).item() for name, kind in kinds.items()},
         )
     except (TypeError, RecursionError) as error:
         raise ValueError(f"its settings are malformed: {error}") from None
@@ -107,6 +116,9 @@ def find_difference(saved: Setup, given: Setup, variant: Variant, seeded: bool) 
                 "its limits, so they cannot change on the way; to search further, start a new "
                 "file with the best point so far as x0"
             )
+    for name, option in _options(given).items():
+        if _options(saved)[name] != option:
+            return f"it is for other settings: {name}={_options(saved)[name]}, not {option}"
     if seeded and saved.seed != given.seed:
         return f"it is for another seed: rng={saved.seed}, not {given.seed} (None takes the file's)"
     return None

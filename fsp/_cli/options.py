@@ -68,6 +68,9 @@ def _build_parser() -> argparse.ArgumentParser:
     add("--integrality", **many, metavar="0|1", help="1 for each variable that is whole")
     add("--constraints", metavar="MODULE:NAME", help="constraints, as minimize takes them")
     add("--vectorized", action="store_true", help="the objective takes (n, S) and returns (S,)")
+    add(
+        "--noisy", action="store_true", help="the objective is random: estimate its mean at the end"
+    )
 
     add = parser.add_argument_group("search").add_argument
     add("--variant", metavar="NAME", help=", ".join(BY_NAME))
@@ -76,6 +79,7 @@ def _build_parser() -> argparse.ArgumentParser:
     add("--maxiter", type=number, metavar="N", help="the most iterations")
     add("--maxtime", type=float, metavar="SECONDS", help="the most time")
     add("--target", type=float, metavar="VALUE", help="stop at a value this low")
+    add("--patience", type=number, metavar="N", help="stop after N evaluations without a real gain")
     add("--seed", "--rng", dest="rng", type=int, metavar="N", help="repeats a run")
     add("--workers", type=int, metavar="N", help="evaluations at once; -1 for every core")
     add("--checkpoint", metavar="FILE", help="save the search there, and resume from it")

@@ -18,7 +18,7 @@ from fsp._variants import Variant, read_variant
 
 _PASSED_ON = (
     "x0", "integrality", "vectorized", "maxfev", "maxiter", "maxtime", "target", "rng", "workers",
-    "checkpoint",
+    "checkpoint", "patience", "noisy",
 )  # fmt: skip
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fsp import functions
 from fsp._result import Result, Status
+from fsp._summary import describe_account
 from fsp._variants import BY_NAME
 
 
@@ -17,6 +18,8 @@ def _plain(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, list):
         return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value.name if isinstance(value, Status) else value
@@ -39,15 +42,20 @@ def as_text(about: dict[str, Any], result: Result) -> str:
         formatter={"float_kind": lambda value: repr(float(value))},
     )
     count = len(result.x)
+    account = describe_account(result.account)
+    stderr, draws = result.fun_stderr, result.account["draws"]
     rows = {
         "objective": f"{about['objective']}, {count} variable{'s' * (count > 1)}",
         "variant": about["variant"],
         "outcome": result.message,
         "best value": f"{result.fun!r}{known}",
+        "std. error": f"{stderr:.2g}, for the mean of {draws:,} draws" if draws > 1 else None,
         "x": x,
+        "bounds": account.pop("bounds", None),
         "violation": f"{result.maxcv:.3g}" if result.maxcv else None,
         "evaluations": f"{result.nfev:,}",
         "iterations": f"{result.nit:,}",
+        **account,
         "seconds": f"{about['seconds']:.3f}",
         "seed": result.seed,
     }

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsp._problem.values import as_value, as_values
+from fsp._problem.columns import evaluate_columns
+from fsp._problem.values import as_value
 from fsp._types import Floats
 
 
@@ -90,6 +91,7 @@ class Task:
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     vectorized: bool
+    proven: bool = False  # a vectorized call has returned the right shape
 
     def __call__(self, rows: Floats) -> Outcome:
         values: list[float] = []
@@ -97,8 +99,8 @@ class Task:
         try:
             # Copies, since the objective may keep them or write to them.
             if self.vectorized:
-                answer = self.fun(np.array(rows).T, *self.args)
-                values = as_values(answer, len(rows), "a vectorized objective").tolist()
+                values = evaluate_columns(self.fun, self.args, np.array(rows), self.proven).tolist()
+                self.proven = True
             else:
                 for row in rows:
                     values.append(as_value(self.fun(np.array(row), *self.args)))
@@ -146,4 +148,7 @@ class Parcel:
             except BaseException as error:
                 return Outcome([], Fault(error))
         task = self._task
-        return (task if fill is None else replace(task, args=fill(task.args)))(rows)
+        filled = task if fill is None else replace(task, args=fill(task.args))
+        outcome = filled(rows)
+        task.proven = filled.proven
+        return outcome

@@ -1,9 +1,11 @@
 """Reads the bounds, the integer variables and the starting points."""
 
 import math
+import sys
+import warnings
 from collections.abc import Iterable, Mapping
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,14 @@ from fsp._problem.values import as_array
 from fsp._types import Floats
 
 _FORMS = "(lower, upper) pairs, one for each variable, or an object with lb and ub"
+_ZIP = "for an array of lower bounds and one of upper bounds, write zip(lower, upper)"
+
+
+class Sides(NamedTuple):
+    """Bounds that have been read already, in a form that cannot be taken for another."""
+
+    lb: Floats
+    ub: Floats
 
 
 def _join_sides(bounds: Any, size_hint: int | None) -> NDArray[Any]:
@@ -79,10 +89,37 @@ def _rounded_inward(pairs: NDArray[Any]) -> Floats:
     return sides
 
 
+def _warn_if_transposed(bounds: Any, lower: Floats, upper: Floats) -> None:
+    """With two variables, (lower, upper) has the shape of two pairs."""
+    if lower[0] != upper[0] and lower[1] != upper[1]:
+        return
+    if not (isinstance(bounds, (list, tuple, np.ndarray)) and not hasattr(bounds, "lb")):
+        return
+    if not (lower[0] < lower[1] and upper[0] < upper[1]):  # that reading would be no box
+        return
+    is_usual = isinstance(bounds, list) and isinstance(bounds[0], tuple)
+    like_sides = isinstance(bounds, tuple) and not isinstance(bounds[0], tuple)
+    if like_sides or ((lower == upper).all() and not is_usual):
+        frame, level = sys._getframe(), 1
+        while frame.f_back and str(frame.f_globals.get("__name__")).startswith("fsp."):
+            frame, level = frame.f_back, level + 1
+        first, second = zip(lower.tolist(), upper.tolist(), strict=True)
+        warnings.warn(
+            f"bounds are read as a pair for each variable, {first} and {second}, and equal bounds "
+            f"fix a variable; {_ZIP}",
+            stacklevel=level,
+        )
+
+
 def read_bounds(bounds: Any, size_hint: int | None = None) -> tuple[Floats, Floats]:
     """`size_hint` is the number of variables, for an object whose lb and ub are scalars."""
-    if plain := read_plain_pairs(bounds):
-        return plain
+    lower, upper = read_plain_pairs(bounds) or _read_any_bounds(bounds, size_hint)
+    if len(lower) == 2:
+        _warn_if_transposed(bounds, lower, upper)
+    return lower, upper
+
+
+def _read_any_bounds(bounds: Any, size_hint: int | None) -> tuple[Floats, Floats]:
     if bounds is None:
         raise ValueError(f"bounds are required: {_FORMS}")
     has_sides = hasattr(bounds, "lb") and hasattr(bounds, "ub")
@@ -106,7 +143,9 @@ def read_bounds(bounds: Any, size_hint: int | None = None) -> tuple[Floats, Floa
     for index, (low, high) in enumerate(zip(lows, highs, strict=True)):
         if not -math.inf < low <= high < math.inf:
             fault = "are reversed" if math.inf > low > high > -math.inf else "must be finite"
-            raise ValueError(f"bounds[{index}] {fault}: ({low}, {high}) at index {index}")
+            is_box = len(lows) == 2 and lows[0] < lows[1] and highs[0] < highs[1]
+            hint = f"; {_ZIP}" if is_box and low > high and not has_sides else ""
+            raise ValueError(f"bounds[{index}] {fault}: ({low}, {high}) at index {index}{hint}")
     return sides[0], sides[1]
 
 

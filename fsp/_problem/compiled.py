@@ -9,6 +9,7 @@ from functools import lru_cache
 from types import BuiltinFunctionType, FunctionType
 from typing import Any, NoReturn
 
+from fsp._core.bindings.native import call_watched
 from fsp._types import Floats
 
 SIGNATURES = ("double (int, double *, void *)", "double (int, const double *, void *)")
@@ -40,7 +41,7 @@ class Compiled:
 
     def __call__(self, x: Floats) -> float:
         """For the user's own pool of threads."""
-        return float(_Prototype(self.address)(len(x), x.ctypes.data, self.data))
+        return float(call_watched(_Prototype(self.address), len(x), x.ctypes.data, self.data))
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(

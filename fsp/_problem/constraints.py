@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fsp._core.bindings.native import find_admitted
+from fsp._problem.columns import transpose_hint
 from fsp._problem.values import as_reals
 from fsp._types import Floats
 
@@ -32,7 +33,7 @@ class _Part:
             if values.shape[-1:] != (len(rows),) and len(rows) > 1:
                 raise ValueError(
                     f"{self.name} must return shape (M, {len(rows)}) for {len(rows)} points, "
-                    f"not shape {values.shape}"
+                    f"not shape {values.shape}{transpose_hint(values.shape, rows)}"
                 )
             return values.reshape(-1, len(rows)).T.copy()  # the function may reuse its array
         each = [as_reals(self.function(x.copy(), *self.args), self.name).flatten() for x in rows]
@@ -41,6 +42,11 @@ class _Part:
         if len({len(values) for values in each}) > 1:
             raise ValueError(f"{self.name} returned different numbers of values")
         return np.array(each)
+
+    def size(self, probe: Floats) -> int:
+        """One column, or a square of them, would hide a vectorized function that takes rows."""
+        copies = 1 if not self.vectorized else 3 if len(probe) == 2 else 2
+        return int(self.values(np.tile(probe, (copies, 1))).shape[1])
 
 
 def _product(x: Floats, matrix: Any) -> Any:
@@ -54,7 +60,7 @@ def _read_part(name: str, item: Any, n: int, vectorized: bool) -> _Part:
         if kind not in ("eq", "ineq"):
             raise ValueError(f"{name} needs a 'type' of 'eq' or 'ineq', not {item.get('type')!r}")
         function, args = item.get("fun"), item.get("args", ())
-        args = tuple(args) if isinstance(args, (tuple, list)) else (args,)
+        args = tuple(args) if np.iterable(args) else (args,)  # as SciPy does, an array too
         lower, upper = 0.0, (0.0 if kind == "eq" else np.inf)
     elif not (hasattr(item, "lb") and hasattr(item, "ub")):
         raise TypeError(f"{name} must be {_KINDS}, not {type(item).__name__}")
@@ -91,7 +97,7 @@ class Constraints:
 
     def __init__(self, parts: list[_Part], probe: Floats) -> None:
         self._parts = parts
-        self._sizes = [part.values(probe[np.newaxis]).shape[1] for part in parts]
+        self._sizes = [part.size(probe) for part in parts]
         limits = [_limits(part, size) for part, size in zip(parts, self._sizes, strict=True)]
         lower, upper = (np.concatenate(side) for side in zip(*limits, strict=True))
         equal = np.flatnonzero(lower == upper)
@@ -133,6 +139,8 @@ def read_constraints(constraints: Any, probe: Floats, vectorized: bool) -> Const
     """Calls each constraint once, at `probe`, to learn its size. None if nothing is limited."""
     if constraints is None:
         return None
+    if isinstance(constraints, np.ndarray):
+        constraints = constraints.ravel().tolist()
     if isinstance(constraints, (Mapping, str)) or not isinstance(constraints, Iterable):
         constraints = [constraints]
     parts = [

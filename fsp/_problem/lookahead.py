@@ -69,9 +69,9 @@ class Lookahead:
         # The cache is empty meanwhile, so that Ctrl-C cannot leave it out of step with the run.
         rows, self._rows = self._rows, self._rows[:0]
         if self._constraints is None:
-            self._run.tell(values)
+            void = self._run.tell(values)
         else:
-            self._run.tell(values, self._margins[:count])
+            void = self._run.tell(values, self._margins[:count])
             self._margins, self._checked = self._margins[count:], self._checked - count
             self._admitted = [place - count for place in self._admitted if place >= count]
-        self._rows = rows[count:]
+        self._rows = rows[:0] if void else rows[count:]

@@ -1,17 +1,21 @@
 """Chooses how and where an objective is evaluated."""
 
+import math
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any, NoReturn
+
+import numpy as np
 
 from fsp._core.bindings.native import Evaluator, Run, vectorized_rows
 from fsp._pools.pool import Pool
 from fsp._pools.task import Task
 from fsp._pools.workers import SERIAL, read_workers
 from fsp._problem.checks import unknown_name
+from fsp._problem.columns import evaluate_columns
 from fsp._problem.compiled import Compiled, read_compiled
 from fsp._problem.setup import Setup
-from fsp._problem.values import as_values
+from fsp._problem.values import as_value
 from fsp._result import Result
 from fsp._types import Floats
 from fsp.functions import Function, names
@@ -20,10 +24,21 @@ _ROWS_PER_WORKER = 256
 
 
 def _vectorized(fun: Callable[..., Any], args: tuple[Any, ...], n: int) -> Evaluator:
+    proven = False
+
     def evaluate(rows: Floats) -> Floats:
-        return as_values(fun(rows.T, *args), len(rows), "a vectorized objective")
+        nonlocal proven
+        values, proven = evaluate_columns(fun, args, rows, proven), True
+        return values
 
     return Evaluator.of_batches(evaluate, vectorized_rows(n))
+
+
+def _read_jitted(fun: Any, args: tuple[Any, ...]) -> Compiled | None:
+    """Only for several workers: compiling takes longer than most serial searches would gain."""
+    from fsp._problem.jitted import compile_jitted
+
+    return compile_jitted(fun, args)
 
 
 def _refuse_unmade_builtin(name: str) -> NoReturn:
@@ -74,8 +89,21 @@ class Objective:
         self.result: Result | None = None  # for a Ctrl-C that comes while the workers end
         self.batch = self._workers.batch(vectorized)  # for an `Adaptive` that leaves it open
 
+    def serve(self, setup: Setup, run: Run) -> None:
+        """Names the run that books what an error leaves behind in a pool."""
+        self._last = setup, run
+
+    def evaluate(self, x: Floats) -> float:
+        """One more point, where the search's were evaluated: `fun` may need what only they have."""
+        if self._pool is None:
+            return as_value(self._fun(x[:, np.newaxis] if self._vectorized else x, *self._args))
+        values, error = self._pool.evaluate(x[np.newaxis], math.inf, math.nan)
+        if error is not None:
+            raise error
+        return values[0]
+
     def evaluator(self, setup: Setup, run: Run) -> Evaluator:
-        self._last = setup, run  # for the strays of a pool
+        self.serve(setup, run)
         evaluator = self._choose_evaluator(setup)
         if (constraints := setup.constraints) is not None:
 
@@ -103,10 +131,23 @@ class Objective:
             return _vectorized(fun, self._args, n)
         elif workers is SERIAL:
             return Evaluator.of_callable(fun, self._args)
-        batch = max(self.batch, setup.variant._batch() or 1)
-        self._pool = workers.open(Task(fun, self._args, self._vectorized), batch, self.like_scipy)
+        elif on_threads and not self._vectorized and (jitted := _read_jitted(fun, self._args)):
+            return Evaluator.of_compiled(jitted.address, jitted.data, jitted, workers.size)
+        return self._open_pool(n, max(self.batch, setup.variant._batch() or 1))
+
+    def _open_pool(self, n: int, batch: int) -> Evaluator:
+        task = Task(self._fun, self._args, self._vectorized)
+        if self._pool is None:  # a polish goes on with the search's workers
+            self._pool = self._workers.open(task, batch, self.like_scipy)
+        pool = self._pool
+
+        def evaluate(rows: Floats, seconds: float, target: float) -> Any:
+            answer = pool.evaluate(rows, seconds, target)
+            task.proven = True  # for pools that send a copy of the task with each block
+            return answer
+
         rows = vectorized_rows(n) if self._vectorized else _ROWS_PER_WORKER
-        return Evaluator.of_pool(self._pool.evaluate, rows * workers.size)
+        return Evaluator.of_pool(evaluate, rows * self._workers.size)
 
     def __enter__(self) -> "Objective":
         return self

@@ -14,3 +14,4 @@ class Patience(NamedTuple):
     least_gain: float = 0
     stride: int = 1
     replaces_own_rule: bool = True
+    by_evaluations: bool = False

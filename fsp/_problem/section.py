@@ -7,10 +7,11 @@ import numpy as np
 
 from fsp._minimize import read_args
 from fsp._problem.checks import whole_number
+from fsp._problem.columns import evaluate_columns
 from fsp._problem.compiled import read_compiled
 from fsp._problem.setup import Setup, _snapped, read_setup
 from fsp._problem.ticks import space_ticks
-from fsp._problem.values import as_value, as_values
+from fsp._problem.values import as_value
 from fsp._types import Floats
 from fsp.functions import Function
 
@@ -46,7 +47,7 @@ def _evaluate(
         admitted = admitted[setup.constraints.admitted(setup.constraints.margins(rows))]
     rows = rows[admitted]
     if vectorized and len(rows):
-        values[admitted] = as_values(fun(rows.T, *args), len(rows), "a vectorized objective")
+        values[admitted] = evaluate_columns(fun, args, rows, proven=False)
     else:
         values[admitted] = [as_value(fun(x.copy(), *args)) for x in rows]
     return values

@@ -14,11 +14,14 @@ from fsp._problem.box import read_bounds, read_integrality, read_x0
 from fsp._problem.checks import real_number, whole_number
 from fsp._problem.constraints import Constraints, read_constraints
 from fsp._problem.patience import Patience
-from fsp._result import MESSAGES, Result, Status
+from fsp._result import Result, Status
 from fsp._types import Floats
 from fsp._variants import Variant, read_variant
 
 _STATUSES = tuple(Status)
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_NOT_ESTIMATED = " fun is the lowest single draw, and no estimate of the mean."
+_FOUND_NOISE = " The objective is random, so fun is a lucky draw: pass noisy=True."
 
 
 @dataclass(slots=True)
@@ -34,10 +37,13 @@ class Setup:
     # The evaluations that the strategy plans for, where that is not maxfev.
     budget: int | None = field(default=None, kw_only=True)
     patience: Patience | None = field(default=None, kw_only=True)
+    noisy: bool = field(default=False, kw_only=True)
 
     def constrain(self, constraints: Any, vectorized: bool) -> None:
         lower, upper = self.lower, self.upper
-        probe = lower / 2 + upper / 2 if self.starts is None else self.starts[0]
+        # Off the centre and the diagonal, where 1 / x and 1 / (x - y) would fail.
+        shares = 0.35 + 0.3 * (_GOLDEN * np.arange(1, len(lower) + 1) % 1)
+        probe = lower * (1 - shares) + upper * shares if self.starts is None else self.starts[0]
         probe = _snapped(probe, lower, upper, self.whole)
         self.constraints = read_constraints(constraints, probe, vectorized)
 
@@ -56,25 +62,34 @@ class Setup:
             saveable,
             self.budget,
             self.patience,
+            self.noisy,
         )
 
     def result(self, run: Run, reason: int) -> Result:
-        code, x, fun, nfev, nit, maxcv, population, energies, history = run.report(reason)
+        code, message, x, fun, stderr, nfev, nit, maxcv, population, energies, history, account = (
+            run.report(reason)
+        )
         status = _STATUSES[code]
+        if self.noisy and not account["draws"] and math.isfinite(fun):
+            message += _NOT_ESTIMATED
+        elif account["random"] and not self.noisy:
+            message += _FOUND_NOISE
         return Result(
             x=x,
             fun=fun,
+            fun_stderr=stderr if self.noisy else None,
             nfev=nfev,
             nit=nit,
             success=Status.CONVERGED <= status <= Status.TARGET,
             status=status,
-            message=MESSAGES[status],
+            message=message,
             seed=self.seed,
             maxcv=maxcv,
             batch=self.variant._batch(),
             population=population,
             population_energies=energies,
             history=history,
+            account=account,
         )
 
 
@@ -112,6 +127,19 @@ def _read_limits(
     return _read_cap("maxfev", maxfev), _read_cap("maxiter", maxiter), seconds, goal
 
 
+def _read_patience(patience: Any) -> Patience | None:
+    count = _read_cap("patience", patience)
+    return None if count == NO_LIMIT else Patience(count, by_evaluations=True)
+
+
+def _read_noisy(noisy: Any) -> bool:
+    if noisy is not None and not (isinstance(noisy, (int, np.bool_)) and noisy in (0, 1)):
+        raise TypeError(
+            f"noisy must be True or False, not {noisy!r}: the search measures the noise"
+        )
+    return bool(noisy)
+
+
 def read_setup(
     bounds: Any,
     *,
@@ -121,6 +149,8 @@ def read_setup(
     maxiter: Any = None,
     maxtime: Any = None,
     target: Any = None,
+    patience: Any = None,
+    noisy: Any = False,
     rng: Any = None,
     constraints: Any = (),
     integrality: Any = None,
@@ -144,6 +174,8 @@ def read_setup(
         read_seed(rng),
         _read_limits(maxfev, maxiter, maxtime, target),
     )
+    if patience is not None or noisy is not False:
+        setup.patience, setup.noisy = _read_patience(patience), _read_noisy(noisy)
     if type(constraints) is not tuple or constraints:
         setup.constrain(constraints, vectorized)
     return setup

@@ -83,13 +83,3 @@ def as_value(value: Any) -> float:
             f"of shape {array.shape}"
         )
     return float(array.item())
-
-
-def as_values(values: Any, count: int, source: str) -> Floats:
-    """One value for each of `count` points."""
-    array = as_reals(values, source)
-    if array.size != count or max(array.shape, default=1) != count:
-        raise ValueError(
-            f"{source} must return shape ({count},) for {count} points, not shape {array.shape}"
-        )
-    return np.ascontiguousarray(array).reshape(count)

@@ -45,6 +45,7 @@ typedef enum fsp_status {
     FSP_INFEASIBLE = 9,
     FSP_INTERRUPTED = 10, /* by `poll` */
     FSP_FAILED = 11,      /* the batch objective reported a failure */
+    FSP_NO_INTERIOR = 12, /* needs constraints, which are for Python only */
     FSP_STATUS_RANGE = 0x7fffffff /* not a status: leaves room for those of later releases */
 } fsp_status;
 

@@ -31,6 +31,7 @@ cdef extern from "fsp.h" nogil:
         FSP_INFEASIBLE
         FSP_INTERRUPTED
         FSP_FAILED
+        FSP_NO_INTERIOR
 
     ctypedef double (*fsp_objective)(int n, double* x, void* data) noexcept nogil
     ctypedef int (*fsp_batch_objective)(

@@ -9,13 +9,19 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
 from fsp._core.bindings.native import ADAPTIVE_ITERATION, NO_LIMIT
-from fsp._minimize import drive
+from fsp._minimize import attach_result, drive
 from fsp._problem.checks import real_number, whole_number
 from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup, read_setup
 from fsp._result import MESSAGES, Status
 from fsp._types import Floats
-from fsp.scipy._conventions import check_callback, choose_seed, clipped_start, unpack_args
+from fsp.scipy._conventions import (
+    check_callback,
+    choose_seed,
+    clipped_start,
+    read_function,
+    unpack_args,
+)
 from fsp.scipy._local import LocalSearch
 from fsp.scipy._pace import count_free, paced, plain_patience
 
@@ -53,6 +59,7 @@ def dual_annealing(
     if not 0 < restart_temp_ratio < 1:
         raise ValueError(f"restart_temp_ratio must lie in (0, 1), not {restart_temp_ratio!r}")
     check_callback(callback)
+    func = read_function(func)
     args, maxiter = unpack_args(args), whole_number("maxiter", maxiter, least=0)
     most = int(min(max(real_number("maxfun", maxfun), 1), NO_LIMIT))
     setup = read_setup(bounds, variant="adaptive", rng=choose_seed(rng, seed))
@@ -89,7 +96,11 @@ def dual_annealing(
     if not (no_local_search or is_over) and (setup.lower < setup.upper).any():
         context = _LOCAL_SEARCH
         search = LocalSearch(run, fun, setup.lower, setup.upper, most, on_best)
-        local = search.descend(_local_settings(minimizer_kwargs, setup, search, args))
+        try:
+            local = search.descend(_local_settings(minimizer_kwargs, setup, search, args))
+        except BaseException as error:
+            attach_result(error, setup, run)
+            raise
     if stopped:
         success, message = False, "Callback function requested to stop early by returning True"
     elif run.best_value == -math.inf:

@@ -2,12 +2,15 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fsp._core.bindings.native import call_watched
 from fsp._minimize import read_args
 from fsp._problem.box import read_x0
+from fsp._problem.compiled import read_compiled
 from fsp._problem.setup import read_seed
 from fsp._types import Floats
 
@@ -25,6 +28,17 @@ def choose_seed(rng: Any, seed: Any) -> int:
 def unpack_args(args: Any) -> tuple[Any, ...]:
     """SciPy unpacks whatever it can, an array too."""
     return tuple(args) if np.iterable(args) else read_args(args)
+
+
+def read_function(func: Any) -> Any:
+    """SciPy calls a foreign function of any signature as `func(x, *args)`."""
+    try:
+        read_compiled(func)
+    except TypeError:
+        if not callable(func):
+            raise
+        return partial(call_watched, func)
+    return func
 
 
 def check_callback(callback: Any) -> None:

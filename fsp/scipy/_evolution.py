@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Callable, Sized
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from fsp._core.bindings.native import is_feasible
-from fsp._minimize import drive
-from fsp._problem.box import read_bounds
+from fsp._minimize import attach_result, drive
+from fsp._problem.box import Sides, read_bounds
 from fsp._problem.checks import real_number, unknown_name, whole_number
 from fsp._problem.compiled import read_compiled
 from fsp._problem.objective import Objective
@@ -20,7 +19,7 @@ from fsp._problem.setup import Setup, _snapped, read_setup
 from fsp._result import MESSAGES, Result, Status
 from fsp._types import Floats
 from fsp._variants import Adaptive
-from fsp.scipy._conventions import choose_seed, unpack_args
+from fsp.scipy._conventions import choose_seed, read_function, unpack_args
 from fsp.scipy._generations import Generations
 from fsp.scipy._pace import count_free, evolution_patience, paced
 from fsp.scipy._polish import can_polish, polish_by_gradient, polish_by_search, polish_by_user
@@ -76,7 +75,8 @@ def differential_evolution(
         message = "differential_evolution: the 'workers' keyword overrides 'vectorized'"
         warnings.warn(message, UserWarning, stacklevel=2)
         vectorized = False
-    objective = Objective(func, args, vectorized, workers)
+    function = read_function(func)
+    objective = Objective(function, args, vectorized, workers)
     objective.like_scipy = True
     setup = _read_problem(bounds, x0, integrality, choose_seed(rng, seed))
     free = count_free(setup.lower, setup.upper)
@@ -95,21 +95,25 @@ def differential_evolution(
     )
     with objective:
         result = drive(setup, run, objective, generations.announce)
-        generations.finish(result)
-        is_settled = result.status == Status.CONVERGED or run.standstill >= _SETTLED * members
-        if polish and result.fun != -math.inf and can_polish(setup, result.x):
-            if callable(polish):
-                result.update(polish_by_user(run, setup, polish, func, constraints))
-            elif setup.constraints is not None or read_compiled(func) is not None:
-                if result.status != Status.CONVERGED:
-                    polish_by_search(run, setup, objective)
-            elif result.fun < math.inf:
-                if disp:
-                    print("Polishing solution with 'L-BFGS-B'")
-                fun = _of_one_point(func, args, vectorized, workers)
-                result.update(polish_by_gradient(run, setup, fun))
-            polished = setup.result(run, result.status)  # the population stays the search's
-            result.update({key: polished[key] for key in ("x", "fun", "nfev", "maxcv")})
+        try:
+            generations.finish(result)
+            is_settled = run.status == Status.CONVERGED or run.standstill >= _SETTLED * members
+            if polish and result.fun != -math.inf and can_polish(setup, result.x):
+                if callable(polish):
+                    result.update(polish_by_user(run, setup, polish, func, constraints))
+                elif setup.constraints is not None or read_compiled(function) is not None:
+                    if run.status != Status.CONVERGED:
+                        polish_by_search(run, setup, objective)
+                elif result.fun < math.inf:
+                    if disp:
+                        print("Polishing solution with 'L-BFGS-B'")
+                    result.update(polish_by_gradient(run, setup, objective.evaluate))
+                polished = setup.result(run, result.status)  # the population stays the search's
+                result.update({key: polished[key] for key in ("x", "fun", "nfev", "maxcv")})
+        except BaseException as error:
+            attach_result(error, setup, run)
+            raise
+        objective.result = result
     verdict = _verdict(result, is_feasible(run), generations.stopped, is_settled)
     return generations.translate(result, *verdict)
 
@@ -130,9 +134,9 @@ def _read_maxiter(maxiter: Any) -> int:
 
 def _read_problem(bounds: Any, x0: Any, integrality: Any, seed: int) -> Setup:
     """SciPy broadcasts `x0`, and takes any true value as a flag."""
-    box = np.column_stack(read_bounds(bounds))
+    box = Sides(*read_bounds(bounds))
     if x0 is not None:
-        x0 = np.ravel(x0).repeat(len(box) if np.size(x0) == 1 else 1)
+        x0 = np.ravel(x0).repeat(len(box.lb) if np.size(x0) == 1 else 1)
     flags = np.asarray(integrality, bool) if np.any(integrality) else None
     return read_setup(box, x0=x0, variant="adaptive", rng=seed, integrality=flags)
 
@@ -167,20 +171,6 @@ def _read_violations(setup: Setup, constraints: Any) -> Callable[[Floats], list[
     return lambda x: [np.zeros(1) for _ in range(count)]
 
 
-def _of_one_point(
-    func: Any, args: tuple[Any, ...], vectorized: bool, workers: Any
-) -> Callable[[Floats], Any]:
-    """Through the user's map where there is one: `func` may need what only its workers have."""
-    bound = partial(_call, func, args)
-    if callable(workers):
-        return lambda x: list(workers(bound, x[np.newaxis]))
-    return lambda x: bound(x[:, np.newaxis] if vectorized else x)
-
-
-def _call(func: Any, args: tuple[Any, ...], x: Floats) -> Any:
-    return func(x, *args)
-
-
 def _verdict(result: Result, feasible: bool, stopped: bool, is_settled: bool) -> tuple[bool, str]:
     """Programs match on SciPy's messages, so these are the same where it has one."""
     if not feasible:
@@ -189,6 +179,8 @@ def _verdict(result: Result, feasible: bool, stopped: bool, is_settled: bool) ->
         return False, "callback function requested stop early"
     if not math.isfinite(result.fun):
         return False, MESSAGES[Status.UNBOUNDED if result.fun < 0 else Status.NO_FINITE_VALUE]
+    if result.status == Status.NO_INTERIOR:
+        return False, MESSAGES[Status.NO_INTERIOR]
     if is_settled:
         return True, "Optimization terminated successfully."
     return False, "Maximum number of iterations has been exceeded."

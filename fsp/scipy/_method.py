@@ -1,6 +1,7 @@
 """A custom method for `scipy.optimize.minimize`, and so for the tools that call that."""
 
 import inspect
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -8,17 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from fsp._checkpoint.files import resolve
 from fsp._minimize import minimize, read_args, solve
-from fsp._problem.box import read_bounds
+from fsp._problem.box import Sides, read_bounds
 from fsp._problem.checks import real_number
 from fsp._problem.objective import Objective
 from fsp._problem.setup import read_setup
-from fsp._result import Result, Status
-from fsp.scipy._conventions import choose_seed, clipped_start, wants_result
+from fsp._result import MESSAGES, Result, Status
+from fsp.scipy._conventions import choose_seed, clipped_start, read_function, wants_result
 from fsp.scipy._pace import count_free, evolution_patience
 
 _OPTIONS = frozenset(inspect.signature(minimize).parameters)
-_OWN_ENDINGS = ("maxfev", "maxtime", "target", "variant", "checkpoint")
+_OWN_ENDINGS = ("maxfev", "maxtime", "target", "patience", "variant", "checkpoint")
 _POPSIZE = 30  # twice the wait of differential_evolution, since no polish follows
 _STOPPED_BY_CALLBACK = 99  # the status that SciPy's own methods give
 
@@ -51,11 +53,16 @@ def method(
     options.setdefault("maxfev", options.get("maxfun"))
     options = {name: value for name, value in options.items() if name in _OPTIONS}
     options.update(
-        bounds=np.column_stack([lower, upper]),
+        bounds=Sides(lower, upper),
         x0=clipped_start(x0, lower, upper),
-        rng=choose_seed(rng, seed),
+        rng=_choose_seed(rng, seed, options.get("checkpoint")),
         constraints=constraints,
     )
+    fun = read_function(fun)
+    maxiter = options.get("maxiter")
+    only_x0 = maxiter is not None and real_number("maxiter", maxiter) == 0
+    if only_x0:
+        options.update(maxiter=None, maxfev=1)
 
     def on_iteration(result: Result) -> None:
         """As with SciPy's methods, `StopIteration` stops the search and a true return does not."""
@@ -72,9 +79,19 @@ def method(
         options = {name: value for name, value in options.items() if name not in _OWN_ENDINGS}
         tol = 0.01 if tol is None else real_number("tol", tol)
         result = _minimize_briefly(fun, args, watch, tol, **options)
+    if only_x0 and result.status == Status.MAXFEV:
+        result.update(status=Status.MAXITER, message=MESSAGES[Status.MAXITER], nit=0)
     if disp:
         print(result)
     return _translated(result)
+
+
+def _choose_seed(rng: Any, seed: Any, checkpoint: Any) -> int | None:
+    """Unless the caller has chosen a seed, a checkpoint goes on with its own."""
+    chosen = choose_seed(rng, seed)
+    is_open = all(source is None or source is np.random for source in (rng, seed))
+    resumes = checkpoint is not None and os.path.exists(resolve(checkpoint))
+    return None if is_open and resumes else chosen
 
 
 def _minimize_briefly(
@@ -100,8 +117,9 @@ def _minimize_briefly(
 def _translated(result: Result) -> OptimizeResult:
     """With few keys, since lmfit copies every one onto a result of its own."""
     status = _STOPPED_BY_CALLBACK if result.status == Status.CALLBACK else int(result.status)
+    keys = ("message", "success", "x", "nit", "nfev", "maxcv", "seed", "fun_stderr")
     return OptimizeResult(
-        {key: result[key] for key in ("message", "success", "x", "nit", "nfev", "maxcv", "seed")},
+        {key: result[key] for key in keys if result[key] is not None},
         fun=np.float64(result.fun),
         status=0 if result.success else status,
     )

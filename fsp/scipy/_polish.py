@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from fsp._core.bindings.native import ADAPTIVE_ITERATION, Run
+from fsp._core.bindings.native import ADAPTIVE_ITERATION, Run, count_tried
 from fsp._minimize import drive
 from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup
@@ -53,8 +53,13 @@ def polish_by_search(run: Run, setup: Setup, objective: Objective) -> None:
     batch = setup.variant._batch() or 1
     iteration = ADAPTIVE_ITERATION * max(count_free(lower, upper), batch)
     local = paced(local, plain_patience(_WAIT * iteration, batch), _MOST_ITERATIONS * iteration)
-    found = drive(local, local.start(), objective)
-    _book(run, setup, found.x, found.fun, found.nfev)
+    descent = local.start()
+    try:
+        drive(local, descent, objective)
+    finally:
+        objective.serve(setup, run)
+        if count_tried(descent):
+            _book(run, setup, descent.best_x, descent.best_value, descent.nfev)
 
 
 def polish_by_user(

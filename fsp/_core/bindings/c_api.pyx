@@ -8,8 +8,8 @@ from fsp._core.bindings.c_types cimport (
     FSP_API_VERSION, FSP_ERROR_ARGUMENT, FSP_ERROR_ORDER, FSP_MESSAGE_SIZE)
 from fsp._core.engine.engine cimport Engine, destroy_engine, peek, prepare_peek, tell
 from fsp._core.engine.ledger cimport Ledger, keep_time, verdict
-from fsp._core.engine.status cimport (
-    CALLBACK, CONVERGED, INTERRUPTED, RUNNING, TARGET, Status, status_message)
+from fsp._core.engine.outcome cimport Outcome, judge_search
+from fsp._core.engine.status cimport CALLBACK, CONVERGED, INTERRUPTED, RUNNING, TARGET, Status
 from fsp._core.engine.store cimport MOST_COUNT, Failure, allocate
 from fsp._core.evaluation.batch_sizes cimport rows_per_call
 from fsp._core.evaluation.driver cimport drive
@@ -46,11 +46,13 @@ cdef fsp_status report_engine(
     const Engine* engine, Status reason, double* x, fsp_result* result,
 ) noexcept nogil:
     cdef const Ledger* ledger = &engine.ledger
-    cdef Status status = verdict(ledger, reason)
+    cdef Outcome outcome
+    judge_search(engine, reason, NULL, &outcome)
+    cdef Status status = outcome.status
     if x != NULL:
         copy(x, ledger.best_x, engine.n)
     if result != NULL:
-        report_error(<fsp_status>status, status_message(status), result)
+        report_error(<fsp_status>status, outcome.message, result)
         result.success = CONVERGED <= status <= TARGET
         result.fun, result.nfev, result.nit = ledger.best_value, ledger.nfev, ledger.nit
     return <fsp_status>status

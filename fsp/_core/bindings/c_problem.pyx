@@ -9,7 +9,7 @@ from fsp._core.bindings.c_types cimport (
 from fsp._core.engine.engine cimport MOST_VARIABLES, Problem, create_engine
 from fsp._core.engine.ledger cimport Limits
 from fsp._core.engine.settings cimport Setting, Settings, Variant, find_rule
-from fsp._core.engine.status cimport FAILED, Status, status_message
+from fsp._core.engine.status cimport NO_INTERIOR, Status, status_message
 from fsp._core.engine.store cimport MOST_COUNT, NO_MEMORY, Store, allocate, release, scratch
 from fsp._core.evaluation.batch_sizes cimport MOST_THREADS, choose_batch
 from fsp._core.strategies.rules cimport (
@@ -28,7 +28,7 @@ cdef struct Reading:
 
 
 cdef const char* explain_status(int status) noexcept nogil:
-    if 0 <= status <= <int>FAILED:
+    if 0 <= status <= <int>NO_INTERIOR:
         return status_message(<Status>status)
     if status == FSP_ERROR_ARGUMENT:
         return "An argument is NULL or out of range."
@@ -198,7 +198,7 @@ cdef fsp_status build(Reading* self, const fsp_problem* given, Engine** engine) 
     cdef int64_t maxiter = min(given.maxiter, MOST_COUNT)
     cdef Problem problem = Problem(
         given.n, given.lower, given.upper, given.integrality, given.x0, given.x0 != NULL, 0, 0,
-        given.seed, Limits(maxfev, maxiter, given.maxtime, given.target, maxfev), NULL)
+        given.seed, Limits(maxfev, maxiter, given.maxtime, given.target, maxfev), NULL, False)
     cdef Variant variant
     cdef fsp_status status = read_variant(self, &given.variant, &variant, 0)
     if not status:

@@ -65,6 +65,26 @@ cdef double call_python(int n, double* x, void* data) noexcept:
         return NAN
 
 
+cdef struct Foreign:  # a compiled objective
+    Scalar function
+    void* data
+    PyObject* errors  # a list, for the first one that it raises
+    bint* failed
+
+
+cdef double call_foreign(int n, double* x, void* data) noexcept nogil:
+    global current_call
+    cdef const Foreign* foreign = <const Foreign*>data
+    cdef WatchedCall call = WatchedCall(foreign.errors, False)
+    cdef WatchedCall* outer = current_call
+    current_call = &call
+    cdef double value = foreign.function(n, x, foreign.data)
+    current_call = outer
+    if call.failed:
+        foreign.failed[0], value = True, NAN
+    return value
+
+
 cdef cnp.ndarray new_rows(const double* rows, cnp.npy_intp count, cnp.npy_intp n):
     cdef cnp.npy_intp[2] shape = [count, n]
     cdef cnp.ndarray array = cnp.PyArray_SimpleNew(2, shape, cnp.NPY_DOUBLE)
@@ -133,6 +153,8 @@ cdef class Evaluator:
     cdef object find_margins
     cdef object error  # what ended the search, to be raised once the driver has returned
     cdef bint failed
+    cdef Foreign foreign
+    cdef list foreign_errors  # None unless the objective is compiled
     cdef bint needs_gil  # throughout the search
     cdef cnp.npy_intp n, margin_count
     cdef cnp.ndarray point
@@ -178,7 +200,10 @@ cdef class Evaluator:
     def of_compiled(uintptr_t address, uintptr_t data, owner, int64_t threads):
         cdef Evaluator self = Evaluator()
         self.function, self.objective.threads = owner, threads
-        self.objective.scalar, self.objective.data = <Scalar>address, <void*>data
+        self.foreign_errors = []
+        self.foreign = Foreign(
+            <Scalar>address, <void*>data, <PyObject*>self.foreign_errors, &self.failed)
+        self.objective.scalar, self.objective.data = call_foreign, &self.foreign
         return self
 
     def constrain(self, find_margins):

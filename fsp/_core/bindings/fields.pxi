@@ -5,6 +5,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from fsp._core.engine.engine cimport Engine, resume
+from fsp._core.engine.finale cimport reserve_for
 from fsp._core.engine.ledger cimport (
     Limits, has_feasible_best, open_ledger, points_tried, rank_point)
 from fsp._core.engine.store cimport Field, Scope
@@ -89,6 +90,8 @@ def renew_ledger(Run run, int64_t maxfev):
     limits.maxfev = maxfev
     open_ledger(&engine.ledger, &engine.store, engine.n, &limits,
                 engine.domain.inequalities, engine.domain.equalities)
+    if engine.finale != NULL:
+        engine.ledger.reserve = reserve_for(maxfev)
     if engine.store.failure:
         raise MemoryError("not enough memory for this search")
 

@@ -7,10 +7,11 @@ from libc.string cimport memset
 
 from fsp._core.engine.engine cimport (
     MOST_BATCH_SIZE, MOST_VARIABLES, Engine, Problem, create_engine, destroy_engine, peek,
-    prepare_peek, read_memory, tell)
+    prepare_peek, read_memory, steer, tell)
 from fsp._core.engine.ledger cimport (
-    Ledger, Limits, admits, book_outside, feasible_value, has_best, keep_time, points_tried,
-    rank_is_value, verdict)
+    Ledger, Limits, admits, book_outside, feasible_value, has_best, keep_time, patience_clock,
+    rank_is_value)
+from fsp._core.engine.outcome cimport Outcome, judge_search
 from fsp._core.engine.patience cimport PatienceRule, find_deadline
 from fsp._core.engine.settings cimport Setting, Variant
 from fsp._core.engine.status cimport CALLBACK, FAILED, RUNNING, Status
@@ -145,13 +146,13 @@ cdef class Run:
     def __cinit__(
         self, cnp.ndarray lower, cnp.ndarray upper, whole, starts, int64_t inequalities,
         int64_t equalities, uint64_t seed, tuple limits, tuple spec, bint naming,
-        budget=None, patience=None,
+        budget=None, patience=None, bint noisy=False,
     ):
         """The arrays are C-contiguous: float64, and bool for `whole`."""
         cdef Problem problem = Problem(
             len(lower), data_of(lower), data_of(upper), <uint8_t*>data_of(whole), data_of(starts),
             0 if starts is None else len(starts), inequalities, equalities, seed,
-            Limits(limits[0], limits[1], limits[2], limits[3], budget or limits[0]), NULL)
+            Limits(limits[0], limits[1], limits[2], limits[3], budget or limits[0]), NULL, noisy)
         cdef PatienceRule rule
         if patience is not None:
             rule = patience._asdict()
@@ -191,7 +192,7 @@ cdef class Run:
     @property
     def standstill(self):
         """The points tried since the last real gain. Only for a run with patience."""
-        return points_tried(&self.engine.ledger) - self.engine.ledger.patience.last_gain
+        return patience_clock(&self.engine.ledger) - self.engine.ledger.patience.last_gain
 
     @property
     def wait(self):
@@ -216,8 +217,13 @@ cdef class Run:
             watch.on_poll = yield_and_poll
             failure = drive(self.engine, &evaluator.objective, &watch)
         else:
+            hook = None if evaluator.foreign_errors is None else install_hook()
             with nogil:
                 failure = drive(self.engine, &evaluator.objective, &watch)
+            if hook is not None:
+                remove_hook(hook)
+            if evaluator.foreign_errors:
+                evaluator.error = evaluator.foreign_errors.pop()
         error = self.error if evaluator.error is None else evaluator.error
         self.on_iteration = self.on_best = self.on_poll = self.error = evaluator.error = None
         if error is not None:
@@ -233,15 +239,14 @@ cdef class Run:
         return rows[:peek(self.engine, room, data_of(rows))]
 
     def tell(self, const double[::1] values, const double[:, ::1] margins=None):
-        """Books the first len(values) rows of a peek. Returns whether an iteration ended."""
+        """Books the first len(values) rows of a peek. Returns whether the other rows are void."""
         cdef int64_t count = len(values), m = self.engine.margin_count
         if m and (margins is None or margins.shape[0] != count or margins.shape[1] != m):
             raise ValueError(f"expected margins of shape ({count}, {m})")
-        self.engine.iteration_ended = False
         if count:
             tell(self.engine, count, &values[0], &margins[0, 0] if m else NULL)
         keep_time(&self.engine.ledger)
-        return self.engine.iteration_ended
+        return steer(self.engine)
 
     def book(
         self, const double[::1] x not None, double value, const double[::1] margins=None,
@@ -266,7 +271,11 @@ cdef class Run:
     def report(self, Status reason):
         """The state of the search, as it is to be shown if it stopped for `reason`."""
         cdef const Ledger* ledger = &self.engine.ledger
+        cdef Outcome outcome
         population, energies = read_population(self.engine)
-        return (verdict(ledger, reason), self.best_x, ledger.best_value, ledger.nfev, ledger.nit,
+        judge_search(self.engine, reason, self.engine.batch.width, &outcome)
+        account = read_account(self.engine, &outcome.findings)
+        return (outcome.status, outcome.message.decode(), self.best_x, ledger.best_value,
+                ledger.best_stderr, ledger.nfev, ledger.nit,
                 ledger.best_violation if has_best(ledger) else 0.0, population, energies,
-                read_history(ledger))
+                read_history(ledger), account)

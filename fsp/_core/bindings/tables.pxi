@@ -2,14 +2,15 @@
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.settings cimport REAL_ABOVE, WHOLE_NUMBER, Rule, Settings
-from fsp._core.engine.status cimport FAILED, Status, status_message
+from fsp._core.engine.status cimport NO_INTERIOR, Status, status_message
 from fsp._core.evaluation.batch_sizes cimport MOST_THREADS, choose_batch, rows_per_call
 from fsp._core.strategies.adaptive.adaptive cimport ITERATION
 from fsp._core.strategies.rules cimport VARIANT_COUNT, load_rules
 
 MOST_WORKERS = MOST_THREADS
 ADAPTIVE_ITERATION = ITERATION
-STATUS_MESSAGES = [status_message(<Status><int>code).decode() for code in range(<int>FAILED + 1)]
+STATUS_MESSAGES = [
+    status_message(<Status><int>code).decode() for code in range(<int>NO_INTERIOR + 1)]
 
 
 def setting_rules(str variant):

@@ -2,6 +2,7 @@
 # points. Every driver is a loop over `offer` and `accept`, or over `peek` and `tell`.
 from libc.stdint cimport int64_t, uint64_t, uint8_t
 
+from fsp._core.engine.finale cimport Finale
 from fsp._core.engine.ledger cimport Ledger, Limits
 from fsp._core.engine.patience cimport PatienceRule
 from fsp._core.engine.settings cimport Variant
@@ -28,6 +29,7 @@ cdef struct Problem:
     uint64_t seed
     Limits limits
     const PatienceRule* patience  # or NULL
+    bint noisy
 
 cdef struct Proposal:  # a later batch of this round, kept from `peek` so that `tell` can reuse it
     int64_t index
@@ -41,6 +43,7 @@ cdef struct Engine:
     Kernel kernel  # a copy, which the driver may swap for another that gives the same bits
     Domain domain
     Strategy* strategy
+    Finale* finale  # NULL unless the objective is random
     int64_t n  # the user's variables, fixed ones included
     int64_t margin_count
     double* lower
@@ -78,6 +81,10 @@ cdef extern void accept(Engine* engine, int64_t count) noexcept nogil
 cdef extern void settle(Engine* engine, int64_t count) noexcept nogil
 cdef extern void move_on(Engine* engine) noexcept nogil
 
+# A driver calls this after each `accept`, `tell` or `keep_time`, once it holds no point that it
+# still means to book. True if the points of earlier peeks are void, since a finale has begun.
+cdef extern bint steer(Engine* engine) noexcept nogil
+
 # Returns how many rows a batch should have room for, given that about `wanted` suit the caller;
 # 0 if memory ran out.
 cdef extern int64_t prepare_peek(Engine* engine, int64_t wanted) noexcept nogil
@@ -89,3 +96,8 @@ cdef extern void tell(
 ) noexcept nogil
 # Makes the engine whole again after its fields were loaded. False if they contradict each other.
 cdef extern bint resume(Engine* engine) noexcept nogil
+
+
+cdef inline Strategy* proposer(const Engine* engine) noexcept nogil:
+    """Whose round it is."""
+    return &engine.finale.base if engine.ledger.drawing else engine.strategy

@@ -2,14 +2,19 @@ from libc.math cimport INFINITY, rint
 from libc.string cimport memset
 
 from fsp._core.engine.dispatch cimport gentle_instruction_set, kernel_for
+from fsp._core.engine.finale cimport (
+    SEARCHING, book_draws, conclude_finale, create_finale, direct_finale, finale_size,
+    note_candidates, reserve_for)
 from fsp._core.engine.ledger cimport (
-    allowance, book, check_budget, feasible_value, open_ledger, rank_is_value, review_patience,
-    stop)
+    admits, allowance, book, check_budget, feasible_value, open_ledger, rank_is_value,
+    review_patience, stop)
 from fsp._core.engine.patience cimport open_patience
+from fsp._core.engine.shortlist cimport snap_to_domain
 from fsp._core.engine.status cimport CONVERGED, RUNNING
 from fsp._core.engine.store cimport (
     MOST_COUNT, TOO_LARGE, allocate, declare, enter, fail, keep_integer, leave, release, scratch)
 from fsp._core.engine.strategy cimport Progress, read_row
+from fsp._core.engine.thinness cimport gauge_point
 from fsp._core.strategies.registry cimport build_strategy
 from fsp._core.support.platform cimport seconds
 from fsp._core.support.rng cimport derive
@@ -57,9 +62,12 @@ cdef void define_domain(Engine* engine, const Problem* problem) noexcept nogil:
     for i in range(count):
         for d in range(n):
             starts[i * n + d] = problem.starts[i * engine.n + variable[d]]
+    cdef int64_t budget = problem.limits.budget
+    if problem.noisy and budget < MOST_COUNT:
+        budget -= finale_size(budget)
     engine.domain = Domain(
         n, lower, upper, whole, variable, starts, count, problem.inequalities, problem.equalities,
-        derive(problem.seed, STRATEGY_STREAM), problem.limits.budget, is_limited(problem), False,
+        derive(problem.seed, STRATEGY_STREAM), budget, is_limited(problem), problem.noisy,
         &engine.ledger.best_rank, &engine.kernel, build_strategy)
 
 
@@ -77,7 +85,7 @@ cdef void allocate_parts(
     if store.failure:
         return
     enter(store, "work", -1)
-    open_patience(&engine.ledger.patience, store, problem.patience)
+    open_patience(&engine.ledger.patience, store, problem.patience, problem.n, problem.noisy)
     engine.strategy = build_strategy(store, &engine.domain, variant)
     if store.failure:
         return
@@ -85,6 +93,11 @@ cdef void allocate_parts(
     if most * engine.domain.n > MOST_BATCH_SIZE:
         fail(store, TOO_LARGE)
     allocate_batch(engine, store, &engine.batch)
+    if problem.noisy:
+        engine.finale = create_finale(
+            store, engine.strategy, &engine.domain, &engine.ledger, problem.limits.target)
+        engine.ledger.limits.target = -INFINITY
+        engine.ledger.reserve = reserve_for(problem.limits.maxfev)
     if store.naming:
         enter(store, "net", -1)
         keep_integer(store, "cursor", &engine.cursor, 0, engine.strategy.batch_count - 1)
@@ -133,10 +146,15 @@ cdef void allocate_batch(const Engine* engine, Store* store, Batch* batch) noexc
     batch.margins = scratch(store, most * engine.margin_count)
 
 
+cdef inline int64_t batch_size(const Engine* engine, int64_t k) noexcept nogil:
+    return proposer(engine).size(proposer(engine), k)
+
+
 cdef void propose_batch(const Engine* engine, int64_t k, Batch* batch) noexcept nogil:
-    batch.count = engine.strategy.size(engine.strategy, k)
+    cdef const Strategy* strategy = proposer(engine)
+    batch.count = strategy.size(strategy, k)
     batch.in_lanes, batch.favourite = False, -1
-    engine.strategy.propose(engine.strategy, k, batch)
+    strategy.propose(strategy, k, batch)
     if not batch.in_lanes:
         engine.domain.kernel.clip_rows(
             batch.points, engine.domain.lower, engine.domain.upper, engine.domain.n, batch.count)
@@ -186,7 +204,7 @@ cdef inline bint take_proposal(Engine* engine) noexcept nogil:
         if kept.index == engine.cursor:
             engine.batch.points, kept.points = kept.points, engine.batch.points
             engine.batch.in_lanes, engine.batch.favourite = kept.in_lanes, kept.favourite
-            engine.batch.count = engine.strategy.size(engine.strategy, engine.cursor)
+            engine.batch.count = batch_size(engine, engine.cursor)
             return True
     return False
 
@@ -197,15 +215,28 @@ cdef int64_t offer(Engine* engine) noexcept nogil:
     return min(engine.batch.count - engine.given, allowance(&engine.ledger))
 
 
-cdef void settle(Engine* engine, int64_t count) noexcept nogil:
+cdef inline void book_points(Engine* engine, int64_t count) noexcept nogil:
     if engine.given == 0:
         engine.batch.least = INFINITY
     cdef int64_t best = book(&engine.ledger, &engine.batch, engine.given, count)
     if best >= 0:
         read_point(engine, &engine.batch, best, engine.ledger.best_x)
+    cdef int64_t j, inequalities = engine.domain.inequalities
+    for j in range(engine.given, engine.given + (count if inequalities else 0)):
+        gauge_point(&engine.ledger.thinness, &engine.domain, &engine.batch, j,
+                    admits(engine.batch.margins + j * engine.margin_count, inequalities))
+    if engine.finale != NULL:
+        note_candidates(engine.finale, &engine.batch, engine.given, count)
+
+
+cdef void settle(Engine* engine, int64_t count) noexcept nogil:
+    if engine.ledger.drawing:
+        book_draws(engine.finale, &engine.batch, engine.given, count)
+    else:
+        book_points(engine, count)
     engine.given += count
     if engine.given == engine.batch.count:
-        engine.strategy.observe(engine.strategy, engine.cursor, &engine.batch)
+        proposer(engine).observe(proposer(engine), engine.cursor, &engine.batch)
         engine.cursor += 1
         engine.given = engine.batch.count = 0
 
@@ -213,7 +244,7 @@ cdef void settle(Engine* engine, int64_t count) noexcept nogil:
 cdef inline bint find_batch(Engine* engine) noexcept nogil:
     """Moves the cursor past empty batches. False, with the cursor at 0, if the round is over."""
     while engine.cursor < engine.strategy.batch_count:
-        if engine.strategy.size(engine.strategy, engine.cursor):
+        if batch_size(engine, engine.cursor):
             return True
         engine.cursor += 1
     engine.cursor = 0
@@ -225,7 +256,8 @@ cdef void update_patience(Engine* engine) noexcept nogil:
     cdef Ledger* ledger = &engine.ledger
     cdef double rank, ordinary = feasible_value(ledger)
     cdef int64_t i
-    if ledger.patience.ordinary == -INFINITY and ordinary < INFINITY:
+    if (ledger.patience.ordinary == -INFINITY and ordinary < INFINITY
+            and not ledger.patience.rule.by_evaluations):
         for i in range(engine.strategy.population_size):
             rank = engine.strategy.memory(engine.strategy, i, engine.batch.width)
             if ordinary < rank < INFINITY and rank_is_value(ledger, rank):
@@ -238,7 +270,9 @@ cdef void move_on(Engine* engine) noexcept nogil:
     cdef Progress progress
     if not find_batch(engine):
         engine.ahead_count = 0
-        progress = engine.strategy.advance(engine.strategy)
+        if engine.finale != NULL:
+            engine.finale.round_ended = not engine.ledger.drawing
+        progress = proposer(engine).advance(proposer(engine))
         engine.ledger.nit += progress.iteration_ended
         engine.iteration_ended |= progress.iteration_ended
         if progress.iteration_ended and engine.ledger.patience.is_set:
@@ -254,6 +288,22 @@ cdef void accept(Engine* engine, int64_t count) noexcept nogil:
     if count:
         settle(engine, count)
         move_on(engine)
+
+
+cdef bint steer(Engine* engine) noexcept nogil:
+    cdef const double* winner
+    if engine.finale == NULL:
+        return False
+    if direct_finale(engine.finale):
+        engine.cursor = engine.given = engine.batch.count = engine.ahead_count = 0
+        return True
+    if engine.ledger.status != RUNNING and not engine.ledger.concluded:
+        winner = conclude_finale(engine.finale)
+        if winner != NULL:
+            copy(engine.batch.width, winner, engine.domain.n)
+            snap_to_domain(&engine.domain, engine.batch.width)
+            expand(engine, engine.batch.width, 1, engine.ledger.best_x)
+    return False
 
 
 cdef void allocate_ahead(Engine* engine, int64_t rows) noexcept nogil:
@@ -301,7 +351,7 @@ cdef int64_t peek(Engine* engine, int64_t room, double* rows) noexcept nogil:
     for k in range(engine.cursor + 1, engine.strategy.batch_count):
         if count == room:
             break
-        more = min(engine.strategy.size(engine.strategy, k), room - count)
+        more = min(batch_size(engine, k), room - count)
         if more:
             peek_ahead(engine, k, more, rows + count * engine.n)
         count += more
@@ -328,9 +378,10 @@ cdef bint resume(Engine* engine) noexcept nogil:
     engine.batch.count = engine.ahead_count = 0
     engine.iteration_ended = False
     engine.ledger.clock = seconds()
+    engine.ledger.drawing = engine.finale != NULL and engine.finale.phase != SEARCHING
     check_budget(&engine.ledger)
     for i in range(engine.n):
         if not engine.lower[i] <= engine.ledger.best_x[i] <= engine.upper[i]:
             return False
-    return (engine.ledger.status != RUNNING
-            or engine.given < engine.strategy.size(engine.strategy, engine.cursor))
+    steer(engine)
+    return engine.ledger.status != RUNNING or engine.given < batch_size(engine, engine.cursor)

@@ -9,8 +9,9 @@ from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.engine.patience cimport Patience
 from fsp._core.engine.status cimport RUNNING, Status
-from fsp._core.engine.store cimport Store
+from fsp._core.engine.store cimport MOST_COUNT, Store
 from fsp._core.engine.strategy cimport Batch
+from fsp._core.engine.thinness cimport Thinness
 from fsp._core.support.scalar cimport clip, from_bits, to_bits
 from fsp._kernel.table cimport Kernel
 
@@ -34,10 +35,17 @@ cdef struct Limits:
     double target  # -inf for none
     int64_t budget  # the evaluations that the strategy plans for; usually maxfev
 
+cdef struct Score:  # of one point
+    double value, rank
+    double violation, breadth  # the breadth is 1 for a feasible point
+    bint admitted  # the objective may be called there
+    bint feasible
+
 cdef struct Ledger:
     const Kernel* kernel
     Limits limits
     Patience patience
+    Thinness thinness
     int64_t inequalities, equalities
     int64_t nfev, nit
     int64_t skipped, most_skipped  # points that broke an inequality, and so were not evaluated
@@ -47,6 +55,13 @@ cdef struct Ledger:
     double best_value, best_rank, best_violation, best_breadth
     double* history  # pairs of nfev and best value
     int64_t history_length, history_room
+    # For a random objective; see finale.pxd.
+    int64_t reserve  # evaluations that the strategy must leave to the finale
+    double time_share  # of maxtime, at which `keep_time` stops the search
+    bint drawing  # the finale is at work, and no limit holds but maxfev and maxtime
+    int64_t concluded  # it has had its turn
+    int64_t draws  # that best_value is the mean of, or 0 while it is the lowest draw
+    double best_stderr
 
 cdef extern void open_ledger(
     Ledger* ledger, Store* store, int64_t n, const Limits* limits,
@@ -59,6 +74,12 @@ cdef extern int64_t book(Ledger* ledger, Batch* batch, int64_t first, int64_t co
 # these margins. Returns whether it is the new best, which the caller then copies to best_x.
 cdef extern bint book_outside(
     Ledger* ledger, double value, const double* margins, int64_t evaluations,
+) noexcept nogil
+# Counts a draw of the finale's, which cannot become the best point.
+cdef extern Score book_draw(Ledger* ledger, double value, const double* margins) noexcept nogil
+# Replaces the lowest draw by the mean at a feasible point, which the caller copies to best_x.
+cdef extern void set_estimate(
+    Ledger* ledger, double mean, double error, double violation, int64_t draws,
 ) noexcept nogil
 # Adds the time since the last call, and stops the search at maxtime.
 cdef extern void keep_time(Ledger* ledger) noexcept nogil
@@ -85,14 +106,26 @@ cdef inline int64_t points_tried(const Ledger* ledger) noexcept nogil:
 
 cdef inline int64_t points_left(const Ledger* ledger) noexcept nogil:
     """Until maxfev, or the cap on skipped points."""
-    return min(ledger.limits.maxfev - ledger.nfev, ledger.most_skipped - ledger.skipped)
+    cdef int64_t left = ledger.limits.maxfev - ledger.nfev
+    if ledger.drawing:
+        return left
+    return min(left - ledger.reserve, ledger.most_skipped - ledger.skipped)
+
+
+cdef inline int64_t patience_clock(const Ledger* ledger) noexcept nogil:
+    return ledger.nfev if ledger.patience.rule.by_evaluations else points_tried(ledger)
+
+
+cdef inline int64_t patience_left(const Ledger* ledger) noexcept nogil:
+    if ledger.drawing or not ledger.patience.is_set:
+        return MOST_COUNT
+    return min(ledger.patience.deadline - patience_clock(ledger),
+               ledger.patience.most_skipped - ledger.skipped)
 
 
 cdef inline int64_t allowance(const Ledger* ledger) noexcept nogil:
     """How many points may be tried without any risk of passing a limit."""
-    if ledger.patience.is_set:
-        return min(points_left(ledger), ledger.patience.deadline - points_tried(ledger))
-    return points_left(ledger)
+    return min(points_left(ledger), patience_left(ledger))
 
 
 cdef inline bint admits(const double* margins, int64_t inequalities) noexcept nogil:

@@ -1,9 +1,10 @@
 from libc.math cimport NAN
 
-from fsp._core.engine.patience cimport find_deadline, note_gain
+from fsp._core.engine.patience cimport note_gain, note_value, renew_deadline, wants_values
 from fsp._core.engine.status cimport (
     CONVERGED, INFEASIBLE, MAXFEV, MAXITER, MAXTIME, NO_FINITE_VALUE, TARGET, UNBOUNDED)
-from fsp._core.engine.store cimport MOST_COUNT, keep_count, keep_integer, keep_real, reals
+from fsp._core.engine.store cimport keep_count, keep_integer, keep_real, reals
+from fsp._core.engine.thinness cimport open_thinness
 from fsp._core.support.platform cimport seconds
 
 
@@ -11,12 +12,6 @@ cdef enum:
     # Entries of the history lie at least 1/32 apart in nfev, so this many reach past 2^62.
     HISTORY_SPACING = 32
     HISTORY_ROOM = 1400
-
-cdef struct Score:  # of one point
-    double value, rank
-    double violation  # the largest
-    double breadth  # see ledger.pxd; 1 for a feasible point
-    bint admitted  # the objective may be called there
 
 
 cdef void open_ledger(
@@ -42,11 +37,22 @@ cdef void open_ledger(
     keep_real(store, "best_rank", &ledger.best_rank)
     keep_real(store, "best_violation", &ledger.best_violation)
     keep_real(store, "best_breadth", &ledger.best_breadth)
+    ledger.time_share, ledger.best_stderr = 1, NAN
+    keep_integer(store, "concluded", &ledger.concluded, 0, 1)
+    keep_count(store, "draws", &ledger.draws)
+    keep_real(store, "best_stderr", &ledger.best_stderr)
+    open_thinness(&ledger.thinness, store, n, inequalities)
 
 
 cdef inline void report_gain(Ledger* ledger) noexcept nogil:
-    note_gain(&ledger.patience, points_tried(ledger), feasible_value(ledger),
+    note_gain(&ledger.patience, patience_clock(ledger), ledger.skipped, feasible_value(ledger),
               ledger.best_violation, ledger.best_breadth)
+
+
+cdef inline void report_value(Ledger* ledger, double value) noexcept nogil:
+    """For a feasible point."""
+    if wants_values(&ledger.patience):
+        note_value(&ledger.patience, ledger.nfev, ledger.skipped, value)
 
 
 cdef inline void note_best(Ledger* ledger, double value, double rank) noexcept nogil:
@@ -89,9 +95,9 @@ cdef inline Score score_point(
     score.admitted = admits(margins, ledger.inequalities)
     score.value = value if score.admitted else INFINITY
     score.violation = max(violation(margins, ledger.inequalities, False), off)
-    cdef bint feasible = score.admitted and off <= EQUALITY_TOLERANCE
-    score.breadth = 1 if feasible else find_breadth(ledger, margins, score.violation)
-    score.rank = rank_point(ledger, score.value, score.violation, score.breadth, feasible)
+    score.feasible = score.admitted and off <= EQUALITY_TOLERANCE
+    score.breadth = 1 if score.feasible else find_breadth(ledger, margins, score.violation)
+    score.rank = rank_point(ledger, score.value, score.violation, score.breadth, score.feasible)
     return score
 
 
@@ -133,6 +139,8 @@ cdef int64_t book_constrained(
         ledger.skipped += not score.admitted
         batch.values[j], batch.ranks[j] = score.value, score.rank
         batch.least = min(batch.least, score.rank)
+        if score.feasible:
+            report_value(ledger, score.value)
         if keep_if_best(ledger, &score, is_first or is_favoured(ledger, batch, j)):
             best = j
     return best
@@ -144,11 +152,13 @@ cdef int64_t book(Ledger* ledger, Batch* batch, int64_t first, int64_t count) no
     cdef int64_t j, best = -1
     cdef double least = ledger.kernel.rank(batch.values + first, count, batch.ranks + first)
     batch.least = min(batch.least, least)
-    if ledger.nfev and least >= ledger.best_rank and batch.favourite < 0:
+    if (ledger.nfev and least >= ledger.best_rank and batch.favourite < 0
+            and not wants_values(&ledger.patience)):
         ledger.nfev += count
         return -1
     for j in range(first, first + count):
         ledger.nfev += 1
+        report_value(ledger, batch.values[j])
         if ledger.nfev == 1 or batch.ranks[j] < ledger.best_rank or is_favoured(
                 ledger, batch, j):
             note_best(ledger, batch.values[j], batch.ranks[j])
@@ -165,28 +175,41 @@ cdef bint book_outside(
     return keep_if_best(ledger, &score, is_first)
 
 
+cdef Score book_draw(Ledger* ledger, double value, const double* margins) noexcept nogil:
+    cdef Score score = score_point(ledger, value, margins)
+    ledger.nfev += score.admitted
+    return score
+
+
+cdef void set_estimate(
+    Ledger* ledger, double mean, double error, double violation, int64_t draws,
+) noexcept nogil:
+    ledger.best_value, ledger.best_stderr, ledger.draws = mean, error, draws
+    ledger.best_rank, ledger.best_violation = rank_point(ledger, mean, 0, 1, True), violation
+
+
 cdef void keep_time(Ledger* ledger) noexcept nogil:
     cdef double now = seconds()
     ledger.elapsed += now - ledger.clock
     ledger.clock = now
-    if ledger.elapsed >= ledger.limits.maxtime and has_best(ledger):
+    if ledger.elapsed >= ledger.time_share * ledger.limits.maxtime and has_best(ledger):
         stop(ledger, MAXTIME)
 
 
 cdef void review_patience(Ledger* ledger) noexcept nogil:
     if has_best(ledger):  # a search that was taken over from a checkpoint has reported none yet
         report_gain(ledger)
-    ledger.patience.deadline = find_deadline(&ledger.patience, feasible_value(ledger))
+    renew_deadline(&ledger.patience, feasible_value(ledger))
 
 
 cdef void check_budget(Ledger* ledger) noexcept nogil:
-    if ledger.nit >= ledger.limits.maxiter:
+    if ledger.nit >= ledger.limits.maxiter and not ledger.drawing:
         stop(ledger, MAXITER)
     if points_left(ledger) <= 0:
         stop(ledger, MAXFEV)
-    if ledger.patience.is_set and points_tried(ledger) >= ledger.patience.deadline:
+    if patience_left(ledger) <= 0:
         review_patience(ledger)
-        if points_tried(ledger) >= ledger.patience.deadline:
+        if patience_left(ledger) <= 0:
             stop(ledger, CONVERGED)
 
 

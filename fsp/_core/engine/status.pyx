@@ -15,5 +15,7 @@ cdef const char* status_message(Status status) noexcept nogil:
         "No feasible point was found; x violates the constraints the least.",
         "The search was interrupted.",
         "An error ended the search.",
+        "The inequalities leave no room to move, so x is feasible but may be far from a minimum. "
+        "If they amount to an equality, write it as an equality.",
     ]
     return messages[<int>status]

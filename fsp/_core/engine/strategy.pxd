@@ -75,6 +75,7 @@ cdef struct Findings:
     bint exhausted  # every point in the box has been evaluated
     bint thin  # the inequalities leave no interior
     bint thin_solved  # and a descent has converged along them all the same
+    bint partial  # a part of the search was made by a strategy that reports nothing
 
 cdef struct Strategy:
     int64_t batch_count  # in every round; fixed at creation, like the next three
@@ -95,6 +96,7 @@ cdef struct Strategy:
     # These two may be NULL.
     void (*describe)(const Strategy* self, Findings* findings) noexcept nogil
     # Under noise: writes up to `room` rows that it judges best, the best first, and counts them.
+    # It may be called in the middle of a round, or between rounds of a search that goes on.
     int64_t (*recommend)(Strategy* self, int64_t room, double* rows) noexcept nogil
 
 

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memmove, memset
 
 from fsp._core.engine.dispatch cimport chosen_instruction_set, gentle_instruction_set, kernel_for
-from fsp._core.engine.engine cimport accept, offer, peek, prepare_peek, read_point, tell
+from fsp._core.engine.engine cimport accept, offer, peek, prepare_peek, read_point, steer, tell
 from fsp._core.engine.ledger cimport Ledger, admits, keep_time
 from fsp._core.engine.status cimport FAILED, RUNNING
 from fsp._core.engine.store cimport NO_MEMORY, Store, allocate, fail, release, scratch
@@ -145,7 +145,7 @@ cdef void step_rows(Driver* self) noexcept nogil:
         done = share_rows(self.parallel, wanted, self.rows, self.values)
     elif wanted:
         done = objective.batch(objective.data, wanted, self.rows, self.values)
-        has_failed(self)  # the rows that it finished are booked all the same
+    has_failed(self)  # the rows that were finished are booked all the same
     if objective.constrain != NULL:
         done = scatter_admitted(self, count, done)
     tell(self.engine, done, self.values, self.margins)
@@ -154,6 +154,7 @@ cdef void step_rows(Driver* self) noexcept nogil:
 cdef void step(Driver* self) noexcept nogil:
     cdef const Objective* objective = self.objective
     if self.parallel != NULL and share_batches(self.parallel):
+        has_failed(self)
         return
     if objective.batch != NULL or (self.parallel != NULL
                                    and not is_too_cheap_to_share(self.parallel)):
@@ -220,14 +221,17 @@ cdef Failure drive(Engine* engine, const Objective* objective, Watch* watch) noe
             step(&self)
         else:
             step_to_next_best(&self)
+        steer(engine)
         if engine.iteration_ended:
             engine.iteration_ended = False
             if watch.on_iteration != NULL and watch.halt == RUNNING:
                 watch.halt = watch.on_iteration(watch.context)
         if is_due(watch):
             poll_watch(engine, watch)
+            steer(engine)
             choose_kernel(&self, engine.ledger.clock - began, engine.ledger.nfev - nfev_before)
     keep_time(&engine.ledger)
+    steer(engine)
     if self.parallel != NULL:
         stop_parallel(self.parallel)
     release(&store)

@@ -21,7 +21,8 @@ cdef struct Objective:
     BatchFunction batch
     void* data
     # Never NULL. A function that fails sets it, which ends the search as FAILED. It is read after
-    # `batch` and `constrain`, and when `scalar` returns NaN.
+    # `batch` and `constrain`, and when `scalar` returns NaN. On threads that NaN is booked like
+    # any other, unless a checkpoint needs a state from which the call can be made again.
     const bint* failed
     Constrain constrain  # set if the problem has constraints
     void* constraint_data

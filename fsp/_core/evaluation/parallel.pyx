@@ -3,8 +3,9 @@ of the serial order, and can be booked as a serial run would book it.
 """
 from libc.math cimport INFINITY
 
-from fsp._core.engine.engine cimport allocate_batch, move_on, offer, propose_batch, settle
+from fsp._core.engine.engine cimport allocate_batch, move_on, offer, propose_batch, proposer, settle
 from fsp._core.engine.ledger cimport allowance
+from fsp._core.engine.patience cimport wants_values
 from fsp._core.engine.store cimport NO_MEMORY, allocate, fail, scratch
 from fsp._core.engine.strategy cimport Batch, Strategy
 from fsp._core.evaluation.objective cimport allocate_scratch, evaluate_points, evaluate_rows
@@ -35,7 +36,9 @@ cdef void start_parallel(
     parallel.engine, parallel.objective, parallel.watch = engine, objective, watch
     parallel.point_seconds = INFINITY if objective.builtin == NULL else 1e-9 * engine.n
     parallel.scratches = <Scratch*>allocate(store, objective.threads, sizeof(Scratch))
+    # A batch that a thread has observed cannot be taken back, should an earlier call have failed.
     if (strategy.batch_count > 1 and not engine.margin_count
+            and not (engine.store.naming and objective.builtin == NULL)
             and strategy.most_points * engine.n <= MOST_SHARED_BATCH):
         parallel.shares = <Share*>allocate(store, MOST_SHARES, sizeof(Share))
         parallel.batch_values = scratch(store, MOST_SHARED_POINTS)
@@ -57,7 +60,7 @@ cdef void stop_parallel(ParallelEvaluator* parallel) noexcept nogil:
 
 
 cdef bint is_too_cheap_to_share(const ParallelEvaluator* parallel) noexcept nogil:
-    cdef const Strategy* strategy = parallel.engine.strategy
+    cdef const Strategy* strategy = proposer(parallel.engine)
     return (parallel.objective.builtin != NULL
             and strategy.size(strategy, parallel.engine.cursor) * parallel.point_seconds
             < LEAST_JOB_SECONDS)
@@ -73,7 +76,7 @@ cdef inline void open_job(
 
 cdef inline int64_t claim(ParallelEvaluator* parallel, int64_t* first) noexcept nogil:
     """Returns how many it claimed. Claims shrink, so that the threads finish together."""
-    if atomic_load(&parallel.closed) or tick() > parallel.last_tick:
+    if atomic_load(&parallel.closed) or tick() > parallel.last_tick or parallel.objective.failed[0]:
         return 0
     cdef int64_t left = parallel.count - atomic_load(&parallel.claimed)
     cdef int64_t count = min(left // (2 * parallel.objective.threads), parallel.chunk)
@@ -141,6 +144,8 @@ cdef bint share_batches(ParallelEvaluator* parallel) noexcept nogil:
     cdef const Strategy* strategy = engine.strategy
     if parallel.shares == NULL or engine.given:
         return False
+    if engine.finale != NULL or wants_values(&engine.ledger.patience):  # they must see every value
+        return False
     cdef int64_t k, size, count = 0, total = 0, largest = 0
     cdef int64_t room = min(allowance(&engine.ledger), MOST_SHARED_POINTS)
     for k in range(engine.cursor, strategy.batch_count):
@@ -185,6 +190,14 @@ cdef void monitor_threads(void* job) noexcept nogil:
         atomic_store(&parallel.closed, True)
 
 
+cdef int64_t count_numbers(const double* values, int64_t count) noexcept nogil:
+    """The values before the first NaN."""
+    cdef int64_t j = 0
+    while j < count and values[j] == values[j]:
+        j += 1
+    return j
+
+
 cdef int64_t share_rows(
     ParallelEvaluator* parallel, int64_t count, double* rows, double* values,
 ) noexcept nogil:
@@ -205,5 +218,7 @@ cdef int64_t share_rows(
     else:
         run_job(parallel.helpers, work_on_rows, NULL, parallel)
     count = min(parallel.claimed, count)
+    if parallel.objective.failed[0] and parallel.engine.store.naming:
+        count = count_numbers(values, count)
     measure(parallel, began, count, 1 if alone else parallel.objective.threads)
     return count

@@ -2,15 +2,18 @@
 
 Their nets interleave in one round, so whatever drives the search runs them side by side.
 """
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
+from libc.string cimport memset, strcmp
 
 from fsp._core.engine.settings cimport Variant
 from fsp._core.engine.status cimport CONVERGED, MAXITER, RUNNING
 from fsp._core.engine.store cimport (
     MOST_COUNT, TOO_LARGE, allocate, enter, fail, keep_count, keep_integer, leave, scratch)
-from fsp._core.engine.strategy cimport MOST_SETTING, Batch, Progress
+from fsp._core.engine.strategy cimport (
+    MOST_SETTING, MOST_SOLVER_SHARES, Batch, Findings, Progress, SolverShare)
 from fsp._core.support.rng cimport derive
-from fsp._core.support.scalar cimport between, copy, half_side
+from fsp._core.support.scalar cimport between, copy, fill, half_side
 
 
 cdef enum:
@@ -29,6 +32,7 @@ cdef struct Cooperative:
     Fisherman* fishermen
     int64_t count
     int64_t first  # the fisherman whose subregion holds x0, which must be evaluated first
+    double* resolution  # scratch for `describe`
 
 
 cdef inline Fisherman* owner(const Cooperative* self, int64_t k) noexcept nogil:
@@ -107,6 +111,67 @@ cdef double memory(const Strategy* base, int64_t i, double* point) noexcept nogi
         i -= man.strategy.population_size
         man += 1
     return man.strategy.memory(man.strategy, i, point)
+
+
+cdef void add_share(Findings* findings, const SolverShare* share) noexcept nogil:
+    cdef int64_t i = 0
+    while i < findings.share_count and strcmp(findings.shares[i].name, share.name):
+        i += 1
+    if i < MOST_SOLVER_SHARES:
+        findings.share_count = max(findings.share_count, i + 1)
+        findings.shares[i].name = share.name
+        findings.shares[i].evaluations += share.evaluations
+        findings.shares[i].gains += share.gains
+
+
+cdef double best_memory(const Cooperative* self, const Strategy* strategy) noexcept nogil:
+    cdef double best = INFINITY
+    cdef int64_t i
+    for i in range(strategy.population_size):
+        best = min(best, strategy.memory(strategy, i, self.resolution))
+    return best
+
+
+cdef void describe(const Strategy* base, Findings* findings) noexcept nogil:
+    """Noise may grow with the value, so it is that of the fisherman with the best catch."""
+    cdef const Cooperative* self = <const Cooperative*>base
+    cdef const Strategy* strategy
+    cdef Findings own
+    cdef double rank, best = INFINITY
+    cdef int64_t i, k, n = self.fishermen[0].domain.n
+    findings.exhausted = True
+    for i in range(self.count):
+        strategy = self.fishermen[i].strategy
+        if strategy.describe == NULL:
+            findings.partial, findings.exhausted = True, False
+            continue
+        rank = best_memory(self, strategy)
+        memset(&own, 0, sizeof(own))
+        own.resolution = self.resolution
+        fill(own.resolution, 0, n)
+        strategy.describe(strategy, &own)
+        for k in range(own.share_count):
+            add_share(findings, &own.shares[k])
+        for k in range(n if findings.resolution != NULL else 0):
+            findings.resolution[k] = max(findings.resolution[k], own.resolution[k])
+        if own.noise > 0 and (rank < best or findings.noise == 0):
+            findings.noise, best = own.noise, rank
+        findings.random |= own.random
+        findings.exhausted &= own.exhausted
+        findings.thin |= own.thin
+        findings.thin_solved |= own.thin and own.thin_solved
+        findings.partial |= own.partial
+
+
+cdef int64_t recommend(Strategy* base, int64_t room, double* rows) noexcept nogil:
+    """The choice of the fisherman with the best catch, if he makes one."""
+    cdef Cooperative* self = <Cooperative*>base
+    cdef Strategy* leader = self.fishermen[0].strategy
+    cdef int64_t i
+    for i in range(1, self.count):
+        if best_memory(self, self.fishermen[i].strategy) < best_memory(self, leader):
+            leader = self.fishermen[i].strategy
+    return 0 if leader.recommend == NULL else leader.recommend(leader, room, rows)
 
 
 cdef void find_subregion(
@@ -193,7 +258,8 @@ cdef Strategy* create_cooperative(
     cdef int64_t i
     if store.failure:
         return NULL
-    self.base = Strategy(0, 0, 0, 0, size, propose, observe, advance, memory, NULL, NULL)
+    self.base = Strategy(0, 0, 0, 0, size, propose, observe, advance, memory, describe, recommend)
+    self.resolution = scratch(store, domain.n)
     self.count = variant.fisherman_count or DEFAULT_FISHERMEN
     self.fishermen = <Fisherman*>allocate(store, self.count, sizeof(Fisherman))
     for i in range(self.count):

@@ -1,0 +1,59 @@
+# A result's account of the search, as plain data that pickles and goes into JSON.
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.engine cimport Engine
+from fsp._core.engine.finale cimport winner_deviation
+from fsp._core.engine.ledger cimport has_best
+from fsp._core.engine.strategy cimport Findings, SolverShare
+
+
+cdef dict read_solvers(const Engine* engine, const Findings* findings):
+    cdef const SolverShare* share
+    cdef int64_t i
+    solvers = {}
+    for i in range(findings.share_count):
+        share = &findings.shares[i]
+        solvers[share.name.decode()] = {"evaluations": share.evaluations, "gains": share.gains}
+    if engine.finale != NULL and engine.finale.spent:
+        solvers["finale"] = {"evaluations": engine.finale.spent, "gains": 0}
+    return solvers
+
+
+cdef list read_resolution(const Engine* engine, const Findings* findings):
+    cdef int64_t d
+    steps = None
+    for d in range(engine.domain.n):
+        if findings.resolution[d] > 0:
+            steps = steps or [0.0] * engine.n
+            steps[engine.domain.variable[d]] = findings.resolution[d]
+    return steps
+
+
+cdef list find_on_bound(const Engine* engine, const double* side):
+    """Fixed variables, and integer ones with two values, have nowhere else to be."""
+    cdef int64_t d, i
+    found = []
+    for d in range(engine.domain.n if has_best(&engine.ledger) else 0):
+        i = engine.domain.variable[d]
+        if engine.ledger.best_x[i] == side[i] and not (
+                engine.domain.whole[d] and engine.upper[i] - engine.lower[i] == 1):
+            found.append(i)
+    return found
+
+
+cdef dict read_account(const Engine* engine, const Findings* findings):
+    cdef double noise = findings.noise, measured
+    cdef bint random = findings.random
+    if engine.ledger.draws and engine.finale != NULL:
+        measured = winner_deviation(engine.finale)
+        if measured > 0:
+            noise, random = measured, True
+    return {
+        "solvers": read_solvers(engine, findings),
+        "noise": noise,
+        "random": random,
+        "resolution": read_resolution(engine, findings),
+        "draws": engine.ledger.draws,
+        "on_lower": find_on_bound(engine, engine.lower),
+        "on_upper": find_on_bound(engine, engine.upper),
+    }

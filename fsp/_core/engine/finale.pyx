@@ -1,0 +1,379 @@
+from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.string cimport memset
+
+from fsp._core.engine.ledger cimport Score, book_draw, feasible_value, set_estimate
+from fsp._core.engine.shortlist cimport (
+    enlist, find_equal_row, open_shortlist, snap_to_domain, would_enlist)
+from fsp._core.engine.status cimport CONVERGED, MAXTIME, RUNNING, TARGET, UNBOUNDED, Status
+from fsp._core.engine.store cimport (
+    MOST_COUNT, allocate, declare, enter, keep_count, keep_integer, leave, reals)
+from fsp._core.engine.strategy cimport Progress, read_row
+from fsp._core.engine.tally cimport TALLY_SIZE, add_draw, freedom, is_usable, root_of_squares
+from fsp._core.support.scalar cimport copy
+
+
+cdef enum:
+    SHARE = 20  # the finale gets one evaluation in so many
+    MOST_DRAWS = 2000
+    LEAST_FRESH = 8  # two standard errors from so many cover the mean 91% of the time
+    HURRIED_FRESH = 4
+    DRAWS_PER_CANDIDATE = 4  # that a race must be able to afford, on average
+    MOST_FAILURES = 3  # of a candidate that has never given a value
+    MOST_TRIES = 4  # for each of the LEAST_FRESH values, where draws fail
+    FIRST_CHECK = 3  # draws, which dismiss most lucky values
+    CHECK_SHARE = 8  # checks wait while they have had more than one evaluation in so many
+
+# In standard errors. A model's choice has used all the draws near it, so it yields less easily.
+cdef const double EVIDENCE_AGAINST_MODEL = 1.5
+cdef const double EVIDENCE_AGAINST_DRAW = 0.5
+cdef const double EVIDENCE_FOR_TARGET = 3
+
+
+cdef int64_t finale_size(int64_t evaluations) noexcept nogil:
+    cdef int64_t least = min(LEAST_FRESH, max(evaluations // 3, 2), evaluations - 1)
+    return max(min(evaluations // SHARE, MOST_DRAWS), least, 0)
+
+
+cdef int64_t reserve_for(int64_t maxfev) noexcept nogil:
+    return finale_size(maxfev) if maxfev < MOST_COUNT else 0
+
+
+cdef inline double* candidate(const Finale* self, int64_t i) noexcept nogil:
+    return self.candidates + i * self.domain.n
+
+
+cdef inline int64_t draws_left(const Finale* self) noexcept nogil:
+    return min(self.end, self.ledger.limits.maxfev) - self.ledger.nfev
+
+
+cdef int64_t size(const Strategy* base, int64_t k) noexcept nogil:
+    cdef const Finale* self = <const Finale*>base
+    return max(min(self.planned - self.round_start - k * base.most_points, base.most_points), 0)
+
+
+cdef void propose(const Strategy* base, int64_t k, Batch* batch) noexcept nogil:
+    cdef const Finale* self = <const Finale*>base
+    cdef int64_t j, n = self.domain.n, first = self.round_start + k * base.most_points
+    for j in range(batch.count):
+        copy(batch.points + j * n, candidate(self, self.alive[(first + j) % self.alive_count]), n)
+
+
+cdef void observe(Strategy* base, int64_t k, const Batch* batch) noexcept nogil:
+    """`book_draws` has seen each draw as it came."""
+
+
+cdef void note_candidates(
+    Finale* self, const Batch* batch, int64_t first, int64_t count,
+) noexcept nogil:
+    cdef int64_t j
+    cdef double value
+    for j in range(first, first + count):
+        value = batch.values[j]
+        if batch.ranks[j] != value or not fabs(value) < INFINITY:
+            continue
+        self.touched |= value <= self.target
+        if would_enlist(&self.shortlist, value):
+            read_row(batch, self.domain.n, j, batch.width)
+            snap_to_domain(self.domain, batch.width)
+            enlist(&self.shortlist, batch.width, value, True)
+
+
+cdef void book_draws(Finale* self, const Batch* batch, int64_t first, int64_t count) noexcept nogil:
+    cdef int64_t i, j, width = self.domain.inequalities + self.domain.equalities
+    cdef Tally* tally
+    cdef Score score
+    for j in range(first, first + count):
+        i = self.alive[self.drawn % self.alive_count]
+        tally = &self.fresh if self.phase == ESTIMATING else &self.tallies[i]
+        score = book_draw(self.ledger, batch.values[j], batch.margins + j * width)
+        self.drawn = min(self.drawn + 1, MOST_DRAWS)
+        self.spent += score.admitted
+        tally.tries += 1
+        tally.violation = score.violation
+        if not score.feasible:
+            tally.infeasible = True
+        elif score.value == -INFINITY:
+            self.ledger.status, tally.mean = UNBOUNDED, -INFINITY
+        elif score.value < INFINITY and tally.mean > -INFINITY:
+            add_draw(tally, score.value)
+
+
+cdef int64_t add_candidate(Finale* self, const double* point) noexcept nogil:
+    """Returns its index. There must be room."""
+    cdef int64_t i = find_equal_row(self.candidates, self.count, self.domain.n, point)
+    if i == self.count:
+        copy(candidate(self, i), point, self.domain.n)
+        self.count += 1
+    return i
+
+
+cdef void gather_candidates(Finale* self, int64_t room) noexcept nogil:
+    """The strategy's choice and then the shortlist, up to `room`; the best point in any case."""
+    cdef const Domain* domain = self.domain
+    cdef double* spare = candidate(self, MOST_CANDIDATES)
+    cdef int64_t i, offered = 0
+    if self.strategy.recommend != NULL:
+        offered = self.strategy.recommend(self.strategy, min(room, MOST_CANDIDATES - 1), spare)
+    self.count, self.recommended = 0, offered > 0
+    for i in range(offered):
+        snap_to_domain(domain, spare + i * domain.n)
+        add_candidate(self, spare + i * domain.n)
+    for i in range(domain.n):
+        spare[i] = self.ledger.best_x[domain.variable[i]]
+    self.fallback = add_candidate(self, self.shortlist.points if self.shortlist.count else spare)
+    for i in range(1, self.shortlist.count):
+        if self.count < room:
+            add_candidate(self, self.shortlist.points + i * domain.n)
+    memset(self.tallies, 0, MOST_CANDIDATES * sizeof(Tally))
+    memset(&self.fresh, 0, sizeof(Tally))
+    self.alive_count = min(self.count, room)
+    for i in range(self.alive_count):
+        self.alive[i] = i
+
+
+cdef inline bint plan_stage(Finale* self, Phase phase, int64_t draws) noexcept nogil:
+    """False if there is nothing to draw."""
+    self.phase, self.planned = phase, max(min(draws, MOST_DRAWS), 0)
+    self.drawn = self.round_start = 0
+    return self.planned > 0
+
+
+cdef inline bint is_hopeless(const Tally* tally) noexcept nogil:
+    return tally.infeasible or not (tally.count > 0 or tally.tries < MOST_FAILURES)
+
+
+cdef bint plan_estimate(Finale* self) noexcept nogil:
+    """How many fresh draws are made never depends on their values, or it would bias the mean."""
+    cdef int64_t draws = draws_left(self), winner = self.alive[0]
+    cdef bint in_doubt = winner < self.fallback and not (
+        is_usable(&self.tallies[winner]) or is_usable(&self.fresh))
+    self.alive_count = 1
+    if in_doubt and (is_hopeless(&self.fresh) or draws <= 2):
+        self.alive[0] = winner + 1 if draws > 2 else self.fallback
+        memset(&self.fresh, 0, sizeof(Tally))
+        return plan_estimate(self)
+    if self.fresh.infeasible or not 0 <= self.fresh.tries < MOST_DRAWS:
+        return plan_stage(self, ESTIMATING, 0)
+    if in_doubt:  # one draw shows whether the point is feasible, and has values
+        return plan_stage(self, ESTIMATING, 1)
+    if self.fresh.count < self.fresh.tries < MOST_TRIES * LEAST_FRESH and not self.hurried:
+        draws = max(draws, LEAST_FRESH - <int64_t>min(max(self.fresh.count, 0), LEAST_FRESH))
+    return plan_stage(self, ESTIMATING, min(draws, self.ledger.limits.maxfev - self.ledger.nfev))
+
+
+cdef double pooled_deviation(const Finale* self) noexcept nogil:
+    cdef double scatter = 0, degrees = 0
+    cdef int64_t i
+    for i in range(self.count):
+        scatter = root_of_squares(scatter, self.tallies[i].scatter)
+        degrees += freedom(&self.tallies[i])
+    return scatter / sqrt(degrees) if degrees > 0 else 0
+
+
+cdef inline double standing(const Tally* tally) noexcept nogil:
+    return tally.mean if is_usable(tally) else INFINITY
+
+
+cdef void sort_challengers(Finale* self) noexcept nogil:
+    """By their means. The favourite stays in front unless it has no values."""
+    cdef int64_t i, j, front = is_usable(&self.tallies[self.alive[0]])
+    for i in range(front + 1, self.alive_count):
+        j = i
+        while j > front and (standing(&self.tallies[self.alive[j]])
+                             < standing(&self.tallies[self.alive[j - 1]])):
+            self.alive[j], self.alive[j - 1] = self.alive[j - 1], self.alive[j]
+            j -= 1
+
+
+cdef void pick_winner(Finale* self) noexcept nogil:
+    sort_challengers(self)
+    cdef const Tally* favourite = &self.tallies[self.alive[0]]
+    cdef const Tally* rival = &self.tallies[self.alive[min(1, self.alive_count - 1)]]
+    cdef double evidence = EVIDENCE_AGAINST_MODEL if self.recommended else EVIDENCE_AGAINST_DRAW
+    if not is_usable(favourite):
+        self.alive[0] = self.fallback if favourite.tries else self.alive[0]
+    elif is_usable(rival) and favourite.mean - rival.mean > (
+            evidence * pooled_deviation(self) * sqrt(1 / favourite.count + 1 / rival.count)):
+        self.alive[0] = self.alive[1]
+    self.alive_count = 1
+
+
+cdef bint plan_heat(Finale* self) noexcept nogil:
+    """Each halving gets a like share of what is left of the race."""
+    cdef int64_t heats = 1 + (self.alive_count > 2) + (self.alive_count > 4)
+    cdef int64_t each = (self.race_end - self.ledger.nfev) // (heats * self.alive_count)
+    if self.alive_count > 1 and each > 0:
+        return plan_stage(self, RACING, min(each, MOST_DRAWS) * self.alive_count)
+    pick_winner(self)
+    return plan_estimate(self)
+
+
+cdef bint end_heat(Finale* self) noexcept nogil:
+    if self.alive_count <= 2:
+        pick_winner(self)
+        return plan_estimate(self)
+    sort_challengers(self)
+    self.alive_count = (self.alive_count + 1) // 2
+    return plan_heat(self)
+
+
+cdef void set_budget(Finale* self) noexcept nogil:
+    cdef Ledger* ledger = self.ledger
+    cdef int64_t draws = finale_size(ledger.nfev)
+    if ledger.nfev + ledger.reserve >= ledger.limits.maxfev:
+        draws = ledger.reserve
+    elif self.reason != MAXTIME:
+        draws = max(draws, LEAST_FRESH)
+    self.end = min(ledger.nfev + max(draws, 2), ledger.limits.maxfev)
+
+
+cdef bint begin_finale(Finale* self, int64_t reason) noexcept nogil:
+    self.reason = reason
+    set_budget(self)
+    cdef int64_t draws = draws_left(self), racing = max(draws - max(draws // 2, LEAST_FRESH), 0)
+    self.race_end = self.ledger.nfev + racing
+    gather_candidates(self, min(max(racing // DRAWS_PER_CANDIDATE, 1), MOST_CANDIDATES))
+    return plan_heat(self)
+
+
+cdef bint begin_check(Finale* self) noexcept nogil:
+    cdef const Ledger* ledger = self.ledger
+    self.end = min(ledger.nfev + max(finale_size(ledger.nfev), 2 * LEAST_FRESH),
+                   ledger.limits.maxfev - ledger.reserve)
+    if draws_left(self) < LEAST_FRESH:
+        return False
+    self.touched = False
+    gather_candidates(self, 1)
+    return plan_stage(self, CHECKING, FIRST_CHECK)
+
+
+cdef bint end_check(Finale* self) noexcept nogil:
+    """Doubles the draws while the mean stays below the target, until that is beyond doubt."""
+    cdef const Tally* tally = &self.tallies[0]
+    cdef double error = tally.scatter / sqrt(max(tally.count * freedom(tally), 1))
+    if standing(tally) <= self.target:
+        if tally.count >= LEAST_FRESH and tally.mean + EVIDENCE_FOR_TARGET * error <= self.target:
+            self.reason = TARGET
+            set_budget(self)
+            return plan_estimate(self)
+        if draws_left(self) > 0:
+            return plan_stage(self, CHECKING, min(
+                max(self.planned + FIRST_CHECK, LEAST_FRESH - FIRST_CHECK), draws_left(self)))
+    enlist(&self.shortlist, candidate(self, 0), standing(tally), False)  # its luck is over
+    self.phase = SEARCHING
+    return True
+
+
+cdef Progress advance(Strategy* base) noexcept nogil:
+    cdef Finale* self = <Finale*>base
+    cdef bint goes_on = True
+    self.round_start = min(self.round_start + base.batch_count * base.most_points, MOST_DRAWS)
+    if self.round_start >= self.planned and self.ledger.status != UNBOUNDED:
+        if self.phase == CHECKING:
+            goes_on = end_check(self)
+        else:
+            goes_on = end_heat(self) if self.phase == RACING else plan_estimate(self)
+    self.ledger.drawing = self.phase != SEARCHING
+    return Progress(False, RUNNING if goes_on else <Status>self.reason)
+
+
+cdef bint hurry(Finale* self) noexcept nogil:
+    """The time is up, so only what an error bar cannot do without is still drawn."""
+    if self.hurried or not self.fresh.count < HURRIED_FRESH:
+        return False
+    if self.phase == RACING:
+        pick_winner(self)
+    self.hurried = True
+    self.end = min(self.end, self.ledger.nfev + HURRIED_FRESH - <int64_t>max(self.fresh.count, 0))
+    return plan_estimate(self)
+
+
+cdef bint direct_finale(Finale* self) noexcept nogil:
+    cdef Ledger* ledger = self.ledger
+    cdef bint begins = False, has_value = feasible_value(ledger) < INFINITY
+    if ledger.status == RUNNING:
+        if self.round_ended and self.touched and CHECK_SHARE * <double>self.spent <= ledger.nfev:
+            begins = begin_check(self)
+    elif CONVERGED <= ledger.status <= TARGET and not ledger.concluded:
+        if self.phase <= CHECKING:
+            begins = has_value and begin_finale(self, ledger.status)
+        else:
+            begins = ledger.status == MAXTIME and hurry(self)
+            ledger.status = self.reason
+    if begins:
+        ledger.status = RUNNING
+    self.round_ended, ledger.drawing = False, self.phase != SEARCHING
+    # The search leaves the finale as much time as its draws would take at the pace so far.
+    ledger.time_share = INFINITY if self.hurried else 1
+    if self.phase <= CHECKING and has_value:
+        ledger.time_share = ledger.nfev / (ledger.nfev + max(finale_size(ledger.nfev), 2.0))
+    return begins
+
+
+cdef double winner_deviation(const Finale* self) noexcept nogil:
+    """The winner's earlier draws were chosen for their mean, but their scatter still serves."""
+    cdef const Tally* earlier = &self.tallies[self.alive[0]]
+    cdef double degrees = freedom(earlier) + freedom(&self.fresh)
+    if self.phase != ESTIMATING or not degrees > 0:
+        return NAN
+    return root_of_squares(earlier.scatter, self.fresh.scatter) / sqrt(degrees)
+
+
+cdef const double* conclude_finale(Finale* self) noexcept nogil:
+    cdef const Tally* tally = &self.fresh
+    cdef int64_t i, winner = self.alive[0]
+    self.ledger.concluded = True
+    if self.ledger.status == UNBOUNDED:
+        for i in range(self.count):
+            if self.tallies[i].mean == -INFINITY:
+                winner, tally = i, &self.tallies[i]
+        if tally.mean > -INFINITY:  # it was the strategy's point
+            return NULL
+        set_estimate(self.ledger, -INFINITY, NAN, tally.violation, 0)
+    elif self.phase == ESTIMATING and is_usable(tally):
+        set_estimate(self.ledger, tally.mean, winner_deviation(self) / sqrt(tally.count),
+                     tally.violation, <int64_t>min(tally.count, MOST_DRAWS))
+    else:
+        return NULL
+    return candidate(self, winner)
+
+
+cdef void declare_state(Finale* self, Store* store) noexcept nogil:
+    keep_integer(store, "phase", &self.phase, SEARCHING, ESTIMATING)
+    keep_integer(store, "reason", &self.reason, CONVERGED, TARGET)
+    keep_count(store, "spent", &self.spent)
+    keep_integer(store, "touched", &self.touched, 0, 1)
+    keep_integer(store, "count", &self.count, 1, MOST_CANDIDATES)
+    keep_integer(store, "recommended", &self.recommended, 0, 1)
+    keep_integer(store, "fallback", &self.fallback, 0, MOST_CANDIDATES - 1)
+    declare(store, "fresh", &self.fresh, TALLY_SIZE, False, 0, 0)
+    declare(store, "alive", self.alive, MOST_CANDIDATES, True, 0, MOST_CANDIDATES - 1)
+    keep_integer(store, "alive_count", &self.alive_count, 1, MOST_CANDIDATES)
+    keep_count(store, "end", &self.end)
+    keep_count(store, "race_end", &self.race_end)
+    keep_integer(store, "hurried", &self.hurried, 0, 1)
+    keep_integer(store, "planned", &self.planned, 0, MOST_DRAWS)
+    keep_integer(store, "drawn", &self.drawn, 0, MOST_DRAWS)
+    keep_integer(store, "round_start", &self.round_start, 0, MOST_DRAWS)
+
+
+cdef Finale* create_finale(
+    Store* store, Strategy* strategy, const Domain* domain, Ledger* ledger, double target,
+) noexcept nogil:
+    cdef Finale* self = <Finale*>allocate(store, 1, sizeof(Finale))
+    if self == NULL:
+        return NULL
+    self.base = Strategy(strategy.batch_count, strategy.most_points, strategy.most_in_round, 0,
+                         size, propose, observe, advance, NULL, NULL, NULL)
+    self.strategy, self.domain, self.ledger, self.target = strategy, domain, ledger, target
+    self.reason, self.count, self.alive_count = CONVERGED, 1, 1
+    enter(store, "finale", -1)
+    open_shortlist(&self.shortlist, store, domain.n)
+    # The second half is scratch, for what the strategy recommends.
+    self.candidates = <double*>allocate(store, 2 * MOST_CANDIDATES * domain.n, sizeof(double))
+    self.tallies = <Tally*>reals(store, "tallies", MOST_CANDIDATES * TALLY_SIZE)
+    if store.naming:
+        declare(store, "candidates", self.candidates, MOST_CANDIDATES * domain.n, False, 0, 0)
+        declare_state(self, store)
+    leave(store)
+    return self

@@ -1,0 +1,16 @@
+# What a search reports: the status that it has earned, in words too, and the strategy's findings.
+from fsp._core.engine.engine cimport Engine
+from fsp._core.engine.status cimport Status
+from fsp._core.engine.strategy cimport Findings
+
+
+cdef struct Outcome:
+    Status status
+    const char* message  # in static memory
+    Findings findings
+
+# As things stand, if the search stopped for `reason`. `resolution` is NULL, or room for the
+# domain's variables.
+cdef extern void judge_search(
+    const Engine* engine, Status reason, double* resolution, Outcome* outcome,
+) noexcept nogil

@@ -1,0 +1,37 @@
+from libc.string cimport memset
+
+from fsp._core.engine.ledger cimport verdict
+from fsp._core.engine.status cimport CONVERGED, MAXTIME, NO_INTERIOR, status_message
+from fsp._core.engine.thinness cimport looks_thin
+from fsp._core.support.scalar cimport fill
+
+
+cdef void collect_findings(
+    const Engine* engine, double* resolution, Findings* findings,
+) noexcept nogil:
+    memset(findings, 0, sizeof(Findings))
+    findings.resolution = resolution
+    if resolution != NULL:
+        fill(resolution, 0, engine.domain.n)
+    if engine.strategy.describe != NULL:
+        engine.strategy.describe(engine.strategy, findings)
+    if engine.strategy.describe == NULL or findings.partial:
+        findings.thin |= looks_thin(&engine.ledger.thinness, &engine.domain)
+
+
+cdef void judge_search(
+    const Engine* engine, Status reason, double* resolution, Outcome* outcome,
+) noexcept nogil:
+    cdef const Findings* findings = &outcome.findings
+    cdef Status status = verdict(&engine.ledger, reason)
+    collect_findings(engine, resolution, &outcome.findings)
+    # A target that was reached is all that the caller asked for, however thin the set.
+    if CONVERGED <= status <= MAXTIME and findings.thin and not findings.thin_solved:
+        status = NO_INTERIOR
+    outcome.status, outcome.message = status, status_message(status)
+    if status == CONVERGED and engine.domain.n == 0:
+        outcome.message = "Every variable is fixed by its bounds, so there was nothing to search."
+    elif status == CONVERGED and findings.exhausted:
+        outcome.message = "Every point in the box was evaluated."
+        if engine.domain.inequalities:
+            outcome.message = "Every point in the box that meets the inequalities was evaluated."

@@ -1,0 +1,36 @@
+# A sign that the inequalities leave no interior, read from the margins that a search has seen.
+#
+# It serves strategies that do not look for themselves. An inequality is thin if it is often
+# violated and its width is next to nothing. Its width is the larger of two things:
+# - the greatest depth at which an admitted point has met it;
+# - its least violation, if the search found room to move without coming any closer than that, or
+#   if its violations come in steps. This covers max(0, g), flags and sums of integers.
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.store cimport Store
+from fsp._core.engine.strategy cimport Batch, Domain
+
+
+cdef struct Gauge:  # of one inequality; all doubles, so that a checkpoint holds them as one field
+    double violations
+    double scale  # the least of the first violations, which a steep constraint does not inflate
+    double least, repeats  # of its violations until room was found, and how often that came again
+    double depth
+
+cdef struct Thinness:
+    int64_t inequalities
+    Gauge* gauges
+    # For each variable: NaN, then the first value off its bounds at an admitted point, and +inf
+    # once there has been a second. There is room when every continuous variable is that far.
+    double* places
+    int64_t points, admitted
+    int64_t missed  # points that were refused since one was admitted
+    int64_t has_room
+
+cdef extern void open_thinness(
+    Thinness* self, Store* store, int64_t n, int64_t inequalities,
+) noexcept nogil
+cdef extern void gauge_point(
+    Thinness* self, const Domain* domain, const Batch* batch, int64_t j, bint admitted,
+) noexcept nogil
+cdef extern bint looks_thin(const Thinness* self, const Domain* domain) noexcept nogil

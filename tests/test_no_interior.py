@@ -1,0 +1,96 @@
+"""Strategies that cannot follow a feasible set without an interior do not claim success."""
+
+import pickle
+
+import numpy as np
+import pytest
+from searches import assert_same
+
+import fsp
+
+BOX, AIM, START = [(0, 100)] * 3, np.array([20.0, 50, 45]), [50.0, 25, 25]
+CLASSIC = fsp.Classic(points=4, knots=10, iterations=30, patience=30)
+VARIANTS = {
+    "classic": CLASSIC,
+    "shrinking": fsp.Shrinking(points=4, knots=10, iterations=30, patience=30),
+    "de": fsp.baselines.DE(vectors=10, iterations=100),
+    "pso": fsp.baselines.PSO(particles=10, iterations=100),
+    "grasp": fsp.baselines.GRASP(iterations=10),
+    "cooperative": fsp.Cooperative([CLASSIC] * 2),
+}
+every_variant = pytest.mark.parametrize("variant", VARIANTS.values(), ids=VARIANTS)
+
+
+def excess(x):
+    return x[0] + x[1] + x[2] - 100
+
+
+def outside(x, radius):
+    return float(np.sum((x - START) ** 2)) - radius**2
+
+
+# Violations, met at or below 0.
+THIN = {
+    "two inequalities": lambda x: [excess(x), -excess(x)],
+    "abs": lambda x: abs(excess(x)),
+    "band": lambda x: [excess(x) - 1e-8, -excess(x) - 1e-8],
+    "curved": lambda x: np.array([1, -1]) * (x[0] * x[1] - 1250),
+}
+ROOMY = {
+    "max(0, g)": lambda x: max(0, excess(x)),
+    "max(0, g) of a small ball": lambda x: max(0, outside(x, 4)),
+    "flag": lambda x: float(outside(x, 0.1) > 0),
+    "small ball": lambda x: outside(x, 0.1),
+    "wide band": lambda x: [excess(x) - 0.1, -excess(x) - 0.1],
+    "steep": lambda x: np.expm1(min(3 * excess(x), 700)),
+}
+
+
+def search(violations, variant, **more):
+    rule = {"type": "ineq", "fun": lambda x: -np.array(violations(x))}
+    options = {"variant": variant, "constraints": rule, "x0": START, "maxiter": 100, "rng": 1}
+    return fsp.minimize(lambda x: float(np.sum((x - AIM) ** 2)), BOX, **options | more)
+
+
+@every_variant
+@pytest.mark.parametrize("kind", THIN)
+def test_a_thin_set_is_no_success(kind, variant):
+    result = search(THIN[kind], variant)
+    assert (result.status, result.success, result.maxcv) == (fsp.Status.NO_INTERIOR, False, 0)
+    assert "as an equality" in result.message
+
+
+@every_variant
+@pytest.mark.parametrize("kind", ROOMY)
+def test_a_set_with_room_is_one(kind, variant):
+    assert search(ROOMY[kind], variant).success
+
+
+@every_variant
+def test_integers_need_no_interior(variant):
+    assert search(THIN["two inequalities"], variant, integrality=True).success
+    pair = lambda x: np.array([1, -1]) * (x[0] + x[1] - 75)  # noqa: E731
+    assert search(pair, variant, integrality=[1, 1, 0]).success
+
+
+def test_a_target_that_is_reached_stands():
+    assert search(THIN["abs"], CLASSIC, target=1e4).success
+
+
+def test_adaptive_solves_it_alone_and_among_others():
+    for variant in ("adaptive", fsp.Cooperative(["adaptive", CLASSIC])):
+        result = search(THIN["two inequalities"], variant, maxfev=600, maxiter=None)
+        assert result.success and result.fun == pytest.approx(75, rel=1e-5)
+
+
+def both_sides(x):
+    return [excess(x), -excess(x)]
+
+
+def test_the_sign_survives_a_checkpoint():
+    rule = {"type": "ineq", "fun": both_sides}
+    search = fsp.Search(BOX, variant=CLASSIC, constraints=rule, x0=START, rng=1)
+    while not search.done:
+        search.tell([sum(x) for x in search.ask()])
+    assert search.result.status == fsp.Status.NO_INTERIOR
+    assert_same(pickle.loads(pickle.dumps(search)).result, search.result)
