@@ -14,6 +14,7 @@ cdef enum:
 cdef struct Noise:
     int64_t measurements
     int64_t rough  # there is more than the rounding of doubles
+    int64_t coarse  # and far more than fine structure in an exact formula would give
     int64_t random  # a repeated call gave another value
     int64_t level_count
     double[NOISE_LEVELS] levels  # sizes of the cost

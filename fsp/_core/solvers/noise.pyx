@@ -13,6 +13,7 @@ cdef void open_noise(Noise* self, Store* store, int64_t n) noexcept nogil:
     declare(store, "deviations", self.deviations, NOISE_LEVELS, False, 0, 0)
     keep_count(store, "measurements", &self.measurements)
     keep_integer(store, "rough", &self.rough, 0, 1)
+    keep_integer(store, "coarse", &self.coarse, 0, 1)
     keep_integer(store, "random", &self.random, 0, 1)
     keep_integer(store, "level_count", &self.level_count, 0, NOISE_LEVELS)
     keep_real(store, "exponent", &self.exponent)

@@ -191,6 +191,9 @@ cdef bint judge_table(NoiseMeter* self, SolverContext* context) noexcept nogil:
     if noise.rough or deviation < 1e-15 * fabs(self.value):
         return finish(self, context)
     noise.rough = True
+    noise.coarse = context.shared.noise.measurements == 0 and (
+        self.spacing > 0
+        or deviation > context.tuning.coarse_noise * min(fabs(self.value), context.shared.spread))
     return send_line(self, context, REPEAT)
 
 
@@ -206,6 +209,7 @@ cdef bint step_noise_meter(Solver* base, SolverContext* context) noexcept nogil:
         if noise.random and not noise.rough:
             record_noise(noise, context.tuning, value, fabs(value - self.value))
             noise.rough = True
+        noise.coarse |= noise.random
         return finish(self, context)
     self.value = value
     if not is_value(value):
@@ -282,7 +286,8 @@ cdef bint step_resolution_meter(Solver* base, SolverContext* context) noexcept n
                 context.tuning.widening * max(deviation_at(noise, value), 1e-14 * fabs(value))
                 < fabs(value_of(context, j) - value) < INFINITY):
             noise.quanta[d] = min(self.steps[d], COARSEST)
-            noise.rough, noise.level_count = True, 0  # earlier tables missed this variable
+            # Earlier tables missed this variable.
+            noise.rough, noise.coarse, noise.level_count = True, True, 0
         self.steps[d] = 0
     return is_value(value) and send_steps(self, context)
 

@@ -43,7 +43,7 @@ cdef void open_models(SharedState* shared, Store* store) noexcept nogil:
     if domain.inequalities + domain.equalities or n > t.most_model_variables:
         return
     cdef double points = min(
-        count_points(t, n, max(t.model_points, t.noisy_model_points)), domain.budget + 4)
+        count_points(t, n, max(t.model_points, t.rough_trust_points)), domain.budget + 4)
     cdef double room = min(t.archive_points * points + 2 * min(shared.batch, 256), domain.budget)
     open_archive(&shared.archive, store, n, max(<int64_t>room, n, <int64_t>points))
     open_model(&shared.model, store, domain.kernel, n, <int64_t>points, shared.archive.room)

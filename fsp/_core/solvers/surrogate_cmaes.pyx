@@ -51,8 +51,7 @@ cdef bint fit(SurrogateCMAES* self, SolverContext* context) noexcept nogil:
         row[d] = 1 / (self.cmaes.sigma * sqrt(<double>context.n))
         solve_transposed(context.kernel, self.cmaes.factor, row, context.n, stride)
     shared.model.wanted_points = count_points(
-        context.tuning, context.n, context.tuning.noisy_model_points if shared.noise.random
-        else context.tuning.model_points)
+        context.tuning, context.n, context.tuning.model_points)
     shared.model.cone_share = context.tuning.surrogate_cone_share
     return fit_model(&shared.model, &self.hyper, &shared.archive, scaling_of(context),
                      context.tuning)

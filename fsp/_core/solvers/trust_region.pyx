@@ -172,7 +172,8 @@ cdef void reshape(TrustRegion* self, SolverContext* context) noexcept nogil:
     cdef double size = largest_entry(model.hessian, n * stride), squares = 0, scale = 0
     for i in range(n * stride):
         squares += (model.hessian[i] / size) * (model.hessian[i] / size)
-    cdef double rate = context.tuning.reshaping_rate / (n + context.tuning.reshaping_offset)
+    cdef double rate = ((context.tuning.rough_reshaping_rate if context.shared.noise.rough
+                        else context.tuning.reshaping_rate) / (n + context.tuning.reshaping_offset))
     rate *= sqrt(<double>min(context.shared.batch, n))
     size = max(
         size * sqrt(squares / n), context.tuning.reshaping_slope * largest_entry(model.gradient, n))
@@ -208,7 +209,8 @@ cdef bint fit(TrustRegion* self, SolverContext* context) noexcept nogil:
         for d in range(i, context.n):
             shared.model.whitening[d * stride + i] = self.metric[i * stride + d] / self.radius
     shared.model.wanted_points = count_points(
-        context.tuning, context.n, context.tuning.trust_points)
+        context.tuning, context.n, context.tuning.rough_trust_points if shared.noise.rough
+        else context.tuning.trust_points)
     shared.model.cone_share = context.tuning.trust_cone_share
     return fit_model(&shared.model, &self.hyper, &shared.archive, scaling_of(context),
                      context.tuning)

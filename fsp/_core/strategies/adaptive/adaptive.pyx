@@ -269,6 +269,7 @@ cdef void open_parts(
     open_shared_state(&self.shared, store, domain, derive(domain.seed, MOST_SLOTS + 1))
     leave(store)
     enter(store, "trips", -1)
+    self.portfolio.basins = &self.basins
     open_portfolio(&self.portfolio, store, &self.shared)
     leave(store)
     enter(store, "round", -1)

@@ -4,11 +4,11 @@ from libc.string cimport memcmp
 
 from fsp._core.engine.store cimport MOST_COUNT
 from fsp._core.engine.strategy cimport Domain
-from fsp._core.solvers.cmaes cimport default_population
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC
 from fsp._core.solvers.solver cimport SolverContext, Start, is_blind, is_value, repairs_are_hopeless
 from fsp._core.solvers.sqp cimport suits_sqp
-from fsp._core.strategies.adaptive.portfolio cimport EpisodeKind, models_pay, solver_type
+from fsp._core.strategies.adaptive.portfolio cimport (
+    EpisodeKind, models_pay, solver_type, start_trust_region_at)
 from fsp._core.strategies.adaptive.scheduler cimport (
     GUESS, MULTISTART, OPENING, assign_episode, choose_scaling, remaining, settle_episode)
 from fsp._core.strategies.adaptive.slot cimport (
@@ -17,7 +17,7 @@ from fsp._core.strategies.adaptive.slot cimport (
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.strategies.visited cimport record_visit
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport clip, copy
+from fsp._core.support.scalar cimport copy
 
 
 cdef inline void stock(Slot* slot, Store* store, int64_t number) noexcept nogil:
@@ -53,7 +53,7 @@ cdef bint is_resolution_worth_measuring(const SharedState* shared) noexcept nogi
 cdef void begin_episode(Portfolio* portfolio, Slot* slot) noexcept nogil:
     cdef SolverContext* context = &slot.context
     cdef const SharedState* shared = portfolio.shared
-    slot.kind = assign_episode(&portfolio.scheduler)
+    slot.kind = assign_episode(&portfolio.scheduler, models_pay(portfolio))
     slot.spent, slot.rank_before = 0, shared.best_rank
     context.best_cost = context.best_rank = context.judged_cost = INFINITY
     context.has_best = False
@@ -109,39 +109,53 @@ cdef double first_radius(Portfolio* portfolio, Slot* slot) noexcept nogil:
     return kind.radius
 
 
+cdef bint prefers_trust_region(const Portfolio* portfolio, Slot* slot) noexcept nogil:
+    """To BFGS, which is quicker to the last digits, but needs smooth values and n + 1 a step."""
+    cdef const SharedState* shared = portfolio.shared
+    cdef const Tuning* t = &shared.tuning
+    cdef int64_t n = shared.domain.n
+    if not (models_pay(portfolio) and is_value(slot.context.best_cost)):
+        return False
+    if shared.noise.coarse:
+        return (shared.noise.random or slot.kind == OPENING
+                or uniform(&slot.context.stream) < t.rough_trust_share)
+    return slot.kind == OPENING and (shared.batch > 1 or shared.continuous_count < n
+                                     or shared.domain.budget <= t.tight_budget * n)
+
+
+cdef void start_model_descent(Portfolio* portfolio, Slot* slot) noexcept nogil:
+    """On smooth values with budget to spare, it hands over to BFGS."""
+    cdef const SharedState* shared = portfolio.shared
+    cdef const Tuning* t = &shared.tuning
+    cdef int64_t budget = MOST_COUNT, n = shared.domain.n
+    cdef double radius = t.trust_radius * first_radius(portfolio, slot) / t.wide_radius
+    if not shared.noise.coarse and shared.batch == 1 and shared.domain.budget > t.tight_budget * n:
+        budget = <int64_t>(t.opening_trust_budget * n)
+    start_trust_region_at(
+        slot, slot.context.best, slot.context.best_cost, max(radius, t.least_trust_radius), budget)
+
+
 cdef bint follow_sample(Portfolio* portfolio, Slot* slot, bint can_descend) noexcept nogil:
     cdef SolverContext* context = &slot.context
     cdef const SharedState* shared = portfolio.shared
     cdef const Tuning* t = context.tuning
     cdef double samples = t.separable_axis_samples if shared.separable else t.integer_axis_samples
-    cdef bint by_axes = not can_descend
+    cdef bint by_model = prefers_trust_region(portfolio, slot)
+    cdef bint by_axes = not (can_descend or by_model)
     if slot.kind == OPENING:
         context.scaling_kind = (DEEP if shared.favours_depth else LOGARITHMIC
                                 if shared.favours_decades else LINEAR)
         by_axes |= shared.separable
     record_visit(&portfolio.visited, context.best, &context.stream)
-    if (by_axes and is_value(context.best_cost) and t.brent_step_weight):
+    if by_axes and is_value(context.best_cost) and t.brent_step_weight:
         start_solver(slot, BRENT_STEP, Start(context.best, 0, 0, 0, <int64_t>samples))
-        return True
-    cdef double radius = first_radius(portfolio, slot)
-    cdef double mode = (t.x2 if shared.noise.random else t.x3 if shared.noise.rough else t.x4
-                        if shared.domain.budget > t.tight_budget * context.n else t.x6)
-    if slot.kind != OPENING and mode and not shared.noise.random:
-        mode = t.x7
-    if can_descend and models_pay(portfolio) and mode == 1:
-        start_solver(
-            slot, TRUST_REGION,
-            Start(context.best, context.best_cost,
-            clip(radius, t.least_trust_radius, t.trust_radius),
-            <int64_t>(t.trust_design * context.n), MOST_COUNT))
-    elif can_descend and models_pay(portfolio) and mode == 2:
-        start_solver(
-            slot, SURROGATE_CMA_ES,
-            Start(context.best, 0, clip(radius, t.least_trust_radius, t.surrogate_radius),
-            <int64_t>(t.x5 * default_population(context.n)), 0))
+    elif by_model:
+        start_model_descent(portfolio, slot)
     elif can_descend:
-        descend(slot, radius)
-    return can_descend
+        descend(slot, first_radius(portfolio, slot))
+    else:
+        return False
+    return True
 
 
 cdef bint needs_interior(const Portfolio* portfolio, const Slot* slot) noexcept nogil:
@@ -172,8 +186,7 @@ cdef bint start_next_solver(Portfolio* portfolio, Slot* slot) noexcept nogil:
             descend(slot, slot.context.tuning.polish_radius)
             return True
     if (slot.solver == DESCENT or not can_descend
-            or (portfolio.shared.noise.rough and slot.solver == TRUST_REGION
-            and portfolio.shared.tuning.x8)
+            or (portfolio.shared.noise.coarse and slot.solver == TRUST_REGION)
             or (portfolio.shared.noise.random and not slot.has_sqp)):
         return False
     if (slot.has_sqp or slot.context.best_rank < slot.rank_before

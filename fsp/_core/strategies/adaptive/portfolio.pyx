@@ -15,13 +15,14 @@ from fsp._core.solvers.roughness cimport create_noise_meter, create_resolution_m
 from fsp._core.solvers.solver cimport SolverContext, Start
 from fsp._core.solvers.sqp cimport create_sqp
 from fsp._core.solvers.surrogate_cmaes cimport create_surrogate_cmaes
+from fsp._core.solvers.throws cimport create_throws
 from fsp._core.solvers.trust_region cimport create_trust_region
 from fsp._core.strategies.adaptive.sampler cimport (
-    create_sampler, start_from_guess, start_hops, start_neighbour, start_opening)
+    create_sampler, start_crossings, start_from_guess, start_hops, start_neighbour, start_opening)
 from fsp._core.strategies.adaptive.scheduler cimport Terms, open_scheduler, remaining
 from fsp._core.strategies.adaptive.slot cimport (
     BOUND_APPROACH, BRENT_STEP, CMA_ES, DESCENT, IDLE, INTEGER_SEARCH, INTERIOR_SEARCH, L_SHADE,
-    MOST_SOLVERS, NOISE_METER, RESOLUTION_METER, SAMPLER, SURROGATE_CMA_ES, TRUST_REGION,
+    MOST_SOLVERS, NOISE_METER, RESOLUTION_METER, SAMPLER, SURROGATE_CMA_ES, THROWS, TRUST_REGION,
     start_solver)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.strategies.visited cimport find_unexplored, open_visited, record_visit
@@ -34,28 +35,57 @@ cdef void list_episodes(Portfolio* self, const Tuning* t) noexcept nogil:
     cdef double constrained = t.constrained_factor, noisy = t.noisy_factor
 
     # EpisodeKind(solver, begin, interruptible, wide_share, radius)
-    # Terms(weight, cost, credit, constrained, separable, noisy, neighbour_weight)
+    # Terms(weight, cost, credit, constrained, separable, noisy, neighbour_weight, needs_models)
     add_row(self, EpisodeKind(SAMPLER, begin_opening, False, 1, 0),
-            Terms(0, 0, 0, 1, 1, 1, 0))
+            Terms(0, 0, 0, 1, 1, 1, 0, False))
     add_row(self, EpisodeKind(SAMPLER, begin_guess, False, 0, t.basin_probe_radius),
-            Terms(0, 0, 0, 1, 1, 1, 0))
+            Terms(0, 0, 0, 1, 1, 1, 0, False))
     add_row(self, EpisodeKind(SAMPLER, begin_multistart, False, t.wide_share, t.near_radius),
             Terms(t.multistart_weight, t.multistart_cost, t.multistart_credit, constrained, 1,
-                  noisy, 0))
+                  noisy, 0, False))
     add_row(self, EpisodeKind(SAMPLER, begin_hop, False, 0, t.basin_probe_radius),
             Terms(t.hop_weight, t.hop_cost, t.hop_credit, constrained, 1, noisy,
-                  t.neighbour_weight))
+                  t.neighbour_weight, False))
     add_row(self, EpisodeKind(CMA_ES, begin_cmaes_restart, True, 0, 0),
-            Terms(t.cmaes_weight, t.cmaes_cost, 0, 1, 1, 1, 0))
+            Terms(t.cmaes_weight, t.cmaes_cost, 0, 1, 1, 1, 0, False))
     add_row(self, EpisodeKind(CMA_ES, begin_local_cmaes, True, 0, 0),
-            Terms(t.local_cmaes_weight, t.local_cmaes_cost, 0, 1, 1, noisy, 0))
-    add_row(self, EpisodeKind(BRENT_STEP, begin_brent_step, False, 0, 0),
-            Terms(t.brent_step_weight, t.brent_step_cost, 0, 1, t.separable_factor, noisy, 0))
+            Terms(t.local_cmaes_weight, t.local_cmaes_cost, 0, 1, 1, noisy, 0, False))
+    add_row(
+        self, EpisodeKind(BRENT_STEP, begin_brent_step, False, 0, 0),
+        Terms(t.brent_step_weight, t.brent_step_cost, 0, 1, t.separable_factor, noisy, 0, False))
     add_row(self, EpisodeKind(L_SHADE, begin_lshade, True, 0, 0),
-            Terms(t.lshade_weight, t.lshade_cost, 0, 1, 1, 1, 0))
+            Terms(t.lshade_weight, t.lshade_cost, 0, 1, 1, 1, 0, False))
     add_row(self, EpisodeKind(INTEGER_SEARCH, begin_integer_search, False, 0, 0),
             Terms(t.integer_search_weight * suits_integer_search(self.shared),
-                  t.integer_search_cost, 0, 1, 1, 1, 0))
+                  t.integer_search_cost, 0, 1, 1, 1, 0, False))
+    add_row(
+        self, EpisodeKind(TRUST_REGION, begin_trust_region, False, 0, 0),
+        Terms(t.trust_region_weight * (self.shared.archive.room > 0), t.trust_region_cost, 0, 1, 1,
+        1, 0, True))
+    add_row(self, EpisodeKind(THROWS, begin_throws, False, 0, 0),
+            Terms(t.throws_weight, 15, 0, 1, 1, 1, 0, False))
+
+
+cdef void begin_throws(Portfolio* self, Slot* slot) noexcept nogil:
+    start_solver(
+        slot, THROWS,
+        Start(self.shared.best, self.shared.best_rank, log_uniform(slot, 0.2, 0.002),
+        2 * slot.context.n, 0))
+
+
+cdef void begin_trust_region(Portfolio* self, Slot* slot) noexcept nogil:
+    """From the best point, with a region wide enough to see past its basin."""
+    cdef const Tuning* t = slot.context.tuning
+    start_trust_region_at(
+        slot, self.shared.best, self.shared.best_rank,
+        log_uniform(slot, t.most_restart_radius, t.least_restart_radius), MOST_COUNT)
+
+
+cdef void start_trust_region_at(
+    Slot* slot, const double* x, double cost, double radius, int64_t budget,
+) noexcept nogil:
+    cdef double design = slot.context.tuning.trust_design * slot.context.n
+    start_solver(slot, TRUST_REGION, Start(x, cost, radius, <int64_t>design, budget))
 
 
 cdef SolverType solver_type(int64_t number, bint constrained) noexcept nogil:
@@ -70,6 +100,7 @@ cdef SolverType solver_type(int64_t number, bint constrained) noexcept nogil:
     types[L_SHADE] = SolverType("L-SHADE", "differences", create_lshade)
     types[TRUST_REGION] = SolverType("trust region", "trust_region", create_trust_region)
     types[SURROGATE_CMA_ES] = SolverType("surrogate CMA-ES", "surrogate", create_surrogate_cmaes)
+    types[THROWS] = SolverType("throws", "throws", create_throws)
     types[INTEGER_SEARCH] = SolverType("integer search", "integers", create_integer_search)
     types[INTERIOR_SEARCH] = SolverType("interior search", "interior", create_interior_search)
     types[NOISE_METER] = SolverType("measuring noise", "noise", create_noise_meter)
@@ -85,8 +116,11 @@ cdef bint models_pay(const Portfolio* self) noexcept nogil:
     cdef double n = shared.domain.n
     if not shared.archive.room:
         return False
-    if shared.noise.rough:
-        return self.scheduler.evaluations < t.rough_model_budget * n
+    if shared.noise.coarse:
+        return self.scheduler.evaluations < n * (t.random_model_budget if shared.noise.random
+                                                 else t.rough_model_budget)
+    if shared.continuous_count < n:
+        return shared.domain.budget <= t.integer_model_budget * n
     return shared.domain.budget <= t.model_budget * n
 
 
@@ -169,6 +203,9 @@ cdef void begin_hop(Portfolio* self, Slot* slot) noexcept nogil:
     if not slot.has_sqp or self.shared.best_rank > WORST_FEASIBLE:
         size += <int64_t>(t.hops_per_variable * min(context.n, t.most_sample_variables)
                           * uniform(&context.stream))
+    if uniform(&context.stream) < t.crossing_share and start_crossings(
+            slot.solvers[SAMPLER], context, self.basins, size):
+        return
     start_hops(slot.solvers[SAMPLER], context, size)
 
 
@@ -177,8 +214,9 @@ cdef void begin_cmaes_restart(Portfolio* self, Slot* slot) noexcept nogil:
     cdef SolverContext* context = &slot.context
     cdef const Tuning* t = context.tuning
     cdef double usual = default_population(context.n), size = 2 * self.restart_population
-    cdef double affordable = remaining(&self.scheduler) / (
-        t.cmaes_generations + t.cmaes_generations_per_variable * context.n)
+    cdef double affordable = (
+        (1 if self.restart_population else t.first_cmaes_share) * remaining(&self.scheduler)
+        / (t.cmaes_generations + t.cmaes_generations_per_variable * context.n))
     if self.restart_population == 0:
         copy(self.place, self.shared.best, context.n)
         size = t.first_population * usual
@@ -223,6 +261,8 @@ cdef void begin_lshade(Portfolio* self, Slot* slot) noexcept nogil:
     cdef const Tuning* t = slot.context.tuning
     cdef double wanted = max(t.lshade_budget * slot.context.n,
                              t.lshade_growth * self.scheduler.spent[slot.kind])
+    if self.shared.domain.budget < MOST_COUNT:
+        wanted = max(wanted, t.lshade_share * remaining(&self.scheduler))
     cdef double budget = clip(min(wanted, remaining(&self.scheduler)), 16, 1e15)
     cdef int64_t size = max(<int64_t>(t.lshade_population * sqrt(budget)), least_population(self))
     start_solver(slot, slot.solver, Start(NULL, 0, 0, size, <int64_t>budget))

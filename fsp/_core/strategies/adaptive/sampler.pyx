@@ -6,9 +6,10 @@ from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, SIDE, VERBATIM, Scaling, from_user, to_user
 from fsp._core.solvers.solver cimport (
     SharedState, Start, is_value, row_of, scaling_of, wait_for_noise)
+from fsp._core.strategies.adaptive.basins cimport BASINS
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport below, uniform
-from fsp._core.support.scalar cimport between, clip, copy, exp
+from fsp._core.support.scalar cimport between, clip, copy, exp, half_side
 from fsp._core.support.sorting cimport sort_by_cost
 
 
@@ -119,6 +120,40 @@ cdef void start_hops(Solver* base, SolverContext* context, int64_t size) noexcep
                 row[d] += radius * (2 * uniform(&context.stream) - 1)
             elif d == forced or uniform(&context.stream) < share:
                 row[d] = between(scaling.lower[d], scaling.upper[d], uniform(&context.stream))
+
+
+cdef bint start_crossings(
+    Solver* base, SolverContext* context, const Basins* basins, int64_t size,
+) noexcept nogil:
+    cdef Sampler* self = <Sampler*>base
+    cdef const Tuning* t = context.tuning
+    cdef int64_t j, d, forced, first, n = context.n
+    cdef const double* ahead
+    cdef const double* behind
+    cdef double* row
+    cdef double factor, share
+    cdef bint copies
+    for j in range(BASINS):
+        if basins.ranks[j] == INFINITY:
+            return False
+    self.size, self.opening = 0, False
+    context.count = min(size, context.room)
+    for j in range(context.count):
+        row, forced, first = (row_of(context, j), below(&context.stream, n),
+                              below(&context.stream, BASINS))
+        ahead = basins.points + first * n
+        behind = basins.points + (first + 1 + below(&context.stream, BASINS - 1)) % BASINS * n
+        factor, share = 0.3 + 0.7 * uniform(&context.stream), uniform(&context.stream)
+        copies = uniform(&context.stream) < t.copying_share
+        copy(row, context.shared.best, n)
+        for d in range(n):
+            if d == forced or uniform(&context.stream) < share:
+                row[d] = (ahead[d] if copies
+                          else row[d] + 2 * factor * half_side(behind[d], ahead[d]))
+        context.kernel.clip_rows(
+            row, context.shared.domain.lower, context.shared.domain.upper, n, 1)
+        from_user(scaling_of(context), row, row)
+    return True
 
 
 cdef bint start_neighbour(Solver* base, SolverContext* context, int64_t number) noexcept nogil:

@@ -27,6 +27,7 @@ cdef struct Terms:
     double constrained, separable, noisy
     # If not 0, the weight while the best has untried integer neighbours, or the search is blind.
     double neighbour_weight
+    bint needs_models
 
 cdef struct Scheduler:
     const SharedState* shared
@@ -48,7 +49,7 @@ cdef extern void open_scheduler(
     Scheduler* self, Store* store, const SharedState* shared,
 ) noexcept nogil
 # Returns the kind that is most due, and charges it.
-cdef extern int64_t assign_episode(Scheduler* self) noexcept nogil
+cdef extern int64_t assign_episode(Scheduler* self, bint with_models) noexcept nogil
 cdef extern int64_t choose_scaling(const Scheduler* self, SolverContext* context) noexcept nogil
 cdef extern void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil
 cdef extern bint has_stopped_paying(const Scheduler* self, bint episode_ended) noexcept nogil

@@ -52,7 +52,7 @@ cdef inline double expected_cost(const Scheduler* self, int64_t kind) noexcept n
     return self.terms[kind].cost * self.shared.domain.n
 
 
-cdef int64_t most_due(const Scheduler* self) noexcept nogil:
+cdef int64_t most_due(const Scheduler* self, bint with_models) noexcept nogil:
     cdef int64_t kind, chosen = MULTISTART
     cdef double due, least = INFINITY
     if not self.counts[OPENING]:
@@ -60,15 +60,15 @@ cdef int64_t most_due(const Scheduler* self) noexcept nogil:
     if self.shared.domain.start_count and not self.counts[GUESS]:
         return GUESS
     for kind in range(self.kind_count):
-        if self.terms[kind].weight > 0:
+        if self.terms[kind].weight > 0 and (with_models or not self.terms[kind].needs_models):
             due = (self.spent[kind] + expected_cost(self, kind)) / weight(self, kind)
             if due < least:
                 chosen, least = kind, due
     return chosen
 
 
-cdef int64_t assign_episode(Scheduler* self) noexcept nogil:
-    cdef int64_t kind = most_due(self)
+cdef int64_t assign_episode(Scheduler* self, bint with_models) noexcept nogil:
+    cdef int64_t kind = most_due(self, with_models)
     self.counts[kind] += 1
     # Charged at once, so that other slots do not all choose the same kind.
     self.spent[kind] += expected_cost(self, kind)

@@ -45,26 +45,29 @@ cdef struct Tuning:
     double first_crossover, elite_percent, lshade_hope
     double decades_ratio, named_decades_ratio, most_named_decades_ratio, logarithmic_depth
     double zero_bound_depth
-    double x1, x2, x3, x4, x5, inset, deep_zero_bound_depth, deep_share, least_rescued
-    double most_retries, retry_shrink, level_ratio, trusted_level_ratio, confirmed_level_ratio
-    double widening, remeasure_margin, smooth_measurements, suspect_gain, measuring_budget
-    double resolution_budget, opening_share, least_sqp_gain, sqp_noise_margin, longest_sqp_probe
-    double thin_width, blind_factor, hopeless_repairs, flat_share, repairs_per_point
-    double interior_iterations, interior_searches, repair_tries, repair_jacobians, repaired_share
-    double most_failed_repairs, integer_search_weight, integer_search_cost, violation_toll
-    double annealing_turns, distance_toll, violation_weight, temperature, integer_failures
-    double most_model_variables, model_points, extra_model_points, most_model_points
-    double archive_points, model_budget, rough_model_budget, first_misfit, first_nugget
-    double outlier_ratio, vague_variance, quartic_share, scatter_share, unit_rank, hyper_step
-    double nugget_step, least_evidence, coverage_range, coverage_turns, exploring_radius
-    double shortest_step, reshaping_rate, reshaping_offset, noise_allowance, good_ratio, poor_ratio
-    double growth, most_shrink, fair_growth, fair_shrink, shrink_rate, shrink_offset, trust_window
-    double least_trust_progress, trust_hope, most_trust_radius, exploring_share, idle_shrink
-    double long_step, trust_radius, least_trust_radius, trust_design, use_surrogate
-    double surrogate_population, surrogate_radius, injection_reach, least_evaluated
-    double evaluated_per_error, first_error, most_error, error_rate, trust_points, trust_cone_share
-    double surrogate_cone_share, tight_budget, reshaping_slope, noisy_model_points, x6, x7
-    double signal_rate, step_allowance, exploring_allowance, trust_signal, drowning_growth, luck
-    double surrogate_signal, surrogate_growth, x8
+    double x1, inset, deep_zero_bound_depth, deep_share, least_rescued, most_retries, retry_shrink
+    double level_ratio, trusted_level_ratio, confirmed_level_ratio, widening, remeasure_margin
+    double smooth_measurements, suspect_gain, measuring_budget, resolution_budget, opening_share
+    double least_sqp_gain, sqp_noise_margin, longest_sqp_probe, thin_width, blind_factor
+    double hopeless_repairs, flat_share, repairs_per_point, interior_iterations, interior_searches
+    double repair_tries, repair_jacobians, repaired_share, most_failed_repairs
+    double integer_search_weight, integer_search_cost, violation_toll, annealing_turns
+    double distance_toll, violation_weight, temperature, integer_failures, most_model_variables
+    double model_points, extra_model_points, most_model_points, archive_points, model_budget
+    double rough_model_budget, first_misfit, first_nugget, outlier_ratio, vague_variance
+    double quartic_share, scatter_share, unit_rank, hyper_step, nugget_step, least_evidence
+    double coverage_range, coverage_turns, exploring_radius, shortest_step, reshaping_rate
+    double reshaping_offset, noise_allowance, good_ratio, poor_ratio, growth, most_shrink
+    double fair_growth, fair_shrink, shrink_rate, shrink_offset, trust_window, least_trust_progress
+    double trust_hope, most_trust_radius, exploring_share, idle_shrink, long_step, trust_radius
+    double least_trust_radius, trust_design, use_surrogate, surrogate_population, injection_reach
+    double least_evaluated, evaluated_per_error, first_error, most_error, error_rate, trust_points
+    double trust_cone_share, surrogate_cone_share, tight_budget, reshaping_slope, signal_rate
+    double step_allowance, exploring_allowance, trust_signal, drowning_growth, luck
+    double surrogate_signal, surrogate_growth, rough_trust_points, rough_reshaping_rate
+    double trust_region_weight, trust_region_cost, throws_weight, most_restart_radius
+    double least_restart_radius, integer_model_budget, crossing_share, copying_share
+    double opening_trust_budget, rough_trust_share, lshade_share, first_cmaes_share, coarse_noise
+    double random_model_budget
 
 cdef extern void load_tuning(Tuning* t) noexcept nogil
