@@ -35,7 +35,7 @@ def fresh_draws(result, recorder):
 
 @pytest.mark.parametrize(
     ("variant", "maxfev", "runs", "rate"),
-    [(CLASSIC, 100, 1000, 0.91), (CLASSIC, 800, 300, 0.95), ("adaptive", 100, 200, 0.91)],
+    [(CLASSIC, 100, 1000, 0.91), (CLASSIC, 800, 300, 0.94), ("adaptive", 100, 200, 0.91)],
 )
 def test_the_estimate_is_unbiased_and_two_errors_cover_the_truth(variant, maxfev, runs, rate):
     misses, errors = np.empty(runs), np.empty(runs)

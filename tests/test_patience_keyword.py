@@ -62,9 +62,10 @@ def test_drivers_and_checkpoints_change_nothing(name, problem):
     for driver in ("vectorized", "threads"):
         assert_same(DRIVERS[driver](bumpy, BOX, **options), expected)
     search = fsp.Search(BOX, **options)
-    for step in itertools.takewhile(lambda _: not search.done, itertools.count()):
+    steps = itertools.count()
+    while not search.done:
         search.tell([bumpy(x) for x in search.ask(9)])
-        search = search if step % 5 else pickle.loads(pickle.dumps(search))
+        search = search if next(steps) % 5 else pickle.loads(pickle.dumps(search))
     assert_same(search.result, expected)
 
 

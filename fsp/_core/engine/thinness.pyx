@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, rint
 
 from fsp._core.engine.store cimport keep_count, keep_integer, reals
 from fsp._core.engine.strategy cimport read_row
