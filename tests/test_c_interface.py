@@ -319,3 +319,8 @@ def test_a_program_for_a_later_release_is_refused(tmp_path):
     library = ctypes.PyDLL(native.build_library(tmp_path, "-Wno-unused", tmp_path / "later.c"))
     with pytest.raises(ImportError, match="version 999"):
         library.prepare()
+
+
+def test_the_message_says_that_every_variable_is_fixed():
+    found = c_abi.minimize(native.objective("bowl"), [(1, 1), (2, 2)])
+    assert found.success and "fixed" in found.message

@@ -1,6 +1,7 @@
 """Strategies that cannot follow a feasible set without an interior do not claim success."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -81,6 +82,15 @@ def test_adaptive_solves_it_alone_and_among_others():
     for variant in ("adaptive", fsp.Cooperative(["adaptive", CLASSIC])):
         result = search(THIN["two inequalities"], variant, maxfev=600, maxiter=None)
         assert result.success and result.fun == pytest.approx(75, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_flags_that_jump_are_no_thin_set_to_adaptive(seed):
+    aim = np.linspace(0.1, 0.9, 5)
+    flags = lambda x: np.where(np.cumsum(np.diff(x) < 0) > 0, -1.0, 1.0)  # noqa: E731
+    rule = SimpleNamespace(fun=flags, lb=0, ub=1)
+    fun = lambda x: np.sum((x - aim) ** 2)  # noqa: E731
+    assert fsp.minimize(fun, [(0, 1)] * 5, constraints=rule, maxfev=300, rng=seed).success
 
 
 def both_sides(x):

@@ -1,13 +1,17 @@
 """`noisy=True`: the finale's choice, its estimate, and its error bar."""
 
 import itertools
+import os
 import pickle
+import random
+import re
 import time
 
 import numpy as np
 import pytest
+import test_checkpoint_damage as damage
 from drivers import DRIVERS, VARIANTS, Recorder, assert_inside, every_variant
-from searches import BOX, CONSTRAINED, assert_same, bumpy, small
+from searches import BOX, CONSTRAINED, CONSTRAINTS, advance, assert_same, bumpy, small
 
 import fsp
 from fsp._checkpoint import state
@@ -238,3 +242,17 @@ def test_noise_that_is_found_unasked_points_to_the_keyword():
 def test_a_noise_level_is_refused():
     with pytest.raises(TypeError, match="True or False"):
         fsp.minimize(pytest.fail, PLANE, noisy=0.1)
+
+
+@pytest.mark.parametrize("evaluations", [60, 765, 790])
+def test_a_forged_finale_is_refused_or_ends_soundly(evaluations):
+    dice, more = random.Random(evaluations), {"patience": 900, "target": -1, **CONSTRAINED}
+    search = fsp.Search(BOX, variant=small("de"), maxfev=800, noisy=True, rng=1, **more)
+    data = advance(search, evaluations).__getstate__()["checkpoint"]
+    for _ in range(int(os.environ.get("FSP_FUZZ_ROUNDS", "25"))):
+        header, arrays = damage.unpack(data)
+        ours = [name for name in arrays if re.search("finale|work.patience|thinness|draws", name)]
+        for name in dice.sample(ours, dice.choice([1, 3, 8])):
+            arrays[name] = damage.alter(arrays[name], dice)
+        forged = damage.press_into_range(header, arrays, CONSTRAINTS)
+        damage.refused_or_runs_soundly(forged, CONSTRAINTS)

@@ -74,3 +74,12 @@ def test_the_total_survives_a_checkpoint():
         search.tell([sum(x) for x in search.ask(5)])
         search = pickle.loads(pickle.dumps(search))
     assert_same(search.result, fsp.minimize(sum, BOX, rng=2, **options))
+
+
+def test_a_favourite_wins_its_tie_in_a_batch_that_was_proposed_ahead():
+    """The offset hides the last steps to the bound, so only the tie can put x on it."""
+    options = {"variant": fsp.Cooperative([fsp.Adaptive(1)] * 2), "maxfev": 400, "rng": 1}
+    fun = lambda x: 1e9 - x[0] + (x[1] - 0.3) ** 2  # noqa: E731
+    result = fsp.minimize(fun, [(0, 1)] * 2, vectorized=True, **options)
+    assert result.x[0] == 1
+    assert_same(result, fsp.minimize(fun, [(0, 1)] * 2, **options))

@@ -45,11 +45,15 @@ cdef const char* explain_status(int status) noexcept nogil:
     return "This is not a status."
 
 
-cdef fsp_status refuse(
-    char* message, fsp_status error, const char* text, int index=0,
+cdef fsp_status refuse_with(
+    char* message, fsp_status error, const char* text, int index,
 ) noexcept nogil:
     snprintf(message, FSP_MESSAGE_SIZE, text, index, index)
     return error
+
+
+cdef inline fsp_status refuse(char* message, fsp_status error, const char* text) noexcept nogil:
+    return refuse_with(message, error, text, 0)
 
 
 cdef fsp_status refuse_failure(char* message, Failure failure) noexcept nogil:
@@ -224,12 +228,13 @@ cdef fsp_status open_c_problem(
     if manner == BY_ASKING and (problem.callback != NULL or problem.poll != NULL):
         return refuse(message, FSP_ERROR_ARGUMENT, "callback and poll are not for ask and tell")
     if problem.n > MOST_VARIABLES:
-        return refuse(message, FSP_ERROR_TOO_LARGE, "n is over the limit of %d", MOST_VARIABLES)
+        return refuse_with(
+            message, FSP_ERROR_TOO_LARGE, "n is over the limit of %d", MOST_VARIABLES)
     cdef int d
     for d in range(problem.n):
         fault = find_bad_variable(problem, d)
         if fault != NULL:
-            return refuse(message, FSP_ERROR_ARGUMENT, fault, d)
+            return refuse_with(message, FSP_ERROR_ARGUMENT, fault, d)
     cdef Reading reading
     memset(&reading, 0, sizeof(reading))
     reading.n, reading.message = problem.n, message

@@ -2,7 +2,7 @@ from libc.string cimport memset
 
 from fsp._core.engine.ledger cimport verdict
 from fsp._core.engine.status cimport CONVERGED, MAXTIME, NO_INTERIOR, status_message
-from fsp._core.engine.thinness cimport looks_thin
+from fsp._core.engine.thinness cimport has_room_among_flags, looks_thin
 from fsp._core.support.scalar cimport fill
 
 
@@ -15,6 +15,7 @@ cdef void collect_findings(
         fill(resolution, 0, engine.domain.n)
     if engine.strategy.describe != NULL:
         engine.strategy.describe(engine.strategy, findings)
+    findings.thin = findings.thin and not has_room_among_flags(&engine.ledger.thinness)
     if engine.strategy.describe == NULL or findings.partial:
         findings.thin |= looks_thin(&engine.ledger.thinness, &engine.domain)
 

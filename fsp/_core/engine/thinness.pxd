@@ -33,4 +33,6 @@ cdef extern void open_thinness(
 cdef extern void gauge_point(
     Thinness* self, const Domain* domain, const Batch* batch, int64_t j, bint admitted,
 ) noexcept nogil
+# Whether the search has found room among inequalities that only jump, where slopes mislead.
+cdef extern bint has_room_among_flags(const Thinness* self) noexcept nogil
 cdef extern bint looks_thin(const Thinness* self, const Domain* domain) noexcept nogil

@@ -46,9 +46,9 @@ cdef void gauge_refused(Thinness* self, const double* margins) noexcept nogil:
         if gauge.violations < OFTEN:
             gauge.scale = min(gauge.scale, margins[i])
         gauge.violations += 1
-        if margins[i] <= gauge.least and not self.has_room:
-            gauge.repeats = gauge.repeats + 1 if margins[i] == gauge.least else 0
-            gauge.least = margins[i]
+        gauge.repeats += margins[i] == gauge.least
+        if margins[i] < gauge.least and not self.has_room:
+            gauge.least, gauge.repeats = margins[i], 0
 
 
 cdef void look_for_room(Thinness* self, const Domain* domain, const double* point) noexcept nogil:
@@ -80,10 +80,21 @@ cdef void gauge_point(
         gauge_refused(self, margins)
 
 
+cdef inline bint is_flag(const Gauge* gauge) noexcept nogil:
+    return gauge.repeats > 0 and 8 * gauge.repeats >= gauge.violations
+
+
+cdef bint has_room_among_flags(const Thinness* self) noexcept nogil:
+    cdef int64_t i
+    for i in range(self.inequalities):
+        if self.gauges[i].least < INFINITY and not is_flag(&self.gauges[i]):
+            return False
+    return self.has_room
+
+
 cdef inline bint has_steps(const Gauge* gauge) noexcept nogil:
     """A few repeats can come of moves in other variables, so they need a whole number too."""
-    return gauge.repeats > 0 and (
-        8 * gauge.repeats >= gauge.violations or gauge.least == rint(gauge.least))
+    return is_flag(gauge) or (gauge.repeats > 0 and gauge.least == rint(gauge.least))
 
 
 cdef bint looks_thin(const Thinness* self, const Domain* domain) noexcept nogil:

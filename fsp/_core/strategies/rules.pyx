@@ -16,11 +16,17 @@ cdef const char* variant_name(int variant) noexcept nogil:
 
 cdef inline void rule(
     Settings* table, const char* name, Kind kind, double default, double least, double most,
-    bint optional=False,
 ) noexcept nogil:
-    table.rules[table.count] = Rule(name, kind, default, least, most, optional)
+    table.rules[table.count] = Rule(name, kind, default, least, most, False)
     table.values[table.count] = default
     table.count += 1
+
+
+cdef inline void optional_rule(
+    Settings* table, const char* name, Kind kind, double default, double least, double most,
+) noexcept nogil:
+    rule(table, name, kind, default, least, most)
+    table.rules[table.count - 1].optional = True
 
 
 cdef void add_paper_rules(Settings* table, VariantId variant) noexcept nogil:
@@ -32,19 +38,19 @@ cdef void add_paper_rules(Settings* table, VariantId variant) noexcept nogil:
     if variant == RESTARTING:
         # After 4,000 throws, 0.99 has shrunk any width below rounding. The cap ends an iteration
         # on an objective that drifts down for ever.
-        rule(table, "throws", WHOLE_NUMBER, 4000, 1, MOST_COUNT, True)
+        optional_rule(table, "throws", WHOLE_NUMBER, 4000, 1, MOST_COUNT)
         rule(table, "unexplored", WHOLE_NUMBER, 0, 0, 1)
     else:
         rule(table, "throws", WHOLE_NUMBER, 5, 1, MOST_COUNT)
     if adapts_width:
         rule(table, "widen", REAL_NUMBER, 2, 1, INFINITY)
     # For these two, 0 has the strategy derive a value: from the iterations, and from the box.
-    rule(table, "patience", WHOLE_NUMBER, 0, 1, MOST_COUNT, True)
-    rule(table, "width", REAL_ABOVE, 0, 0, INFINITY, True)
+    optional_rule(table, "patience", WHOLE_NUMBER, 0, 1, MOST_COUNT)
+    optional_rule(table, "width", REAL_ABOVE, 0, 0, INFINITY)
 
 
 cdef void add_adaptive_rules(Settings* table) noexcept nogil:
-    rule(table, "batch", WHOLE_NUMBER, 1, 1, 1 << 20, True)
+    optional_rule(table, "batch", WHOLE_NUMBER, 1, 1, 1 << 20)
 
 
 cdef void add_grasp_rules(Settings* table) noexcept nogil:
