@@ -74,6 +74,10 @@ def test_integers_need_no_interior(variant):
     assert search(pair, variant, integrality=[1, 1, 0]).success
 
 
+def test_a_steep_constraint_is_not_thin_when_the_search_begins_far_from_it():
+    assert search(ROOMY["steep"], CLASSIC, x0=None, rng=3).success
+
+
 def test_a_target_that_is_reached_stands():
     assert search(THIN["abs"], CLASSIC, target=1e4).success
 

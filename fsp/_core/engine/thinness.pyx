@@ -13,6 +13,8 @@ cdef enum:
 # radius, so one inequality alone must be thinner than that. Two are likely the sides of a band.
 cdef const double THIN_ALONE = 1e-9
 cdef const double THIN_IN_PAIRS = 1e-5
+# In its own units, since a steep constraint has a huge scale if the search began far from its edge.
+cdef const double MOST_WIDTH = 1e-3
 
 
 cdef void open_thinness(
@@ -108,6 +110,6 @@ cdef bint looks_thin(const Thinness* self, const Domain* domain) noexcept nogil:
     for i in range(self.inequalities if continuous else 0):
         gauge = &self.gauges[i]
         width = max(gauge.depth, gauge.least if self.has_room or has_steps(gauge) else 0)
-        if gauge.violations >= OFTEN:
+        if gauge.violations >= OFTEN and width <= MOST_WIDTH:
             sides += (width <= THIN_IN_PAIRS * gauge.scale) + (width <= THIN_ALONE * gauge.scale)
     return sides >= 2
