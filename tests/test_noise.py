@@ -121,7 +121,7 @@ def test_a_later_release_keeps_an_estimate_or_still_makes_one(tmp_path, monkeypa
         fsp.minimize(bowl, PLANE, checkpoint=tmp_path / "racing", **options | {"noisy": False})
     monkeypatch.setattr(state, "ENGINE_VERSION", state.ENGINE_VERSION + 1)
     kept = fsp.Search.load(tmp_path / "done").result
-    assert (kept.fun, kept.fun_stderr, kept.nfev) == (done.fun, done.fun_stderr, 400)
+    assert_same(kept, done)
     with pytest.warns(UserWarning, match="earlier release"):
         result = fsp.minimize(shaken(bowl, 1), PLANE, checkpoint=tmp_path / "racing", **options)
     assert result.nfev == 400 and result.account["draws"] >= 8

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from fsp._checkpoint.account import Findings, add_findings, export_findings, read_findings
 from fsp._checkpoint.container import Arrays, Container
 from fsp._core.bindings.native import (
     NO_LIMIT,
@@ -45,6 +46,7 @@ class Standing:
     best_x: Floats
     population: Floats
     energies: Floats
+    findings: Findings
 
     @property
     def points(self) -> int:
@@ -57,6 +59,7 @@ class Standing:
             f"{prefix}best_x": self.best_x,
             f"{prefix}population": self.population,
             f"{prefix}population_energies": self.energies,
+            **export_findings(prefix, self.findings),
         }
 
 
@@ -87,6 +90,9 @@ class Takeover(Setup):
         renew_ledger(run, maxfev)
         return run
 
+    def complete(self, account: Findings) -> None:
+        add_findings(account, self.origin.findings)
+
     def result(self, run: Run, reason: int) -> Result:
         result = super().result(run, reason)
         if count_tried(run) == self.origin.points:  # the new strategy has no memories yet
@@ -110,13 +116,18 @@ def read_standing(file: Container, prefix: str, setup: Setup) -> Standing:
         raise ValueError("it holds a point outside its bounds")
     if setup.whole is not None and (points[:, setup.whole] % 1).any():
         raise ValueError("it holds a fraction in an integer variable")
-    return Standing(nfev, skipped, best_x, points[1:], energies)
+    return Standing(nfev, skipped, best_x, points[1:], energies, read_findings(file, prefix, n))
 
 
 def export_portable(run: Run, ledger: Arrays, result: Result) -> Arrays:
     skipped = ledger["skipped"].item()
     standing = Standing(
-        result.nfev, skipped, result.x, result.population, result.population_energies
+        result.nfev,
+        skipped,
+        result.x,
+        result.population,
+        result.population_energies,
+        result.account,
     )
     return {
         **{name: ledger[name] for name in _SINGLES},

@@ -65,11 +65,15 @@ class Setup:
             self.noisy,
         )
 
+    def complete(self, account: dict[str, Any]) -> None:
+        """Adds what the run cannot know."""
+
     def result(self, run: Run, reason: int) -> Result:
         code, message, x, fun, stderr, nfev, nit, maxcv, population, energies, history, account = (
             run.report(reason)
         )
         status = _STATUSES[code]
+        self.complete(account)
         if self.noisy and not account["draws"] and math.isfinite(fun):
             message += _NOT_ESTIMATED
         elif account["random"] and not self.noisy:
