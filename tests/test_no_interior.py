@@ -1,6 +1,7 @@
 """Strategies that cannot follow a feasible set without an interior do not claim success."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -73,6 +74,10 @@ def test_integers_need_no_interior(variant):
     assert search(pair, variant, integrality=[1, 1, 0]).success
 
 
+def test_a_steep_constraint_is_not_thin_when_the_search_begins_far_from_it():
+    assert search(ROOMY["steep"], CLASSIC, x0=None, rng=3).success
+
+
 def test_a_target_that_is_reached_stands():
     assert search(THIN["abs"], CLASSIC, target=1e4).success
 
@@ -81,6 +86,15 @@ def test_adaptive_solves_it_alone_and_among_others():
     for variant in ("adaptive", fsp.Cooperative(["adaptive", CLASSIC])):
         result = search(THIN["two inequalities"], variant, maxfev=600, maxiter=None)
         assert result.success and result.fun == pytest.approx(75, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_flags_that_jump_are_no_thin_set_to_adaptive(seed):
+    aim = np.linspace(0.1, 0.9, 5)
+    flags = lambda x: np.where(np.cumsum(np.diff(x) < 0) > 0, -1.0, 1.0)  # noqa: E731
+    rule = SimpleNamespace(fun=flags, lb=0, ub=1)
+    fun = lambda x: np.sum((x - aim) ** 2)  # noqa: E731
+    assert fsp.minimize(fun, [(0, 1)] * 5, constraints=rule, maxfev=300, rng=seed).success
 
 
 def both_sides(x):

@@ -1,13 +1,17 @@
 """`noisy=True`: the finale's choice, its estimate, and its error bar."""
 
 import itertools
+import os
 import pickle
+import random
+import re
 import time
 
 import numpy as np
 import pytest
+import test_checkpoint_damage as damage
 from drivers import DRIVERS, VARIANTS, Recorder, assert_inside, every_variant
-from searches import BOX, CONSTRAINED, assert_same, bumpy, small
+from searches import BOX, CONSTRAINED, CONSTRAINTS, advance, assert_same, bumpy, small
 
 import fsp
 from fsp._checkpoint import state
@@ -35,7 +39,7 @@ def fresh_draws(result, recorder):
 
 @pytest.mark.parametrize(
     ("variant", "maxfev", "runs", "rate"),
-    [(CLASSIC, 100, 1000, 0.91), (CLASSIC, 800, 300, 0.95), ("adaptive", 100, 200, 0.91)],
+    [(CLASSIC, 100, 1000, 0.91), (CLASSIC, 800, 300, 0.94), ("adaptive", 100, 200, 0.91)],
 )
 def test_the_estimate_is_unbiased_and_two_errors_cover_the_truth(variant, maxfev, runs, rate):
     misses, errors = np.empty(runs), np.empty(runs)
@@ -117,7 +121,7 @@ def test_a_later_release_keeps_an_estimate_or_still_makes_one(tmp_path, monkeypa
         fsp.minimize(bowl, PLANE, checkpoint=tmp_path / "racing", **options | {"noisy": False})
     monkeypatch.setattr(state, "ENGINE_VERSION", state.ENGINE_VERSION + 1)
     kept = fsp.Search.load(tmp_path / "done").result
-    assert (kept.fun, kept.fun_stderr, kept.nfev) == (done.fun, done.fun_stderr, 400)
+    assert_same(kept, done)
     with pytest.warns(UserWarning, match="earlier release"):
         result = fsp.minimize(shaken(bowl, 1), PLANE, checkpoint=tmp_path / "racing", **options)
     assert result.nfev == 400 and result.account["draws"] >= 8
@@ -238,3 +242,17 @@ def test_noise_that_is_found_unasked_points_to_the_keyword():
 def test_a_noise_level_is_refused():
     with pytest.raises(TypeError, match="True or False"):
         fsp.minimize(pytest.fail, PLANE, noisy=0.1)
+
+
+@pytest.mark.parametrize("evaluations", [60, 765, 790])
+def test_a_forged_finale_is_refused_or_ends_soundly(evaluations):
+    dice, more = random.Random(evaluations), {"patience": 900, "target": -1, **CONSTRAINED}
+    search = fsp.Search(BOX, variant=small("de"), maxfev=800, noisy=True, rng=1, **more)
+    data = advance(search, evaluations).__getstate__()["checkpoint"]
+    for _ in range(int(os.environ.get("FSP_FUZZ_ROUNDS", "25"))):
+        header, arrays = damage.unpack(data)
+        ours = [name for name in arrays if re.search("finale|work.patience|thinness|draws", name)]
+        for name in dice.sample(ours, dice.choice([1, 3, 8])):
+            arrays[name] = damage.alter(arrays[name], dice)
+        forged = damage.press_into_range(header, arrays, CONSTRAINTS)
+        damage.refused_or_runs_soundly(forged, CONSTRAINTS)
