@@ -1,6 +1,6 @@
 """Adaptive with other values of its fitted constants, for tuning and ablation. Private."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class _Tuned(Adaptive):
         return np.array(self.constants)
 
     def _with_batch(self, batch: int) -> Variant:
-        return _Tuned(self.batch or batch, self.constants)
+        return replace(self, batch=self.batch or batch)
 
 
 def tuned(batch: int | None = None, **overrides: float) -> Adaptive:
@@ -26,4 +26,4 @@ def tuned(batch: int | None = None, **overrides: float) -> Adaptive:
     constants = default_tuning()
     for name in overrides.keys() - constants.keys():
         raise unknown_name("constant", name, constants)
-    return _Tuned(batch, tuple(map(float, (constants | overrides).values())))
+    return _Tuned(batch, constants=tuple(map(float, (constants | overrides).values())))

@@ -173,19 +173,30 @@ class Roaming(_Fishing, name="roaming"):
 
 @dataclass(frozen=True)
 class Adaptive(Variant, name="adaptive"):
-    """The default: a scheduled portfolio of BFGS, SQP, CMA-ES, L-SHADE and Brent-STEP.
+    """The default: a scheduled portfolio of BFGS, SQP, a trust region, CMA-ES, L-SHADE and others.
 
     Attributes:
         batch: Each round offers a multiple of this many points, for workers or a vectorized
             objective to evaluate together. None picks it from `workers` and `vectorized`.
+        models: Whether to fit quadratic models where the budget is small or the values are rough.
+            They save evaluations, and cost up to about a millisecond for each. False suits an
+            objective that takes microseconds.
     """
 
     _work_version: ClassVar[int] = 2
 
     batch: int | None = DEFAULT
+    models: bool = True
+
+    def __post_init__(self) -> None:
+        if self.models not in (False, True):
+            raise ValueError(f"models must be True or False, not {self.models!r}")
+        if self.batch is not None:
+            self._set("batch", self._checked("batch", self.batch))
+        self._set("models", bool(self.models))
 
     def _with_batch(self, batch: int) -> Variant:
-        return self if self.batch is not None else _adaptive_with(batch)
+        return self if self.batch is not None else _adaptive_with(batch, self.models)
 
     def _batch(self) -> int | None:
         return self.batch

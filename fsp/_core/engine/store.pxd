@@ -93,6 +93,14 @@ cdef inline int64_t* integers(
     return data
 
 
+cdef inline int64_t* unset_integers(
+    Store* store, const char* name, int64_t count, int64_t least, int64_t most,
+) noexcept nogil:
+    if store.naming:
+        return integers(store, name, count, least, most)
+    return <int64_t*>allocate_unset(store, count, sizeof(int64_t))
+
+
 cdef inline void keep_real(Store* store, const char* name, double* value) noexcept nogil:
     if store.naming:
         declare(store, name, value, 1, False, 0, 0)

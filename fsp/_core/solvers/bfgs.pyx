@@ -253,7 +253,8 @@ cdef bint suspects_noise(const BFGS* self, const SolverContext* context) noexcep
             context.tuning.remeasure_margin * resolution(context.shared, self.cost)):
         return False
     return noise.rough or (
-        self.cost < context.to_beat and noise.measurements < context.tuning.smooth_measurements
+        context.shared.domain.budget > context.tuning.model_budget * context.n
+        and self.cost < context.to_beat and noise.measurements < context.tuning.smooth_measurements
         and self.gain > context.tuning.suspect_gain * resolution(context.shared, self.cost))
 
 

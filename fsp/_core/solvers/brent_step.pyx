@@ -2,7 +2,7 @@ from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
-from fsp._core.engine.store cimport allocate, integers, keep_integer, keep_real, reals
+from fsp._core.engine.store cimport allocate, integers, keep_integer, keep_real, reals, unset_reals
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, snap
 from fsp._core.solvers.solver cimport Start, is_value, resolution, row_of, scaling_of
 from fsp._core.support.rng cimport below, uniform
@@ -38,8 +38,8 @@ cdef void allocate_state(
 ) noexcept nogil:
     self.room = max(16, min(MOST_SAMPLES, min(1 << 19, context.shared.domain.budget) // context.n))
     self.x = reals(store, "x", context.n)
-    self.places = reals(store, "places", context.n * self.room)
-    self.heights = reals(store, "heights", context.n * self.room)
+    self.places = unset_reals(store, "places", context.n * self.room)
+    self.heights = unset_reals(store, "heights", context.n * self.room)
     self.counts = integers(store, "counts", context.n, 0, self.room)
     self.variable_of_row = integers(
         store, "thrown", min(context.n + 1, context.room), 0, context.n - 1)

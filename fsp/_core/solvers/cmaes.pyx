@@ -2,7 +2,8 @@
 from libc.math cimport INFINITY, fabs, sqrt
 
 from fsp._core.engine.store cimport (
-    allocate, declare, keep_count, keep_integer, keep_real, reals, scratch)
+    allocate, allocate_unset, declare, keep_count, keep_integer, keep_real, reals, scratch,
+    unset_reals, unset_scratch)
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude
 from fsp._core.solvers.solver cimport is_value, judge_best, row_of, scaling_of
 from fsp._core.strategies.adaptive.tuning cimport Tuning
@@ -23,14 +24,14 @@ cdef void open_cmaes(
     self.mean = reals(store, "centre", stride)
     self.p_sigma = reals(store, "width_path", stride)
     self.p_c = reals(store, "shape_path", stride)
-    self.z = reals(store, "normals", rows * stride)
-    self.y = reals(store, "offsets", rows * stride)
-    self.drawn = scratch(store, rows * context.n + 2 * LANES)
-    self.weights, self.point_weights = scratch(store, room), scratch(store, room)
-    self.pair_weights = scratch(store, rows)
+    self.z = unset_reals(store, "normals", rows * stride)
+    self.y = unset_reals(store, "offsets", rows * stride)
+    self.drawn = unset_scratch(store, rows * context.n + 2 * LANES)
+    self.weights, self.point_weights = unset_scratch(store, room), unset_scratch(store, room)
+    self.pair_weights = unset_scratch(store, rows)
     self.shift = scratch(store, stride)
-    self.order = <int64_t*>allocate(store, room, sizeof(int64_t))
-    self.spare = <int64_t*>allocate(store, room, sizeof(int64_t))
+    self.order = <int64_t*>allocate_unset(store, room, sizeof(int64_t))
+    self.spare = <int64_t*>allocate_unset(store, room, sizeof(int64_t))
     self.pairs, self.widening = 2, 1
     if not store.naming:
         return
@@ -146,6 +147,8 @@ cdef void start_cmaes(Solver* base, SolverContext* context, const Start* start) 
     from_user(scaling, start.x, self.mean)
     fill(self.p_sigma, 0, context.stride)
     fill(self.p_c, 0, context.stride)
+    fill(self.z, 0, (self.pairs + 4) * context.stride)
+    fill(self.y, 0, (self.pairs + 4) * context.stride)
     fill(self.covariance, 0, (context.stride if self.dense else 1) * context.stride)
     for d in range(context.n):
         side = scaling.upper[d] - scaling.lower[d]

@@ -1,7 +1,7 @@
 from libc.math cimport fabs
 
 from fsp._core.engine.store cimport keep_integer, reals
-from fsp._core.solvers.solver cimport is_value, row_of, scaling_of
+from fsp._core.solvers.solver cimport margin_slope, row_of, scaling_of
 from fsp._core.support.scalar cimport copy
 
 
@@ -46,7 +46,7 @@ cdef bint step_linearization(Linearization* self, SolverContext* context) noexce
                 self.margins[k] = margin
                 continue
             d = context.shared.continuous[self.probes_done - 1]
-            margin = (margin - self.margins[k]) / (row_of(context, j)[d] - self.x[d])
-            self.jacobian[k * context.stride + d] = margin if is_value(margin) else 0
+            self.jacobian[k * context.stride + d] = margin_slope(
+                context.shared, k, margin - self.margins[k], row_of(context, j)[d] - self.x[d])
         self.probes_done += 1
     return send_probes(self, context)

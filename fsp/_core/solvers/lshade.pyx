@@ -1,7 +1,8 @@
 from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint64_t
 
-from fsp._core.engine.store cimport allocate, declare, keep_count, keep_integer, reals, scratch
+from fsp._core.engine.store cimport (
+    allocate, allocate_unset, declare, keep_count, keep_integer, unset_reals, unset_scratch)
 from fsp._core.solvers.scaling cimport Scaling
 from fsp._core.solvers.solver cimport Start, is_value, row_of, scaling_of
 from fsp._core.support.rng cimport below, next_bits, uniform
@@ -33,13 +34,13 @@ cdef struct LSHADE:
 
 cdef void allocate_state(LSHADE* self, Store* store, const SolverContext* context) noexcept nogil:
     self.room = min(context.room, MOST)
-    self.population = reals(store, "school", 2 * self.room * context.n)
-    self.costs = reals(store, "costs", self.room)
-    self.F = reals(store, "step_sizes", self.room)
-    self.CR = reals(store, "crossings", self.room)
-    self.normals = scratch(store, 3 * self.room + 16)
-    self.order = <int64_t*>allocate(store, self.room, sizeof(int64_t))
-    self.spare = <int64_t*>allocate(store, self.room, sizeof(int64_t))
+    self.population = unset_reals(store, "school", 2 * self.room * context.n)
+    self.costs = unset_reals(store, "costs", self.room)
+    self.F = unset_reals(store, "step_sizes", self.room)
+    self.CR = unset_reals(store, "crossings", self.room)
+    self.normals = unset_scratch(store, 3 * self.room + 16)
+    self.order = <int64_t*>allocate_unset(store, self.room, sizeof(int64_t))
+    self.spare = <int64_t*>allocate_unset(store, self.room, sizeof(int64_t))
     self.size = self.first_size = FEWEST
     if not store.naming:
         return

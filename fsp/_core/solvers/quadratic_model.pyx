@@ -61,7 +61,7 @@ cdef double predict(const QuadraticModel* self, const double* z) noexcept nogil:
 cdef void choose_points(
     QuadraticModel* self, const Archive* archive, const Scaling* scaling,
 ) noexcept nogil:
-    cdef int64_t i, count = min(archive.count, archive.room), stride = self.stride
+    cdef int64_t i, count = archive.count, stride = self.stride
     cdef double* z
     for i in range(count):
         z = self.candidates + i * stride

@@ -186,9 +186,12 @@ cdef bint judge_table(NoiseMeter* self, SolverContext* context) noexcept nogil:
     cdef double deviation = table_deviation(context)
     if not deviation < INFINITY:
         return try_another_line(self, context)
+    if not noise.rough and deviation < 1e-15 * max(
+            fabs(self.value), context.shared.spread * (noise.measurements > 0)):
+        return finish(self, context)
     record_noise(noise, context.tuning, self.value, deviation)
     noise.spacing = self.spacing
-    if noise.rough or deviation < 1e-15 * fabs(self.value):
+    if noise.rough:
         return finish(self, context)
     noise.rough = True
     noise.coarse = context.shared.noise.measurements == 0 and (

@@ -111,10 +111,12 @@ cdef void narrow_inset(
 cdef void to_user(const Scaling* self, const double* z, double* x) noexcept nogil:
     cdef int64_t i, d
     cdef const double* scale = self.scale
+    cdef double inside
     cdef const double* lower = self.lower
     cdef const double* upper = self.upper
     for d in range(self.n):
-        x[d] = clip(z[d], lower[d], upper[d]) * scale[d]
+        inside = lower[d] if lower[d] > z[d] else z[d]  # in this form, it compiles to vectors
+        x[d] = (upper[d] if upper[d] < inside else inside) * scale[d]
     for i in range(self.logarithmic_count):
         d = self.logarithmic[i]
         x[d] = self.sign[d] * (exp(x[d]) - self.offset[d])

@@ -56,6 +56,7 @@ cdef struct SharedState:
     double* measuring_direction
     int64_t* doubted_margins  # whether each did not look smooth
     # Of the inequalities:
+    double* margin_sizes  # the largest in the opening sample, of either sign
     int64_t* thin
     int64_t has_thin, has_interior
     # The last that a descent found violated had no gradient, as flags have none.
@@ -172,3 +173,13 @@ cdef inline bint should_remeasure(const SolverContext* context, double cost) noe
     return (context.shared.noise.rough and is_value(cost)
             and is_unmeasured(&context.shared.noise, cost)
             and (cost != context.shared.noise.last_cost))
+
+
+cdef inline double margin_slope(
+    const SharedState* shared, int64_t k, double rise, double run,
+) noexcept nogil:
+    """0 where it is of no use, as where a short probe has crossed a jump in an inequality."""
+    if (k < shared.domain.inequalities and fabs(run) < 1e-5
+            and fabs(rise) > 0.1 * shared.margin_sizes[k]):
+        return 0
+    return rise / run if is_value(rise / run) else 0

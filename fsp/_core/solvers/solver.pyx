@@ -3,7 +3,7 @@ from libc.math cimport INFINITY
 from fsp._core.engine.ledger cimport infeasible_rank
 from fsp._core.engine.store cimport (
     MOST_COUNT, allocate, enter, integers, keep_count, keep_integer, keep_real, keep_stream, leave,
-    reals)
+    reals, unset_integers, unset_reals)
 from fsp._core.solvers.archive cimport open_archive
 from fsp._core.solvers.noise cimport open_noise
 from fsp._core.solvers.quadratic_model cimport count_points, open_model
@@ -11,7 +11,7 @@ from fsp._core.solvers.scaling cimport (
     DEEP, LINEAR, LOGARITHMIC, create_scaling, has_zero_bound, is_reversed, names_decades,
     narrow_inset, spans_decades)
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport between, copy, half_side
+from fsp._core.support.scalar cimport between, copy, fill, half_side
 from fsp._kernel.table cimport padded
 
 
@@ -69,6 +69,7 @@ cdef void open_shared_state(
             store, "doubted_margins", domain.inequalities + domain.equalities, 0, 1)
         shared.thin = integers(store, "thin", domain.inequalities, ROOMY, FOLDED)
     if domain.inequalities:
+        shared.margin_sizes = reals(store, "margin_sizes", domain.inequalities)
         keep_integer(store, "has_thin", &shared.has_thin, 0, 1)
         keep_integer(store, "has_interior", &shared.has_interior, 0, 1)
         keep_integer(store, "flat_margins", &shared.flat_margins, 0, 1)
@@ -84,6 +85,7 @@ cdef void open_shared_state(
         return
     shared.best_rank, shared.spread = INFINITY, 1
     shared.noise.random = domain.noisy
+    fill(shared.margin_sizes, INFINITY, domain.inequalities)
     for d in range(n):
         shared.best[d] = between(domain.lower[d], domain.upper[d], uniform(&seed))
         if domain.whole[d]:
@@ -104,8 +106,8 @@ cdef void open_context(
     context.margin_count = domain.inequalities + domain.equalities
     context.best_cost = context.best_rank = INFINITY
     context.rows = reals(store, "rows", room * context.stride)
-    context.costs = reals(store, "costs", room)
-    context.sources = integers(store, "sources", room, -1, MOST_COUNT)
+    context.costs = unset_reals(store, "costs", room)
+    context.sources = unset_integers(store, "sources", room, -1, MOST_COUNT)
     context.judged, context.judged_cost = reals(store, "judged", context.n), INFINITY
     context.best = reals(store, "best", context.n)
     if context.margin_count:

@@ -11,7 +11,8 @@ from fsp._core.solvers.noise cimport (
 from fsp._core.solvers.qp cimport QP, allocate_qp, solve_qp
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user
 from fsp._core.solvers.solver cimport (
-    SharedState, Start, is_value, open_bound, resolution, row_of, scaling_of, wait_for_noise)
+    SharedState, Start, is_value, margin_slope, open_bound, resolution, row_of, scaling_of,
+    wait_for_noise)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.scalar cimport clip, copy, fill
 from fsp._core.support.triangles cimport largest_entry
@@ -410,8 +411,8 @@ cdef void read_probe(SQP* self, const SolverContext* context, int64_t j) noexcep
         if d == context.n:
             self.levels[k] = level
         else:
-            level = (level - self.levels[k]) / (row_of(context, j)[d] - self.x[d])
-            gradient(self, k)[d] = level if is_value(level) else 0
+            gradient(self, k)[d] = margin_slope(
+                context.shared, k, level - self.levels[k], row_of(context, j)[d] - self.x[d])
     if d < context.n:
         self.failed[d] = context.costs[j] == WORST_FEASIBLE and is_value(self.levels[m])
         if self.retries:

@@ -51,6 +51,7 @@ cdef void add_paper_rules(Settings* table, VariantId variant) noexcept nogil:
 
 cdef void add_adaptive_rules(Settings* table) noexcept nogil:
     optional_rule(table, "batch", WHOLE_NUMBER, 1, 1, 1 << 20)
+    rule(table, "models", WHOLE_NUMBER, 1, 0, 1)
 
 
 cdef void add_grasp_rules(Settings* table) noexcept nogil:

@@ -22,7 +22,7 @@ from fsp._core.strategies.adaptive.episodes cimport (
     begin_episode, end_episode, is_resolution_worth_measuring, is_time_to_polish, start_next_solver,
     stock_slot)
 from fsp._core.strategies.adaptive.portfolio cimport (
-    Portfolio, open_portfolio, recommend_points, solver_type)
+    Portfolio, models_pay, open_portfolio, recommend_points, solver_type)
 from fsp._core.strategies.adaptive.round cimport (
     Round, add_new_point, answer_rows, begin_round, open_round, store_results, take_rows)
 from fsp._core.strategies.adaptive.sampler cimport start_hops
@@ -76,6 +76,7 @@ cdef void observe(Strategy* base, int64_t k, const Batch* batch) noexcept nogil:
     cdef const Domain* domain = shared.domain
     cdef int64_t j, owner, best = -1, m = domain.inequalities + domain.equalities
     cdef bint evaluated = True
+    cdef bint archives = models_pay(&self.portfolio) if self.opened else shared.archive.room > 0
     store_results(&self.round, batch)
     for j in range(batch.count):
         owner = self.round.owners[j]
@@ -90,7 +91,7 @@ cdef void observe(Strategy* base, int64_t k, const Batch* batch) noexcept nogil:
         elif batch.ranks[j] == shared.best_rank > WORST_FEASIBLE and m:
             best = j  # a constraint that only says yes or no has plateaus to drift across
         # The meters' points lie so close together that they would only crowd the others out.
-        if shared.archive.room and is_value(batch.ranks[j]) and owner < NOISE_METER:
+        if archives and is_value(batch.ranks[j]) and owner < NOISE_METER:
             add_to_archive(&shared.archive, self.round.points + j * domain.n, batch.ranks[j])
         if not self.opened:
             remember_basin(&self.basins, self.round.points + j * domain.n, batch.ranks[j])
@@ -159,6 +160,8 @@ cdef Slot* start_filler(Adaptive* self, int64_t missing) noexcept nogil:
 cdef inline int64_t round_limit(const Adaptive* self, const SolverContext* context) noexcept nogil:
     """A round is a whole number of batches, so that no worker waits for a straggler."""
     cdef int64_t batch = self.shared.batch, count = self.round.count
+    if batch == 1:  # spares the divisions below
+        return count or (self.round.room if context != NULL else 1)
     if count:
         return count + (batch - count % batch) % batch
     count = min(context.count - context.answered, self.round.room) if context != NULL else 0
@@ -269,7 +272,6 @@ cdef void open_parts(
     open_shared_state(&self.shared, store, domain, derive(domain.seed, MOST_SLOTS + 1))
     leave(store)
     enter(store, "trips", -1)
-    self.portfolio.basins = &self.basins
     open_portfolio(&self.portfolio, store, &self.shared)
     leave(store)
     enter(store, "round", -1)
@@ -304,6 +306,8 @@ cdef Strategy* create_adaptive(
         load_tuning(&self.shared.tuning)
     else:
         self.shared.tuning = (<const Tuning*>settings.variant.tuning)[0]
+    if not whole_setting(settings, "models"):
+        self.shared.tuning.most_model_variables = 0
     self.slot_count = min(batch, MOST_SLOTS, max(2, 4096 // n))
     # A small budget cannot use a large population, and should not pay for its memory.
     cdef int64_t room = max(min(MOST_POINTS, MOST_NUMBERS // n, domain.budget // 32), 16, batch)

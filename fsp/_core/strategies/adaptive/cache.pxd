@@ -2,7 +2,7 @@
 #
 # A point is known by a hash of 64 bits alone. Two that collide could mislead a solver, once in
 # about 1e13 points, but never the ledger. When the cache is full, its older half is forgotten.
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from fsp._core.engine.store cimport Store
 
@@ -14,7 +14,7 @@ cdef struct Cache:
     double* results
     int64_t forgets  # some entries have been dropped
     # A hash table of entries plus 1. It is rebuilt from them, and grows with them.
-    int32_t* index
+    uint32_t* index
     int64_t index_size, indexed
 
 cdef extern void open_cache(Cache* self, Store* store, int64_t room, int64_t width) noexcept nogil

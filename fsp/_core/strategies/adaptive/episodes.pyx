@@ -8,7 +8,7 @@ from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC
 from fsp._core.solvers.solver cimport SolverContext, Start, is_blind, is_value, repairs_are_hopeless
 from fsp._core.solvers.sqp cimport suits_sqp
 from fsp._core.strategies.adaptive.portfolio cimport (
-    EpisodeKind, models_pay, solver_type, start_trust_region_at)
+    EpisodeKind, episodes_use_models, models_pay, solver_type, start_trust_region_at)
 from fsp._core.strategies.adaptive.scheduler cimport (
     GUESS, MULTISTART, OPENING, assign_episode, choose_scaling, remaining, settle_episode)
 from fsp._core.strategies.adaptive.slot cimport (
@@ -53,7 +53,7 @@ cdef bint is_resolution_worth_measuring(const SharedState* shared) noexcept nogi
 cdef void begin_episode(Portfolio* portfolio, Slot* slot) noexcept nogil:
     cdef SolverContext* context = &slot.context
     cdef const SharedState* shared = portfolio.shared
-    slot.kind = assign_episode(&portfolio.scheduler, models_pay(portfolio))
+    slot.kind = assign_episode(&portfolio.scheduler, episodes_use_models(portfolio))
     slot.spent, slot.rank_before = 0, shared.best_rank
     context.best_cost = context.best_rank = context.judged_cost = INFINITY
     context.has_best = False

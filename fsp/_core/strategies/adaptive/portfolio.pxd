@@ -3,7 +3,6 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
 from fsp._core.solvers.solver cimport SharedState
-from fsp._core.strategies.adaptive.basins cimport Basins
 from fsp._core.strategies.adaptive.scheduler cimport MOST_KINDS, Scheduler
 from fsp._core.strategies.adaptive.slot cimport Slot, SolverType
 from fsp._core.strategies.visited cimport Visited
@@ -26,7 +25,6 @@ cdef struct Portfolio:
     Scheduler scheduler
     EpisodeKind[MOST_KINDS] kinds
     Visited visited
-    const Basins* basins
     double restart_population  # in the last restart of CMA-ES
     int64_t interior_searches
     int64_t clean_descents  # along thin inequalities, with every point repaired
@@ -38,6 +36,7 @@ cdef extern void open_portfolio(Portfolio* self, Store* store, SharedState* shar
 cdef extern SolverType solver_type(int64_t number, bint constrained) noexcept nogil
 # Whether quadratic models, at up to a millisecond for each evaluation, are worth their time now.
 cdef extern bint models_pay(const Portfolio* self) noexcept nogil
+cdef extern bint episodes_use_models(const Portfolio* self) noexcept nogil
 cdef extern void start_trust_region_at(
     Slot* slot, const double* x, double cost, double radius, int64_t budget,
 ) noexcept nogil

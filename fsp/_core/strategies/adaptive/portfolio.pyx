@@ -15,14 +15,13 @@ from fsp._core.solvers.roughness cimport create_noise_meter, create_resolution_m
 from fsp._core.solvers.solver cimport SolverContext, Start
 from fsp._core.solvers.sqp cimport create_sqp
 from fsp._core.solvers.surrogate_cmaes cimport create_surrogate_cmaes
-from fsp._core.solvers.throws cimport create_throws
 from fsp._core.solvers.trust_region cimport create_trust_region
 from fsp._core.strategies.adaptive.sampler cimport (
-    create_sampler, start_crossings, start_from_guess, start_hops, start_neighbour, start_opening)
+    create_sampler, start_from_guess, start_hops, start_neighbour, start_opening)
 from fsp._core.strategies.adaptive.scheduler cimport Terms, open_scheduler, remaining
 from fsp._core.strategies.adaptive.slot cimport (
     BOUND_APPROACH, BRENT_STEP, CMA_ES, DESCENT, IDLE, INTEGER_SEARCH, INTERIOR_SEARCH, L_SHADE,
-    MOST_SOLVERS, NOISE_METER, RESOLUTION_METER, SAMPLER, SURROGATE_CMA_ES, THROWS, TRUST_REGION,
+    MOST_SOLVERS, NOISE_METER, RESOLUTION_METER, SAMPLER, SURROGATE_CMA_ES, TRUST_REGION,
     start_solver)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.strategies.visited cimport find_unexplored, open_visited, record_visit
@@ -35,42 +34,37 @@ cdef void list_episodes(Portfolio* self, const Tuning* t) noexcept nogil:
     cdef double constrained = t.constrained_factor, noisy = t.noisy_factor
 
     # EpisodeKind(solver, begin, interruptible, wide_share, radius)
-    # Terms(weight, cost, credit, constrained, separable, noisy, neighbour_weight, needs_models)
+    # Terms(weight, cost, credit, constrained, separable, noisy, without_funnel,
+    #       neighbour_weight, needs_models)
     add_row(self, EpisodeKind(SAMPLER, begin_opening, False, 1, 0),
-            Terms(0, 0, 0, 1, 1, 1, 0, False))
+            Terms(0, 0, 0, 1, 1, 1, 1, 0, False))
     add_row(self, EpisodeKind(SAMPLER, begin_guess, False, 0, t.basin_probe_radius),
-            Terms(0, 0, 0, 1, 1, 1, 0, False))
-    add_row(self, EpisodeKind(SAMPLER, begin_multistart, False, t.wide_share, t.near_radius),
-            Terms(t.multistart_weight, t.multistart_cost, t.multistart_credit, constrained, 1,
-                  noisy, 0, False))
-    add_row(self, EpisodeKind(SAMPLER, begin_hop, False, 0, t.basin_probe_radius),
-            Terms(t.hop_weight, t.hop_cost, t.hop_credit, constrained, 1, noisy,
-                  t.neighbour_weight, False))
+            Terms(0, 0, 0, 1, 1, 1, 1, 0, False))
+    add_row(
+        self, EpisodeKind(SAMPLER, begin_multistart, False, t.wide_share, t.near_radius),
+        Terms(t.multistart_weight, t.multistart_cost, t.multistart_credit, constrained, 1, noisy, 1,
+        0, False))
+    add_row(
+        self, EpisodeKind(SAMPLER, begin_hop, False, 0, t.basin_probe_radius),
+        Terms(t.hop_weight, t.hop_cost, t.hop_credit, constrained, 1, noisy, 1, t.neighbour_weight,
+        False))
     add_row(self, EpisodeKind(CMA_ES, begin_cmaes_restart, True, 0, 0),
-            Terms(t.cmaes_weight, t.cmaes_cost, 0, 1, 1, 1, 0, False))
+            Terms(t.cmaes_weight, t.cmaes_cost, 0, 1, 1, 1, 1, 0, False))
     add_row(self, EpisodeKind(CMA_ES, begin_local_cmaes, True, 0, 0),
-            Terms(t.local_cmaes_weight, t.local_cmaes_cost, 0, 1, 1, noisy, 0, False))
+            Terms(t.local_cmaes_weight, t.local_cmaes_cost, 0, 1, 1, noisy, 1, 0, False))
     add_row(
         self, EpisodeKind(BRENT_STEP, begin_brent_step, False, 0, 0),
-        Terms(t.brent_step_weight, t.brent_step_cost, 0, 1, t.separable_factor, noisy, 0, False))
+        Terms(t.brent_step_weight, t.brent_step_cost, 0, 1, t.separable_factor, noisy, 1, 0, False))
     add_row(self, EpisodeKind(L_SHADE, begin_lshade, True, 0, 0),
-            Terms(t.lshade_weight, t.lshade_cost, 0, 1, 1, 1, 0, False))
-    add_row(self, EpisodeKind(INTEGER_SEARCH, begin_integer_search, False, 0, 0),
-            Terms(t.integer_search_weight * suits_integer_search(self.shared),
-                  t.integer_search_cost, 0, 1, 1, 1, 0, False))
+            Terms(t.lshade_weight, t.lshade_cost, 0, 1, 1, 1, t.unfunnelled_factor, 0, False))
+    add_row(
+        self, EpisodeKind(INTEGER_SEARCH, begin_integer_search, False, 0, 0),
+        Terms(t.integer_search_weight * suits_integer_search(self.shared), t.integer_search_cost, 0,
+        1, 1, 1, 1, 0, False))
     add_row(
         self, EpisodeKind(TRUST_REGION, begin_trust_region, False, 0, 0),
         Terms(t.trust_region_weight * (self.shared.archive.room > 0), t.trust_region_cost, 0, 1, 1,
-        1, 0, True))
-    add_row(self, EpisodeKind(THROWS, begin_throws, False, 0, 0),
-            Terms(t.throws_weight, 15, 0, 1, 1, 1, 0, False))
-
-
-cdef void begin_throws(Portfolio* self, Slot* slot) noexcept nogil:
-    start_solver(
-        slot, THROWS,
-        Start(self.shared.best, self.shared.best_rank, log_uniform(slot, 0.2, 0.002),
-        2 * slot.context.n, 0))
+        1, 1, 0, True))
 
 
 cdef void begin_trust_region(Portfolio* self, Slot* slot) noexcept nogil:
@@ -100,7 +94,6 @@ cdef SolverType solver_type(int64_t number, bint constrained) noexcept nogil:
     types[L_SHADE] = SolverType("L-SHADE", "differences", create_lshade)
     types[TRUST_REGION] = SolverType("trust region", "trust_region", create_trust_region)
     types[SURROGATE_CMA_ES] = SolverType("surrogate CMA-ES", "surrogate", create_surrogate_cmaes)
-    types[THROWS] = SolverType("throws", "throws", create_throws)
     types[INTEGER_SEARCH] = SolverType("integer search", "integers", create_integer_search)
     types[INTERIOR_SEARCH] = SolverType("interior search", "interior", create_interior_search)
     types[NOISE_METER] = SolverType("measuring noise", "noise", create_noise_meter)
@@ -119,9 +112,14 @@ cdef bint models_pay(const Portfolio* self) noexcept nogil:
     if shared.noise.coarse:
         return self.scheduler.evaluations < n * (t.random_model_budget if shared.noise.random
                                                  else t.rough_model_budget)
-    if shared.continuous_count < n:
-        return shared.domain.budget <= t.integer_model_budget * n
-    return shared.domain.budget <= t.model_budget * n
+    return shared.domain.budget <= n * (t.integer_model_budget if shared.continuous_count < n
+                                        else t.model_budget)
+
+
+cdef bint episodes_use_models(const Portfolio* self) noexcept nogil:
+    """Where every descent ends in the same place, they have nothing to add."""
+    return models_pay(self) and (self.scheduler.rugged > 0 or self.shared.noise.coarse > 0
+                                 or self.shared.continuous_count < self.shared.domain.n)
 
 
 cdef int64_t recommend_points(
@@ -203,9 +201,6 @@ cdef void begin_hop(Portfolio* self, Slot* slot) noexcept nogil:
     if not slot.has_sqp or self.shared.best_rank > WORST_FEASIBLE:
         size += <int64_t>(t.hops_per_variable * min(context.n, t.most_sample_variables)
                           * uniform(&context.stream))
-    if uniform(&context.stream) < t.crossing_share and start_crossings(
-            slot.solvers[SAMPLER], context, self.basins, size):
-        return
     start_hops(slot.solvers[SAMPLER], context, size)
 
 
@@ -228,7 +223,7 @@ cdef void begin_cmaes_restart(Portfolio* self, Slot* slot) noexcept nogil:
     if t.last_run_margin * size > affordable:
         size = affordable
     self.restart_population = clip(size, max(usual, least_population(self)), context.room)
-    if models_pay(self) and t.use_surrogate:
+    if episodes_use_models(self) and t.use_surrogate:
         slot.solver = SURROGATE_CMA_ES
         self.restart_population = clip(size, usual, t.surrogate_population * usual)
     start_solver(slot, slot.solver,
@@ -241,7 +236,7 @@ cdef void begin_local_cmaes(Portfolio* self, Slot* slot) noexcept nogil:
     cdef double radius = log_uniform(slot, t.most_local_radius, t.least_local_radius)
     cdef int64_t size = <int64_t>(
         default_population(slot.context.n) * log_uniform(slot, 1, t.most_local_population))
-    if models_pay(self) and t.use_surrogate:
+    if episodes_use_models(self) and t.use_surrogate:
         slot.solver = SURROGATE_CMA_ES
     start_solver(slot, slot.solver,
                  Start(self.shared.best, 0, radius, max(size, least_population(self)), 0))
@@ -251,7 +246,7 @@ cdef void begin_brent_step(Portfolio* self, Slot* slot) noexcept nogil:
     """Along the axes through the best point, more closely each time."""
     cdef const Tuning* t = slot.context.tuning
     cdef int64_t samples = MOST_COUNT
-    if not self.shared.separable:
+    if not self.shared.separable or self.scheduler.counts[slot.kind] > t.separable_turns:
         samples = <int64_t>(t.axis_samples * min(self.scheduler.counts[slot.kind], t.axis_turns))
     start_solver(slot, slot.solver, Start(self.shared.best, 0, 0, 0, samples))
 
@@ -261,8 +256,10 @@ cdef void begin_lshade(Portfolio* self, Slot* slot) noexcept nogil:
     cdef const Tuning* t = slot.context.tuning
     cdef double wanted = max(t.lshade_budget * slot.context.n,
                              t.lshade_growth * self.scheduler.spent[slot.kind])
-    if self.shared.domain.budget < MOST_COUNT:
-        wanted = max(wanted, t.lshade_share * remaining(&self.scheduler))
+    if self.shared.domain.budget < MOST_COUNT and self.scheduler.funnel < 0:
+        wanted = max(
+            wanted,
+            min(t.lshade_share * remaining(&self.scheduler), t.long_lshade_budget * slot.context.n))
     cdef double budget = clip(min(wanted, remaining(&self.scheduler)), 16, 1e15)
     cdef int64_t size = max(<int64_t>(t.lshade_population * sqrt(budget)), least_population(self))
     start_solver(slot, slot.solver, Start(NULL, 0, 0, size, <int64_t>budget))

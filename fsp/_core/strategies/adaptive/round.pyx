@@ -1,7 +1,7 @@
 from libc.math cimport INFINITY, ceil, floor, rint
 
 from fsp._core.engine.store cimport (
-    enter, integers, keep_count, keep_integer, keep_stream, leave, unset_reals)
+    enter, keep_count, keep_integer, keep_stream, leave, unset_integers, unset_reals)
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.scaling cimport LINEAR, Scaling, to_user
 from fsp._core.solvers.solver cimport row_of, scaling_of, take_result
@@ -15,6 +15,7 @@ from fsp._core.support.scalar cimport between, clip, copy
 cdef enum:
     # Numbers in the cache. Whole numbers come round again much later than others do.
     CACHE_NUMBERS = 1 << 17
+    LONG_RUN_NUMBERS = 1 << 15  # where it could not hold all anyway; this fits a core's own cache
     GRID_CACHE_NUMBERS = 1 << 21
     RANDOM_TRIES = 20
 
@@ -27,6 +28,8 @@ cdef int64_t cache_room(const Round* self, int64_t width) noexcept nogil:
     cdef const Domain* domain = self.shared.domain
     cdef double expected = min(self.combinations, domain.budget * (1.0 if width == 1 else 4.0))
     cdef double most = GRID_CACHE_NUMBERS if self.combinations < INFINITY else CACHE_NUMBERS
+    if self.shared.continuous_count == domain.n and expected * (width + 1) > most:
+        most = LONG_RUN_NUMBERS
     return 2 * self.room + <int64_t>min(expected, most / (width + 1))
 
 
@@ -37,7 +40,7 @@ cdef void open_round(Round* self, Store* store, SharedState* shared, int64_t roo
     for d in range(domain.n):
         self.combinations *= whole_count(domain, d) if domain.whole[d] else INFINITY
     self.points = unset_reals(store, "points", room * domain.n)
-    self.owners = integers(store, "owners", room, 0, MOST_SOLVERS - 1)
+    self.owners = unset_integers(store, "owners", room, 0, MOST_SOLVERS - 1)
     keep_integer(store, "count", &self.count, 0, room)
     keep_integer(store, "favourite", &self.favourite, -1, room - 1)
     keep_count(store, "swept", &self.swept)
@@ -56,7 +59,7 @@ cdef inline void round_integers(const Domain* domain, double* point) noexcept no
     cdef int64_t d
     for d in range(domain.n):
         if domain.whole[d]:
-            point[d] = clip(rint(point[d]), ceil(domain.lower[d]), floor(domain.upper[d]))
+            point[d] = clip(rint(point[d]), ceil(domain.lower[d]), floor(domain.upper[d])) + 0.0
 
 
 cdef void place_row(const SolverContext* context, int64_t j, double* point) noexcept nogil:

@@ -4,7 +4,6 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
 from fsp._core.solvers.solver cimport Solver, SolverContext
-from fsp._core.strategies.adaptive.basins cimport Basins
 
 
 cdef extern Solver* create_sampler(Store* store, SolverContext* context) noexcept nogil
@@ -17,11 +16,4 @@ cdef extern void start_hops(Solver* base, SolverContext* context, int64_t size) 
 # One point: the best, with integer variable `number // 2` one step up or down. False at a bound.
 cdef extern bint start_neighbour(
     Solver* base, SolverContext* context, int64_t number,
-) noexcept nogil
-
-
-# Points that cross one of the best basins with the difference of two others, as differential
-# evolution does. False if too few basins are known.
-cdef extern bint start_crossings(
-    Solver* base, SolverContext* context, const Basins* basins, int64_t size,
 ) noexcept nogil

@@ -1,15 +1,14 @@
 from libc.math cimport INFINITY, fabs
 
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
-from fsp._core.engine.store cimport allocate, keep_integer
+from fsp._core.engine.store cimport allocate, allocate_unset, keep_integer
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, SIDE, VERBATIM, Scaling, from_user, to_user
 from fsp._core.solvers.solver cimport (
     SharedState, Start, is_value, row_of, scaling_of, wait_for_noise)
-from fsp._core.strategies.adaptive.basins cimport BASINS
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport below, uniform
-from fsp._core.support.scalar cimport between, clip, copy, exp, half_side
+from fsp._core.support.scalar cimport between, clip, copy, exp, fill
 from fsp._core.support.sorting cimport sort_by_cost
 
 
@@ -26,8 +25,8 @@ cdef void allocate_state(Sampler* self, Store* store, const SolverContext* conte
     keep_integer(store, "opening", &self.opening, 0, 1)
     keep_integer(store, "starts_sent", &self.starts_sent, 0, context.shared.domain.start_count)
     keep_integer(store, "size", &self.size, 0, context.room)
-    self.order = <int64_t*>allocate(store, context.room, sizeof(int64_t))
-    self.spare = <int64_t*>allocate(store, context.room, sizeof(int64_t))
+    self.order = <int64_t*>allocate_unset(store, context.room, sizeof(int64_t))
+    self.spare = <int64_t*>allocate_unset(store, context.room, sizeof(int64_t))
 
 
 cdef inline void draw_point(
@@ -122,40 +121,6 @@ cdef void start_hops(Solver* base, SolverContext* context, int64_t size) noexcep
                 row[d] = between(scaling.lower[d], scaling.upper[d], uniform(&context.stream))
 
 
-cdef bint start_crossings(
-    Solver* base, SolverContext* context, const Basins* basins, int64_t size,
-) noexcept nogil:
-    cdef Sampler* self = <Sampler*>base
-    cdef const Tuning* t = context.tuning
-    cdef int64_t j, d, forced, first, n = context.n
-    cdef const double* ahead
-    cdef const double* behind
-    cdef double* row
-    cdef double factor, share
-    cdef bint copies
-    for j in range(BASINS):
-        if basins.ranks[j] == INFINITY:
-            return False
-    self.size, self.opening = 0, False
-    context.count = min(size, context.room)
-    for j in range(context.count):
-        row, forced, first = (row_of(context, j), below(&context.stream, n),
-                              below(&context.stream, BASINS))
-        ahead = basins.points + first * n
-        behind = basins.points + (first + 1 + below(&context.stream, BASINS - 1)) % BASINS * n
-        factor, share = 0.3 + 0.7 * uniform(&context.stream), uniform(&context.stream)
-        copies = uniform(&context.stream) < t.copying_share
-        copy(row, context.shared.best, n)
-        for d in range(n):
-            if d == forced or uniform(&context.stream) < share:
-                row[d] = (ahead[d] if copies
-                          else row[d] + 2 * factor * half_side(behind[d], ahead[d]))
-        context.kernel.clip_rows(
-            row, context.shared.domain.lower, context.shared.domain.upper, n, 1)
-        from_user(scaling_of(context), row, row)
-    return True
-
-
 cdef bint start_neighbour(Solver* base, SolverContext* context, int64_t number) noexcept nogil:
     cdef Sampler* self = <Sampler*>base
     cdef const Scaling* scaling = scaling_of(context)
@@ -204,6 +169,17 @@ cdef bint is_flat_but_deep(const Sampler* self, const SolverContext* context) no
     return False
 
 
+cdef void measure_inequalities(SolverContext* context) noexcept nogil:
+    cdef SharedState* shared = context.shared
+    cdef int64_t j, k
+    fill(shared.margin_sizes, 0, shared.domain.inequalities)
+    for j in range(context.count):
+        for k in range(shared.domain.inequalities):
+            shared.has_interior |= context.costs[j] <= WORST_FEASIBLE
+            shared.margin_sizes[k] = max(
+                shared.margin_sizes[k], fabs(context.margins[j * context.margin_count + k]))
+
+
 cdef void guess_penalties(SolverContext* context) noexcept nogil:
     """At first, an equality's typical violation costs a few times the values' spread."""
     cdef const Domain* domain = context.shared.domain
@@ -224,7 +200,6 @@ cdef void guess_penalties(SolverContext* context) noexcept nogil:
 cdef bint step_sample(Solver* base, SolverContext* context) noexcept nogil:
     cdef Sampler* self = <Sampler*>base
     cdef SharedState* shared = context.shared
-    cdef int64_t j
     if context.waits:
         return False
     if self.opening:
@@ -232,8 +207,7 @@ cdef bint step_sample(Solver* base, SolverContext* context) noexcept nogil:
         guess_penalties(context)
         shared.favours_depth = (shared.has_zero_bound and not context.margin_count
                                 and is_flat_but_deep(self, context))
-        for j in range(context.count if shared.domain.inequalities else 0):
-            shared.has_interior |= context.costs[j] <= WORST_FEASIBLE
+        measure_inequalities(context)
         if (is_value(context.best_cost) and not shared.domain.equalities
                 and shared.domain.budget > context.tuning.measuring_budget * context.n):
             wait_for_noise(context, context.best, context.best_cost, NULL)

@@ -17,6 +17,8 @@ cdef enum:  # the first rows of the table of episodes, which the scheduler has t
     OPENING  # always first, and only once
     GUESS  # once, if the user gave a start and the opening went elsewhere
     MULTISTART  # its descents start anywhere, so they show whether there are other basins
+    BASIN_HOP
+    CMAES_RESTART  # it shows whether the basins lie in one funnel
 
 # A kind of episode, as the scheduler sees it.
 cdef struct Terms:
@@ -24,7 +26,7 @@ cdef struct Terms:
     double cost  # points for each variable that it is expected to take, which delays its first turn
     double credit  # at the start
     # Factors on the weight, where the problem is so:
-    double constrained, separable, noisy
+    double constrained, separable, noisy, without_funnel
     # If not 0, the weight while the best has untried integer neighbours, or the search is blind.
     double neighbour_weight
     bint needs_models
@@ -35,6 +37,7 @@ cdef struct Scheduler:
     int64_t last_gain  # `points` when an episode last found a better basin
     double* landmark  # the best point at that time
     double landmark_rank
+    int64_t funnel  # 1 if the first restart of CMA-ES did much better than the descents, -1 if not
     int64_t rugged  # episodes have ended in different places
     int64_t neighbours_left  # of the best, one integer step away, that no descent has followed up
     int64_t kind_count

@@ -26,6 +26,7 @@ cdef void open_scheduler(Scheduler* self, Store* store, const SharedState* share
     keep_count(store, "knots", &self.points)
     keep_count(store, "evaluations", &self.evaluations)
     keep_count(store, "last_gain", &self.last_gain)
+    keep_integer(store, "funnel", &self.funnel, -1, 1)
     keep_integer(store, "rugged", &self.rugged, 0, 1)
     keep_integer(store, "neighbours_left", &self.neighbours_left, 0, 2 * domain.n)
     keep_real(store, "landmark_rank", &self.landmark_rank)
@@ -41,7 +42,9 @@ cdef double weight(const Scheduler* self, int64_t kind) noexcept nogil:
         prior = terms.neighbour_weight
     if terms.neighbour_weight and is_blind(shared):
         prior = shared.tuning.blind_factor * terms.neighbour_weight
-    if shared.separable:
+    if self.funnel < 0 and not self.counts[kind]:
+        prior *= terms.without_funnel
+    if shared.separable and self.counts[kind] < shared.tuning.separable_turns:
         prior *= terms.separable
     if shared.noise.random:
         prior *= terms.noisy
@@ -143,6 +146,10 @@ cdef void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil:
     self.credits[slot.kind] *= tuning.credit_decay
     self.scaling_credits[scaling] *= tuning.scaling_decay
     self.rugged |= slot.kind != OPENING and (elsewhere or self.shared.noise.random > 0)
+    if slot.kind == CMAES_RESTART and self.funnel == 0:
+        self.funnel = (1
+                       if self.landmark_rank - context.best_rank
+                       > tuning.funnel_gain * self.shared.spread else -1)
     if not is_gain(self, context.best_rank, elsewhere):
         return
     self.last_gain, self.landmark_rank = self.points, context.best_rank

@@ -17,7 +17,6 @@ cdef enum:  # the solvers, as checkpoints number them; portfolio.pyx has their t
     L_SHADE
     TRUST_REGION
     SURROGATE_CMA_ES
-    THROWS
     INTEGER_SEARCH
     INTERIOR_SEARCH
     NOISE_METER

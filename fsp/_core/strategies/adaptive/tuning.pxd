@@ -65,9 +65,9 @@ cdef struct Tuning:
     double trust_cone_share, surrogate_cone_share, tight_budget, reshaping_slope, signal_rate
     double step_allowance, exploring_allowance, trust_signal, drowning_growth, luck
     double surrogate_signal, surrogate_growth, rough_trust_points, rough_reshaping_rate
-    double trust_region_weight, trust_region_cost, throws_weight, most_restart_radius
-    double least_restart_radius, integer_model_budget, crossing_share, copying_share
-    double opening_trust_budget, rough_trust_share, lshade_share, first_cmaes_share, coarse_noise
-    double random_model_budget
+    double trust_region_weight, trust_region_cost, most_restart_radius, least_restart_radius
+    double integer_model_budget, opening_trust_budget, rough_trust_share, lshade_share
+    double first_cmaes_share, coarse_noise, random_model_budget, funnel_gain, unfunnelled_factor
+    double long_lshade_budget, separable_turns
 
 cdef extern void load_tuning(Tuning* t) noexcept nogil

@@ -20,7 +20,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.noisy_factor = 0.28  # on the weights of solvers that noise misleads
 
     # Points for each variable that an episode is expected to take, which delays its first turn.
-    t.cmaes_cost = 60  # early enough to have a turn within 100 evaluations a variable
+    t.cmaes_cost = 20  # early enough to have a turn within 100 evaluations a variable
     t.multistart_cost = 6  # low, so that short searches are mostly descents
     t.lshade_cost = 100  # it needs a long run to be of use
     t.local_cmaes_cost = 60  # after the first wide run
@@ -28,7 +28,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.brent_step_cost = 3.5  # one early look along the axes
 
     # Credit goes to the episodes, and the scalings, that find better basins.
-    t.multistart_credit = 1  # at the start: it pays soonest, if at all
+    t.multistart_credit = 0.5  # at the start: it pays soonest, if at all
     t.hop_credit = 0.4  # at the start, for the same reason
     t.credit_reward = 1  # for a gain: as much as the largest weight
     t.credit_decay = 0.75  # on an episode's own credit, each time that it runs
@@ -94,7 +94,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.cmaes_radius = 0.2  # of each side: the first samples cover the box
     t.cmaes_generations = 82  # with the next, the length of a run, to size it to the budget
     t.cmaes_generations_per_variable = 7.6  # the covariance takes longer in more dimensions
-    t.first_population = 2  # times the default, since the descents have tried the easy way
+    t.first_population = 1.3  # times the default, since the descents have tried the easy way
     t.first_population_share = 0.07  # of what the budget affords, if that is more
     t.most_first_population = 3  # times the least, to leave room for restarts
     t.last_run_margin = 2.6  # a run takes all that is left, unless a doubled one could follow it
@@ -312,15 +312,16 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.rough_reshaping_rate = 0.82
     t.trust_region_weight = 0.3
     t.trust_region_cost = 15
-    t.throws_weight = 0
     t.most_restart_radius = 0.5
     t.least_restart_radius = 0.02
     t.integer_model_budget = 300
-    t.crossing_share = 0.3
-    t.copying_share = 0.5
     t.opening_trust_budget = 60
     t.rough_trust_share = 0.8
-    t.lshade_share = 0.1
-    t.first_cmaes_share = 1
+    t.lshade_share = 0.95
+    t.first_cmaes_share = 0.1
     t.coarse_noise = 1e-6
     t.random_model_budget = 1200
+    t.funnel_gain = 0.02
+    t.unfunnelled_factor = 30
+    t.long_lshade_budget = 1500
+    t.separable_turns = 3
