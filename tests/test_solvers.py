@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen
+from scipy.optimize import lsq_linear, rosen
 
 from fsp._core.bindings.native import SolverProbe
 
@@ -183,3 +183,65 @@ def test_lshade_shrinks_its_population_linearly_and_learns_by_the_lehmer_mean():
             assert after["good_crossings"][updates % 6] == pytest.approx(gains @ cr / gains.sum())
             updates += 1
     assert updates > 10
+
+
+def ellipsoid(n):
+    matrix = np.logspace(0, 2, n)[:, np.newaxis] * rotation(n)
+    return lambda x: float(np.sum((matrix @ (x - 1.3)) ** 2))
+
+
+@pytest.mark.parametrize("batch", [1, 6])
+def test_the_trust_region_solves_a_quadratic_soon_after_it_is_determined(batch):
+    options = {"problem": {"batch": batch}, "radius": 0.3, "size": 5, "budget": 1000}
+    _, values = solve("trust region", ellipsoid(5), [(-5, 5)] * 5, [-3] * 5, most=150, **options)
+    assert values.min() < 1e-8
+
+
+def test_the_trust_region_agrees_with_bounded_least_squares():
+    matrix, aim = np.logspace(0, 1, 4)[:, np.newaxis] * rotation(4), np.array([3, -0.2, 0.4, -4])
+    points, values = solve(
+        "trust region",
+        lambda x: np.sum((matrix @ (x - aim)) ** 2),
+        [(-1, 1)] * 4,
+        [0] * 4,
+        most=120,
+        size=4,
+        budget=1000,
+    )
+    expected = lsq_linear(matrix, matrix @ aim, (-1, 1)).x
+    assert points[values.argmin()] == pytest.approx(expected, abs=2e-3)  # less the bounds' insets
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_surrogate_saves_cmaes_most_of_its_evaluations(seed):
+    problem = (ellipsoid(5), [(-5, 5)] * 5, [-3] * 5)
+    options = {"most": 200, "problem": {"seed": seed}, "radius": 0.2, "size": 8}
+    assert solve("surrogate CMA-ES", *problem, **options)[1].min() < 1e-6
+    assert solve("CMA-ES", *problem, **options)[1].min() > 1e-2
+
+
+def test_the_noise_meter_finds_the_deviation_beneath_a_steep_parabola():
+    dice, found = np.random.default_rng(0), []
+    for seed in range(100):
+        meter = SolverProbe("measuring noise", [(-5, 5)] * 3, seed=seed)
+        meter.start([1, 2, 3])
+        while meter.step([1e3 * x @ x + 0.02 * dice.normal() for x in meter.points]):
+            pass
+        found.append(meter.fields["context.noise.deviations"][0])
+    assert np.sqrt(np.mean(np.square(found))) == pytest.approx(0.02, rel=0.15)
+
+
+def test_the_integer_search_walks_the_lattice_of_an_equality():
+    """No step or swap keeps 17a + 29b + 41c + 53d fixed."""
+    sizes, costs = np.array([17, 29, 41, 53]), np.array([20, 30, 38, 55])
+    grid = np.indices([13] * 4).reshape(4, -1).T
+    points, values = solve(
+        "integer search",
+        lambda x: costs @ x,
+        [(0, 12)] * 4,
+        [9, 9, 1, 4],
+        most=300,
+        margins=lambda x: [sizes @ x - 667],
+        problem={"equalities": 1, "integrality": True},
+    )
+    assert values[points @ sizes == 667].min() == (grid[grid @ sizes == 667] @ costs).min()

@@ -75,19 +75,19 @@ def run_dual_annealing(task: Task, seed: int, **options: Any) -> Outcome:
     return Outcome(result.nfev, result.fun)
 
 
-def run_pycma(task: Task, seed: int) -> Outcome:
+def run_pycma(task: Task, seed: int, surrogate: bool = False) -> Outcome:
     """In the unit box, since it takes one step size for all variables."""
     import cma
 
     lower, upper = task.sides
     side, rng = upper - lower, np.random.default_rng(seed)
-    _, strategy = cma.fmin2(
+    minimize = cma.fmin_lq_surr2 if surrogate else partial(cma.fmin2, bipop=True)
+    _, strategy = minimize(
         lambda u: task.fun(lower + u * side),
         lambda: rng.uniform(0.1, 0.9, len(lower)),
         0.2,
         {"bounds": [0, 1], "verbose": -9, "seed": seed + 1, "maxfevals": task.maxfev},
         restarts=9,
-        bipop=True,
     )
     return Outcome(strategy.countevals, strategy.result.fbest)
 
@@ -240,6 +240,7 @@ SOLVERS = {
     "scipy-de": Solver("SciPy DE", "scipy", run_scipy_de, vectorizes=True),
     "scipy-da": Solver("SciPy dual_annealing", "scipy", run_dual_annealing),
     "pycma": Solver("pycma BIPOP", "cma", run_pycma),
+    "lq-cma": Solver("pycma lq-CMA-ES", "cma", partial(run_pycma, surrogate=True)),
     "biteopt": _quiet("BiteOpt", "fcmaes", run_fcmaes, "bitecpp"),
     "fcmaes-cma": _quiet("fcmaes CMA-ES", "fcmaes", run_fcmaes, "cmaescpp"),
     "fcmaes-de": _quiet("fcmaes DE", "fcmaes", run_fcmaes, "decpp"),

@@ -2,6 +2,8 @@
 cimport numpy as cnp
 from libc.math cimport NAN, fabs
 
+import numpy as np
+
 
 cdef inline double plain_number(value) noexcept:
     if type(value) is float or (type(value) is int and abs(value) < 9007199254740992):
@@ -11,6 +13,9 @@ cdef inline double plain_number(value) noexcept:
 
 def read_plain_pairs(bounds):
     """Lower and upper bounds from a short list of valid pairs of floats or ints; else None."""
+    if (type(bounds) is np.ndarray and bounds.ndim == 2 and len(bounds) <= 1000
+            and bounds.dtype == float):
+        bounds = bounds.tolist()
     if type(bounds) not in (list, tuple) or not 0 < len(bounds) <= 10_000:
         return None
     cdef cnp.npy_intp i, n = len(bounds)

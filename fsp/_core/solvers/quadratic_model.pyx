@@ -167,8 +167,7 @@ cdef bint climb_likelihood(
         hyper.misfit, hyper.nugget = misfit, nugget
     elif self.count <= self.n + 3:  # too few to tell
         return True
-    if solve_weights(self, tuning, misfit, nugget, self.trial_weights) < (
-            deviance - tuning.least_evidence):
+    if solve_weights(self, tuning, misfit, nugget, self.trial_weights) < deviance:
         hyper.misfit, hyper.nugget = misfit, nugget
         copy(self.weights, self.trial_weights, self.count)
         return True

@@ -159,7 +159,7 @@ cdef inline bint is_blind(const SharedState* shared) noexcept nogil:
 
 
 cdef inline bint repairs_are_hopeless(const SharedState* shared) noexcept nogil:
-    return shared.failed_repairs > shared.tuning.hopeless_repairs * (1 + 0.01 * shared.repairs)
+    return shared.failed_repairs > shared.tuning.hopeless_repairs + shared.repairs
 
 
 cdef inline void judge_best(SolverContext* context, const double* x, double cost) noexcept nogil:

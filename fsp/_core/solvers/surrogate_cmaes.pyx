@@ -4,7 +4,6 @@ from libc.stdint cimport int64_t
 from fsp._core.engine.store cimport (
     allocate, integers, keep_integer, keep_real, reals, scratch, unset_reals, unset_scratch)
 from fsp._core.solvers.cmaes cimport CMAES, inject_point, open_cmaes, start_cmaes, step_cmaes
-from fsp._core.solvers.noise cimport failures_are_scattered
 from fsp._core.solvers.quadratic_model cimport (
     Hyperparameters, count_points, fit_model, keep_hyperparameters, minimize_model, predict,
     reset_hyperparameters, whiten)
@@ -113,19 +112,31 @@ cdef void start_surrogate_cmaes(
 
 
 cdef void judge_predictions(SurrogateCMAES* self, const SolverContext* context) noexcept nogil:
+    """A failed point counts as the worst error, since the model cannot see a region without values."""
     cdef int64_t j
     cdef double error
     for j in range(context.count if self.spread > 0 else 0):
-        if is_value(context.costs[j]):
-            error = min(fabs(context.costs[j] - self.predictions[j]) / self.spread,
-                        context.tuning.most_error)
-            self.error += context.tuning.error_rate * (error - self.error)
+        error = min(
+            fabs(context.costs[j] - self.predictions[j]) / self.spread, context.tuning.most_error)
+        self.error += context.tuning.error_rate * (error - self.error)
+
+
+cdef void rank_population(SurrogateCMAES* self, SolverContext* context, bint fitted) noexcept nogil:
+    """By the model, unless all were evaluated and their values can be trusted."""
+    cdef int64_t j, size = 2 * self.cmaes.pairs
+    cdef bint by_values = not fitted or (context.count == size and not context.shared.noise.random)
+    fill(self.costs, INFINITY, size)
+    if fitted:
+        predict_population(self, context)
+    for j in range(context.count):
+        if by_values or not is_value(context.costs[j]):
+            self.costs[min(self.chosen[j], size - 1)] = context.costs[j]
+    copy(context.costs, self.costs, size)
 
 
 cdef bint step_surrogate_cmaes(Solver* base, SolverContext* context) noexcept nogil:
     cdef SurrogateCMAES* self = <SurrogateCMAES*>base
     cdef const SharedState* shared = context.shared
-    cdef int64_t j, size = 2 * self.cmaes.pairs
     if context.waits:
         context.waits, context.count = False, self.evaluated
     elif should_remeasure(context, context.best_cost):
@@ -133,27 +144,14 @@ cdef bint step_surrogate_cmaes(Solver* base, SolverContext* context) noexcept no
         from_user(scaling_of(context), context.best, self.z)
         wait_for_noise(context, self.z, context.best_cost, NULL)
         return True
-    context.count = min(context.count, size)
+    context.count = min(context.count, 2 * self.cmaes.pairs)
     judge_predictions(self, context)
     cdef bint fitted = fit(self, context)
-    cdef bint scattered = fitted and failures_are_scattered(&shared.noise, context.tuning)
-    fill(self.costs, INFINITY, size)
-    if fitted:
-        predict_population(self, context)
-    for j in range(context.count):
-        if not is_value(context.costs[j]):
-            if not scattered:
-                self.costs[min(self.chosen[j], size - 1)] = INFINITY
-        elif not fitted or (context.count == size
-                            and not (shared.noise.random and context.tuning.x1)):
-            self.costs[min(self.chosen[j], size - 1)] = context.costs[j]
-    copy(context.costs, self.costs, size)
+    rank_population(self, context, fitted)
     copy(self.minimum, self.cmaes.mean, context.n)
-    self.cmaes.widening = 1
-    if (fitted and shared.noise.rough
-            and self.spread
-            < context.tuning.surrogate_signal * resolution(shared, shared.model.constant)):
-        self.cmaes.widening = context.tuning.surrogate_growth
+    cdef bint drowns = fitted and shared.noise.rough and self.spread < (
+        context.tuning.surrogate_signal * resolution(shared, shared.model.constant))
+    self.cmaes.widening = context.tuning.surrogate_growth if drowns else 1
     if not step_cmaes(&self.cmaes.base, context):
         return False
     if fitted:

@@ -3,7 +3,6 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport (
     allocate, keep_count, keep_integer, keep_real, reals, scratch, unset_reals, unset_scratch)
-from fsp._core.solvers.noise cimport failures_are_scattered
 from fsp._core.solvers.quadratic_model cimport (
     Hyperparameters, QuadraticModel, count_points, fit_model, keep_hyperparameters, minimize_model,
     predict, reset_hyperparameters, whiten)
@@ -232,37 +231,39 @@ cdef void start_trust_region(
     add_exploring_rows(self, context, self.x, max(start.size, 1), False)
 
 
-cdef bint take_results_in(TrustRegion* self, SolverContext* context) noexcept nogil:
-    """Moves to the best row and sets the radius. Returns whether the step was a good one."""
+cdef void move_centre(TrustRegion* self, const SolverContext* context, double noise) noexcept nogil:
+    """Under noise the model's step is trusted over one value, and a lucky exploring row is not."""
     cdef const Tuning* t = context.tuning
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t j, d, best = -1
-    cdef double before = self.cost, noise = resolution(context.shared, self.cost)
-    for j in range(self.steps, context.count):
-        if is_value(context.costs[j]):
-            self.signal += t.signal_rate * (log(fabs(context.costs[j] - before) + 0.1 * noise)
-                                            - self.signal)
-    if self.steps and context.shared.noise.rough:  # the model knows better than one value
-        self.cost += t.step_allowance * noise
-        if context.costs[0] < self.cost:
-            best = 0
-        self.cost = min(before, context.costs[0]) if best < 0 else context.costs[0]
+    if self.steps and context.costs[0] < self.cost + t.step_allowance * noise:
+        best, self.cost = 0, context.costs[0]
     for j in range(context.count):
         if context.costs[j] < self.cost - t.exploring_allowance * noise:
             best, self.cost = j, context.costs[j]
     for d in range(context.n if best >= 0 else 0):
         self.x[d] = snap(
             scaling, d, clip(row_of(context, best)[d], scaling.lower[d], scaling.upper[d]))
+
+
+cdef bint judge_rows(TrustRegion* self, SolverContext* context) noexcept nogil:
+    """Moves the centre and sets the radius. Returns whether the step was a good one."""
+    cdef const Tuning* t = context.tuning
+    cdef int64_t j
+    cdef double before = self.cost, noise = resolution(context.shared, self.cost), difference
+    for j in range(self.steps, context.count):
+        if is_value(context.costs[j]):
+            difference = fabs(context.costs[j] - before) + 0.1 * noise
+            self.signal += t.signal_rate * (log(difference) - self.signal)
+    move_centre(self, context, noise)
     if self.steps == 0:
         return True
-    if not is_value(context.costs[0]) and failures_are_scattered(&context.shared.noise, t):
-        return False
     cdef double ratio = (before - self.cost + t.noise_allowance * noise) / self.gain
     if ratio > t.good_ratio:
         self.radius *= clip(t.growth * self.length, t.most_shrink, t.growth)
     elif ratio > t.poor_ratio:
         self.radius *= clip(t.fair_growth * self.length, t.fair_shrink, t.fair_growth)
-    else:
+    else:  # slowly, since each failure also improves the model
         self.radius *= exp(
             -t.shrink_rate * sqrt(<double>context.count) / (context.n + t.shrink_offset))
     return ratio > t.poor_ratio
@@ -282,34 +283,19 @@ cdef bint has_ended(TrustRegion* self, SolverContext* context) noexcept nogil:
             or self.cost - context.to_beat > t.trust_hope * gained)
 
 
-cdef bint step_trust_region(Solver* base, SolverContext* context) noexcept nogil:
-    cdef TrustRegion* self = <TrustRegion*>base
+cdef void send_rows(
+    TrustRegion* self, SolverContext* context, bint succeeded, bint drowns,
+) noexcept nogil:
     cdef const Tuning* t = context.tuning
-    if context.waits:
-        context.waits, self.steps = False, 0
-    cdef double radius = self.radius
-    cdef bint succeeded = take_results_in(self, context)
-    cdef bint drowns = context.shared.noise.rough and self.signal < log(
-        t.trust_signal * resolution(context.shared, self.cost))
-    cdef int64_t batch = min(context.shared.batch, 2 * context.n + 2)
-    self.spent += max(context.count, 1)
-    if has_ended(self, context):
-        return False
-    if context.count and should_remeasure(context, self.cost):
-        wait_for_noise(context, self.x, self.cost, NULL)
-        return True
-    cdef double widest = SIDE * t.most_trust_radius
-    if drowns:
-        self.radius = max(
-            self.radius, radius * exp(t.drowning_growth / (context.n + t.shrink_offset)))
-    self.radius = min(self.radius, widest)
+    cdef const SharedState* shared = context.shared
+    cdef int64_t batch = min(shared.batch, 2 * context.n + 2)
     cdef bint fitted = fit(self, context)
     context.count = 0
-    if fitted and context.shared.noise.rough:
-        self.cost = max(
-            self.cost,
-            min(context.shared.model.constant,
-            self.cost + t.luck * resolution(context.shared, self.cost)))
+    if not fitted:  # a plateau
+        self.radius *= t.growth
+    elif shared.noise.rough:  # the value at x was picked for being low
+        self.cost = clip(
+            shared.model.constant, self.cost, self.cost + t.luck * resolution(shared, self.cost))
         judge_best(context, self.x, self.cost)
     if fitted and (succeeded or batch > 1 or uniform(&context.stream) > t.exploring_share):
         if not add_step(self, context, 1):
@@ -317,12 +303,33 @@ cdef bint step_trust_region(Solver* base, SolverContext* context) noexcept nogil
         elif batch > 3 and self.length > 0.9:
             add_step(self, context, t.long_step)
     self.steps = context.count
-    if not fitted:  # a plateau
-        self.radius *= t.growth
     add_exploring_rows(
         self, context, context.rows if self.steps else self.x, batch - self.steps, fitted)
     if fitted:
         reshape(self, context)
+
+
+cdef bint step_trust_region(Solver* base, SolverContext* context) noexcept nogil:
+    cdef TrustRegion* self = <TrustRegion*>base
+    cdef const Tuning* t = context.tuning
+    cdef double radius = self.radius
+    if context.waits:
+        context.waits, self.steps = False, 0
+    cdef bint succeeded = judge_rows(self, context)
+    self.spent += max(context.count, 1)
+    if has_ended(self, context):
+        return False
+    if context.count and should_remeasure(context, self.cost):
+        wait_for_noise(context, self.x, self.cost, NULL)
+        return True
+    # A region in which the values differ by little more than the noise would teach nothing.
+    cdef bint drowns = context.shared.noise.rough and self.signal < log(
+        t.trust_signal * resolution(context.shared, self.cost))
+    if drowns:
+        radius *= exp(t.drowning_growth / (context.n + t.shrink_offset))
+        self.radius = max(self.radius, radius)
+    self.radius = min(self.radius, SIDE * t.most_trust_radius)
+    send_rows(self, context, succeeded, drowns)
     return True
 
 

@@ -4,7 +4,8 @@ from libc.string cimport memcmp
 
 from fsp._core.engine.store cimport MOST_COUNT
 from fsp._core.engine.strategy cimport Domain
-from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC
+from fsp._core.solvers.noise cimport Noise
+from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, VERBATIM
 from fsp._core.solvers.solver cimport SolverContext, Start, is_blind, is_value, repairs_are_hopeless
 from fsp._core.solvers.sqp cimport suits_sqp
 from fsp._core.strategies.adaptive.portfolio cimport (
@@ -75,6 +76,8 @@ cdef inline bint has_descent(const SharedState* shared) noexcept nogil:
 
 
 cdef inline void descend(Slot* slot, double radius) noexcept nogil:
+    if slot.context.scaling_kind == VERBATIM:
+        slot.context.scaling_kind = LINEAR
     start_solver(slot, DESCENT, Start(slot.context.best, slot.context.best_cost, radius, 0, 0))
 
 
@@ -88,9 +91,10 @@ cdef inline double reserve(const SharedState* shared) noexcept nogil:
 
 cdef bint is_time_to_polish(const Portfolio* portfolio, const Slot* slot) noexcept nogil:
     cdef const SharedState* shared = portfolio.shared
-    return (slot.solver == portfolio.kinds[slot.kind].solver
-            and portfolio.kinds[slot.kind].interruptible and remaining(&portfolio.scheduler)
-            <= reserve(shared) < slot.spent and has_descent(shared) and not shared.noise.random)
+    cdef const EpisodeKind* kind = &portfolio.kinds[slot.kind]
+    return (kind.interruptible and slot.solver == kind.solver
+            and remaining(&portfolio.scheduler) <= reserve(shared) < slot.spent
+            and has_descent(shared) and not shared.noise.random)
 
 
 cdef inline bint is_at_guess(const SolverContext* context) noexcept nogil:
@@ -165,10 +169,30 @@ cdef bint needs_interior(const Portfolio* portfolio, const Slot* slot) noexcept 
             and portfolio.interior_searches < shared.tuning.interior_searches)
 
 
+cdef bint follow_repaired_descent(Portfolio* portfolio, Slot* slot) noexcept nogil:
+    """A band has a better side, which only a descent that sees the band can find."""
+    portfolio.clean_descents += slot.failed_repairs == portfolio.shared.failed_repairs
+    if not slot.context.best_rank < slot.rank_before:
+        return False
+    slot.repairs_rows = False
+    descend(slot, slot.context.tuning.polish_radius)
+    return True
+
+
+cdef bint deserves_polish(const Portfolio* portfolio, const Slot* slot) noexcept nogil:
+    cdef const Noise* noise = &portfolio.shared.noise
+    if slot.has_sqp:
+        return True
+    if noise.random or (noise.coarse and slot.solver == TRUST_REGION):  # BFGS would do no better
+        return False
+    return (slot.context.best_rank < slot.rank_before
+            or remaining(&portfolio.scheduler) <= reserve(portfolio.shared))
+
+
 cdef bint start_next_solver(Portfolio* portfolio, Slot* slot) noexcept nogil:
     cdef bint can_descend = has_descent(portfolio.shared) and (
         slot.has_sqp or is_value(slot.context.best_cost))
-    if is_blind(portfolio.shared) and slot.kind != MULTISTART:
+    if is_blind(portfolio.shared) and slot.kind != MULTISTART:  # those still look for a gradient
         return False
     if slot.solver == SAMPLER and needs_interior(portfolio, slot):
         portfolio.interior_searches += 1
@@ -179,18 +203,10 @@ cdef bint start_next_solver(Portfolio* portfolio, Slot* slot) noexcept nogil:
         slot.repairs_rows = slot.repair != NULL and portfolio.shared.has_thin
     if slot.solver == SAMPLER or slot.solver == INTERIOR_SEARCH:
         return follow_sample(portfolio, slot, can_descend)
-    if slot.solver == DESCENT and slot.repairs_rows and is_value(slot.context.best_rank):
-        portfolio.clean_descents += slot.failed_repairs == portfolio.shared.failed_repairs
-        if slot.context.best_rank < slot.rank_before:  # a band has a better side
-            slot.repairs_rows = False
-            descend(slot, slot.context.tuning.polish_radius)
-            return True
-    if (slot.solver == DESCENT or not can_descend
-            or (portfolio.shared.noise.coarse and slot.solver == TRUST_REGION)
-            or (portfolio.shared.noise.random and not slot.has_sqp)):
-        return False
-    if (slot.has_sqp or slot.context.best_rank < slot.rank_before
-            or remaining(&portfolio.scheduler) <= reserve(portfolio.shared)):
+    if slot.solver == DESCENT:
+        return (slot.repairs_rows and is_value(slot.context.best_rank)
+                and follow_repaired_descent(portfolio, slot))
+    if can_descend and deserves_polish(portfolio, slot):
         descend(slot, slot.context.tuning.polish_radius)
         return True
     return False

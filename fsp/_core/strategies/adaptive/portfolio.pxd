@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
 from fsp._core.solvers.solver cimport SharedState
-from fsp._core.strategies.adaptive.scheduler cimport MOST_KINDS, Scheduler
+from fsp._core.strategies.adaptive.scheduler cimport MOST_KINDS, Scheduler, Terms
 from fsp._core.strategies.adaptive.slot cimport Slot, SolverType
 from fsp._core.strategies.visited cimport Visited
 
@@ -16,6 +16,7 @@ ctypedef void (*Begin)(Portfolio* self, Slot* slot) noexcept nogil
 cdef struct EpisodeKind:
     int64_t solver
     Begin begin
+    Terms terms
     bint interruptible  # it gives way to a last descent when the budget is nearly spent
     # The descent that follows a sample has wide probes this often, and else probes of `radius`.
     double wide_share, radius
@@ -36,10 +37,12 @@ cdef extern void open_portfolio(Portfolio* self, Store* store, SharedState* shar
 cdef extern SolverType solver_type(int64_t number, bint constrained) noexcept nogil
 # Whether quadratic models, at up to a millisecond for each evaluation, are worth their time now.
 cdef extern bint models_pay(const Portfolio* self) noexcept nogil
+# Whether the episodes after the opening should use them.
 cdef extern bint episodes_use_models(const Portfolio* self) noexcept nogil
 cdef extern void start_trust_region_at(
     Slot* slot, const double* x, double cost, double radius, int64_t budget,
 ) noexcept nogil
+# For `Strategy.recommend`: the solvers' judgements, and then the best draw.
 cdef extern int64_t recommend_points(
     Portfolio* self, Slot* slot, int64_t room, double* rows,
 ) noexcept nogil

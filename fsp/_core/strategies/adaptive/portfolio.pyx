@@ -1,4 +1,4 @@
-"""To add a solver, give it a row in `list_episodes`, and a function that begins its episode."""
+"""To add a solver, name it in `solver_type`, and give its episode a row in `list_episodes`."""
 from libc.math cimport INFINITY, sqrt
 
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
@@ -18,7 +18,7 @@ from fsp._core.solvers.surrogate_cmaes cimport create_surrogate_cmaes
 from fsp._core.solvers.trust_region cimport create_trust_region
 from fsp._core.strategies.adaptive.sampler cimport (
     create_sampler, start_from_guess, start_hops, start_neighbour, start_opening)
-from fsp._core.strategies.adaptive.scheduler cimport Terms, open_scheduler, remaining
+from fsp._core.strategies.adaptive.scheduler cimport open_scheduler, remaining
 from fsp._core.strategies.adaptive.slot cimport (
     BOUND_APPROACH, BRENT_STEP, CMA_ES, DESCENT, IDLE, INTEGER_SEARCH, INTERIOR_SEARCH, L_SHADE,
     MOST_SOLVERS, NOISE_METER, RESOLUTION_METER, SAMPLER, SURROGATE_CMA_ES, TRUST_REGION,
@@ -27,59 +27,6 @@ from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.strategies.visited cimport find_unexplored, open_visited, record_visit
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport between, clip, copy, exp, log
-
-
-cdef void list_episodes(Portfolio* self, const Tuning* t) noexcept nogil:
-    """Checkpoints hold the rows' numbers, so new rows go last."""
-    cdef double constrained = t.constrained_factor, noisy = t.noisy_factor
-
-    # EpisodeKind(solver, begin, interruptible, wide_share, radius)
-    # Terms(weight, cost, credit, constrained, separable, noisy, without_funnel,
-    #       neighbour_weight, needs_models)
-    add_row(self, EpisodeKind(SAMPLER, begin_opening, False, 1, 0),
-            Terms(0, 0, 0, 1, 1, 1, 1, 0, False))
-    add_row(self, EpisodeKind(SAMPLER, begin_guess, False, 0, t.basin_probe_radius),
-            Terms(0, 0, 0, 1, 1, 1, 1, 0, False))
-    add_row(
-        self, EpisodeKind(SAMPLER, begin_multistart, False, t.wide_share, t.near_radius),
-        Terms(t.multistart_weight, t.multistart_cost, t.multistart_credit, constrained, 1, noisy, 1,
-        0, False))
-    add_row(
-        self, EpisodeKind(SAMPLER, begin_hop, False, 0, t.basin_probe_radius),
-        Terms(t.hop_weight, t.hop_cost, t.hop_credit, constrained, 1, noisy, 1, t.neighbour_weight,
-        False))
-    add_row(self, EpisodeKind(CMA_ES, begin_cmaes_restart, True, 0, 0),
-            Terms(t.cmaes_weight, t.cmaes_cost, 0, 1, 1, 1, 1, 0, False))
-    add_row(self, EpisodeKind(CMA_ES, begin_local_cmaes, True, 0, 0),
-            Terms(t.local_cmaes_weight, t.local_cmaes_cost, 0, 1, 1, noisy, 1, 0, False))
-    add_row(
-        self, EpisodeKind(BRENT_STEP, begin_brent_step, False, 0, 0),
-        Terms(t.brent_step_weight, t.brent_step_cost, 0, 1, t.separable_factor, noisy, 1, 0, False))
-    add_row(self, EpisodeKind(L_SHADE, begin_lshade, True, 0, 0),
-            Terms(t.lshade_weight, t.lshade_cost, 0, 1, 1, 1, t.unfunnelled_factor, 0, False))
-    add_row(
-        self, EpisodeKind(INTEGER_SEARCH, begin_integer_search, False, 0, 0),
-        Terms(t.integer_search_weight * suits_integer_search(self.shared), t.integer_search_cost, 0,
-        1, 1, 1, 1, 0, False))
-    add_row(
-        self, EpisodeKind(TRUST_REGION, begin_trust_region, False, 0, 0),
-        Terms(t.trust_region_weight * (self.shared.archive.room > 0), t.trust_region_cost, 0, 1, 1,
-        1, 1, 0, True))
-
-
-cdef void begin_trust_region(Portfolio* self, Slot* slot) noexcept nogil:
-    """From the best point, with a region wide enough to see past its basin."""
-    cdef const Tuning* t = slot.context.tuning
-    start_trust_region_at(
-        slot, self.shared.best, self.shared.best_rank,
-        log_uniform(slot, t.most_restart_radius, t.least_restart_radius), MOST_COUNT)
-
-
-cdef void start_trust_region_at(
-    Slot* slot, const double* x, double cost, double radius, int64_t budget,
-) noexcept nogil:
-    cdef double design = slot.context.tuning.trust_design * slot.context.n
-    start_solver(slot, TRUST_REGION, Start(x, cost, radius, <int64_t>design, budget))
 
 
 cdef SolverType solver_type(int64_t number, bint constrained) noexcept nogil:
@@ -101,6 +48,56 @@ cdef SolverType solver_type(int64_t number, bint constrained) noexcept nogil:
         "measuring resolution", "resolution", create_resolution_meter)
     types[BOUND_APPROACH] = SolverType("approaching bounds", "bounds", create_bound_approach)
     return types[number]
+
+
+cdef void list_episodes(Portfolio* self, const Tuning* t) noexcept nogil:
+    """Checkpoints hold the rows' numbers, so new rows go last."""
+    cdef EpisodeKind* row = add_row(self, SAMPLER, begin_opening, 0, 0)
+    row.wide_share = 1
+
+    row = add_row(self, SAMPLER, begin_guess, 0, 0)
+    row.radius = t.basin_probe_radius
+
+    row = add_row(self, SAMPLER, begin_multistart, t.multistart_weight, t.multistart_cost)
+    row.wide_share, row.radius, row.terms.credit = t.wide_share, t.near_radius, t.multistart_credit
+    row.terms.constrained, row.terms.noisy = t.constrained_factor, t.noisy_factor
+
+    row = add_row(self, SAMPLER, begin_hop, t.hop_weight, t.hop_cost)
+    row.radius, row.terms.credit = t.basin_probe_radius, t.hop_credit
+    row.terms.constrained, row.terms.noisy = t.constrained_factor, t.noisy_factor
+    row.terms.neighbour_weight = t.neighbour_weight
+
+    row = add_row(self, CMA_ES, begin_cmaes_restart, t.cmaes_weight, t.cmaes_cost)
+    row.interruptible = True
+
+    row = add_row(self, CMA_ES, begin_local_cmaes, t.local_cmaes_weight, t.local_cmaes_cost)
+    row.interruptible, row.terms.noisy = True, t.noisy_factor
+
+    row = add_row(self, BRENT_STEP, begin_brent_step, t.brent_step_weight, t.brent_step_cost)
+    row.terms.separable, row.terms.noisy = t.separable_factor, t.noisy_factor
+
+    row = add_row(self, L_SHADE, begin_lshade, t.lshade_weight, t.lshade_cost)
+    row.interruptible, row.terms.without_funnel = True, t.unfunnelled_factor
+
+    row = add_row(
+        self, INTEGER_SEARCH, begin_integer_search, t.integer_search_weight, t.integer_search_cost)
+    row.terms.weight *= suits_integer_search(self.shared)
+
+    row = add_row(
+        self, TRUST_REGION, begin_trust_region, t.trust_region_weight, t.trust_region_cost)
+    row.terms.weight *= self.shared.archive.room > 0
+    row.terms.needs_models = True
+
+
+cdef EpisodeKind* add_row(
+    Portfolio* self, int64_t solver, Begin begin, double weight, double cost,
+) noexcept nogil:
+    cdef EpisodeKind* row = &self.kinds[self.scheduler.kind_count]
+    row.solver, row.begin, row.terms.weight, row.terms.cost = solver, begin, weight, cost
+    row.terms.constrained = row.terms.separable = row.terms.noisy = row.terms.without_funnel = 1
+    self.scheduler.terms[self.scheduler.kind_count] = &row.terms
+    self.scheduler.kind_count += 1
+    return row
 
 
 cdef bint models_pay(const Portfolio* self) noexcept nogil:
@@ -137,12 +134,6 @@ cdef int64_t recommend_points(
     for i in range(count):
         copy(rows + i * running.n, points[i], running.n)
     return count
-
-
-cdef inline void add_row(Portfolio* self, EpisodeKind kind, Terms terms) noexcept nogil:
-    self.kinds[self.scheduler.kind_count] = kind
-    self.scheduler.terms[self.scheduler.kind_count] = terms
-    self.scheduler.kind_count += 1
 
 
 cdef void open_portfolio(Portfolio* self, Store* store, SharedState* shared) noexcept nogil:
@@ -257,9 +248,9 @@ cdef void begin_lshade(Portfolio* self, Slot* slot) noexcept nogil:
     cdef double wanted = max(t.lshade_budget * slot.context.n,
                              t.lshade_growth * self.scheduler.spent[slot.kind])
     if self.shared.domain.budget < MOST_COUNT and self.scheduler.funnel < 0:
-        wanted = max(
-            wanted,
-            min(t.lshade_share * remaining(&self.scheduler), t.long_lshade_budget * slot.context.n))
+        # Without a funnel, one long run finds far more than several short ones.
+        wanted = clip(t.lshade_share * remaining(&self.scheduler), wanted,
+                      max(wanted, t.long_lshade_budget * slot.context.n))
     cdef double budget = clip(min(wanted, remaining(&self.scheduler)), 16, 1e15)
     cdef int64_t size = max(<int64_t>(t.lshade_population * sqrt(budget)), least_population(self))
     start_solver(slot, slot.solver, Start(NULL, 0, 0, size, <int64_t>budget))
@@ -274,3 +265,18 @@ cdef void begin_integer_search(Portfolio* self, Slot* slot) noexcept nogil:
         if domain.whole[d]:
             self.place[d] = between(domain.lower[d], domain.upper[d], uniform(&slot.context.stream))
     start_solver(slot, slot.solver, Start(self.place, 0, 0, 0, 0))
+
+
+cdef void start_trust_region_at(
+    Slot* slot, const double* x, double cost, double radius, int64_t budget,
+) noexcept nogil:
+    cdef double design = slot.context.tuning.trust_design * slot.context.n
+    start_solver(slot, TRUST_REGION, Start(x, cost, radius, <int64_t>design, budget))
+
+
+cdef void begin_trust_region(Portfolio* self, Slot* slot) noexcept nogil:
+    """From the best point, with a region wide enough to see past its basin."""
+    cdef const Tuning* t = slot.context.tuning
+    start_trust_region_at(
+        slot, self.shared.best, self.shared.best_rank,
+        log_uniform(slot, t.most_restart_radius, t.least_restart_radius), MOST_COUNT)

@@ -41,7 +41,7 @@ cdef struct Scheduler:
     int64_t rugged  # episodes have ended in different places
     int64_t neighbours_left  # of the best, one integer step away, that no descent has followed up
     int64_t kind_count
-    Terms[MOST_KINDS] terms
+    const Terms* terms[MOST_KINDS]
     double[MOST_KINDS] spent
     double[MOST_KINDS] credits
     int64_t[MOST_KINDS] counts

@@ -34,7 +34,7 @@ cdef void open_scheduler(Scheduler* self, Store* store, const SharedState* share
 
 cdef double weight(const Scheduler* self, int64_t kind) noexcept nogil:
     cdef const SharedState* shared = self.shared
-    cdef const Terms* terms = &self.terms[kind]
+    cdef const Terms* terms = self.terms[kind]
     cdef double prior = terms.weight
     if shared.domain.inequalities + shared.domain.equalities:
         prior *= terms.constrained

@@ -45,29 +45,33 @@ cdef struct Tuning:
     double first_crossover, elite_percent, lshade_hope
     double decades_ratio, named_decades_ratio, most_named_decades_ratio, logarithmic_depth
     double zero_bound_depth
-    double x1, inset, deep_zero_bound_depth, deep_share, least_rescued, most_retries, retry_shrink
-    double level_ratio, trusted_level_ratio, confirmed_level_ratio, widening, remeasure_margin
-    double smooth_measurements, suspect_gain, measuring_budget, resolution_budget, opening_share
-    double least_sqp_gain, sqp_noise_margin, longest_sqp_probe, thin_width, blind_factor
-    double hopeless_repairs, flat_share, repairs_per_point, interior_iterations, interior_searches
-    double repair_tries, repair_jacobians, repaired_share, most_failed_repairs
-    double integer_search_weight, integer_search_cost, violation_toll, annealing_turns
-    double distance_toll, violation_weight, temperature, integer_failures, most_model_variables
-    double model_points, extra_model_points, most_model_points, archive_points, model_budget
-    double rough_model_budget, first_misfit, first_nugget, outlier_ratio, vague_variance
-    double quartic_share, scatter_share, unit_rank, hyper_step, nugget_step, least_evidence
-    double coverage_range, coverage_turns, exploring_radius, shortest_step, reshaping_rate
-    double reshaping_offset, noise_allowance, good_ratio, poor_ratio, growth, most_shrink
-    double fair_growth, fair_shrink, shrink_rate, shrink_offset, trust_window, least_trust_progress
-    double trust_hope, most_trust_radius, exploring_share, idle_shrink, long_step, trust_radius
-    double least_trust_radius, trust_design, use_surrogate, surrogate_population, injection_reach
-    double least_evaluated, evaluated_per_error, first_error, most_error, error_rate, trust_points
-    double trust_cone_share, surrogate_cone_share, tight_budget, reshaping_slope, signal_rate
-    double step_allowance, exploring_allowance, trust_signal, drowning_growth, luck
-    double surrogate_signal, surrogate_growth, rough_trust_points, rough_reshaping_rate
-    double trust_region_weight, trust_region_cost, most_restart_radius, least_restart_radius
-    double integer_model_budget, opening_trust_budget, rough_trust_share, lshade_share
-    double first_cmaes_share, coarse_noise, random_model_budget, funnel_gain, unfunnelled_factor
-    double long_lshade_budget, separable_turns
+    double inset, deep_zero_bound_depth, deep_share, flat_share
+    double use_surrogate, most_model_variables, model_budget, integer_model_budget, tight_budget
+    double opening_trust_budget, rough_model_budget, random_model_budget, rough_trust_share
+    double trust_region_weight, trust_region_cost, opening_share
+    double first_cmaes_share, funnel_gain, unfunnelled_factor, lshade_share, long_lshade_budget
+    double separable_turns
+    double measuring_budget, resolution_budget, widening, coarse_noise, level_ratio
+    double trusted_level_ratio, confirmed_level_ratio, remeasure_margin, suspect_gain
+    double smooth_measurements, sqp_noise_margin, longest_sqp_probe, least_sqp_gain
+    double most_retries, retry_shrink, least_rescued
+    double thin_width, interior_iterations, interior_searches, repaired_share, repair_tries
+    double repair_jacobians, repairs_per_point, most_failed_repairs, hopeless_repairs, blind_factor
+    double integer_search_weight, integer_search_cost, annealing_turns, temperature, violation_toll
+    double violation_weight, distance_toll, integer_failures
+    double model_points, trust_points, rough_trust_points, extra_model_points, most_model_points
+    double archive_points, unit_rank, vague_variance, first_misfit, first_nugget, hyper_step
+    double nugget_step, quartic_share, scatter_share, trust_cone_share, surrogate_cone_share
+    double outlier_ratio
+    double trust_radius, least_trust_radius, most_restart_radius, least_restart_radius
+    double most_trust_radius, trust_design, good_ratio, poor_ratio, growth, most_shrink
+    double fair_growth, fair_shrink, shrink_rate, shrink_offset, idle_shrink, shortest_step
+    double long_step, exploring_share, exploring_radius, coverage_range, coverage_turns
+    double reshaping_rate, rough_reshaping_rate, reshaping_offset, reshaping_slope, trust_window
+    double least_trust_progress, trust_hope
+    double trust_signal, signal_rate, drowning_growth, step_allowance, exploring_allowance
+    double noise_allowance, luck
+    double surrogate_population, least_evaluated, evaluated_per_error, first_error, most_error
+    double error_rate, injection_reach, surrogate_signal, surrogate_growth
 
 cdef extern void load_tuning(Tuning* t) noexcept nogil
