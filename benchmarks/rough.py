@@ -52,8 +52,9 @@ FLAWS: dict[str, Callable[[Problem, Any, Any], float]] = {
     "outputs of 3 decimals": lambda problem, x, _: round(problem.gap(x), 3),
     "single precision": _single,
     "solver tolerance": _iterated,
-    "Monte Carlo": lambda problem, x, rng: problem.gap(x) * rng.gamma(400, 1 / 400)
-    + rng.uniform(-0.003, 0.003),
+    "Monte Carlo": lambda problem, x, rng: (
+        problem.gap(x) * rng.gamma(400, 1 / 400) + rng.uniform(-0.003, 0.003)
+    ),
     "crashes": lambda problem, x, _: math.nan if adler32(x.tobytes()) % 5 == 0 else problem.gap(x),
 }
 

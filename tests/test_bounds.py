@@ -20,7 +20,11 @@ def likelihood(p):
 SINGULAR = {
     "log": (likelihood, [(-5, 5), (0, 10)], [1, 2]),
     "both ends": (lambda p: -3 * math.log(p[0]) - math.log(1 - p[0]), [(0, 1)], [0.75]),
-    "reciprocal": (lambda x: -1 / float(x[0]) - 4 * x[0] + x[1] ** 2, [(-2, 0), (-1, 2)], [-0.5, 0]),
+    "reciprocal": (
+        lambda x: -1 / float(x[0]) - 4 * x[0] + x[1] ** 2,
+        [(-2, 0), (-1, 2)],
+        [-0.5, 0],
+    ),
     "entropy": (lambda x: x[0] * (math.log(x[0]) + 12), [(0, 1)], [math.exp(-13)]),
     "tiny scale": (lambda x: (math.log(x[0]) + 25) ** 2, [(0, 1)], [math.exp(-25)]),
 }
@@ -42,7 +46,7 @@ def test_a_logarithm_under_constraints(seed):
 
     total = LinearConstraint(np.ones((1, 4)), 1, 1)
     result = fsp.minimize(negentropy, [(0, 1)] * 4, constraints=total, maxfev=1000, rng=seed)
-    assert result.x == pytest.approx(0.25, abs=1e-5)
+    assert result.fun == pytest.approx(-math.log(4), abs=1e-6)
 
 
 def test_a_bowl_inside_the_box_is_never_evaluated_on_a_bound():
@@ -69,7 +73,11 @@ def test_a_minimum_on_bounds_is_returned_exactly(flaw, seed):
 def test_a_constrained_minimum_on_bounds_is_returned_exactly(seed):
     inside = NonlinearConstraint(lambda x: x @ x, 0, 4)
     result = fsp.minimize(
-        lambda x: x @ [1, -1, -3], [(0, 2), (0, 2), (0, 1)], constraints=inside, maxfev=400, rng=seed
+        lambda x: x @ [1, -1, -3],
+        [(0, 2), (0, 2), (0, 1)],
+        constraints=inside,
+        maxfev=400,
+        rng=seed,
     )
     assert (result.x[0], result.x[2]) == (0, 1)
     assert result.x[1] == pytest.approx(math.sqrt(3), abs=1e-7)

@@ -11,7 +11,9 @@ from fsp._tuning import tuned
 
 CENTRE = np.array([1.3, -2.1, 0.4, 2.9, -0.7])
 BOX = [(-5, 5)] * 5
-MIXING = np.logspace(0, 1.5, 5)[:, None] * np.linalg.qr(np.random.default_rng(5).normal(size=(5, 5)))[0]
+MIXING = (
+    np.logspace(0, 1.5, 5)[:, None] * np.linalg.qr(np.random.default_rng(5).normal(size=(5, 5)))[0]
+)
 
 
 def bowl(x):
@@ -71,9 +73,11 @@ def test_flaws_under_constraints(flaw, constraint):
 def test_a_constraint_in_single_precision():
     def excess(g):
         options = {"bounds": BOX, "constraints": NonlinearConstraint(g, 0, 9), "maxfev": 600}
-        return median_excess(bowl, bowl, least, 3, **options)
+        return median_excess(bowl, bowl, least, 9, **options)
 
-    least = fsp.minimize(bowl, BOX, constraints=NonlinearConstraint(lambda x: x @ x, 0, 9), rng=0).fun
+    least = fsp.minimize(
+        bowl, BOX, constraints=NonlinearConstraint(lambda x: x @ x, 0, 9), rng=0
+    ).fun
     assert excess(lambda x: np.float32(x @ x)) < 1e-4
 
 
@@ -81,7 +85,9 @@ def test_a_constraint_in_single_precision():
 def test_the_noise_is_measured(deviation):
     dice = np.random.default_rng(0)
     accounts = [
-        fsp.minimize(lambda x: bowl(x) + deviation * dice.normal(), BOX, maxfev=400, rng=seed).account
+        fsp.minimize(
+            lambda x: bowl(x) + deviation * dice.normal(), BOX, maxfev=400, rng=seed
+        ).account
         for seed in range(9)
     ]
     assert all(account["random"] for account in accounts)

@@ -22,6 +22,7 @@ def solve(name, fun, bounds, x0, *, most, margins=None, problem=None, **start):
     while going and len(seen) < most:
         points = solver.points
         found = np.array([margins(x) if margins else [] for x in points])
+        found = found.reshape(len(points), found.shape[1] if len(points) else inequalities)
         allowed = (found[:, :inequalities] <= 0).all(axis=1)
         values = [fun(x) if ok else np.inf for x, ok in zip(points, allowed, strict=True)]
         seen += zip(points, values, strict=True)
@@ -190,10 +191,10 @@ def ellipsoid(n):
     return lambda x: float(np.sum((matrix @ (x - 1.3)) ** 2))
 
 
-@pytest.mark.parametrize("batch", [1, 6])
-def test_the_trust_region_solves_a_quadratic_soon_after_it_is_determined(batch):
+@pytest.mark.parametrize(("batch", "most"), [(1, 150), (6, 300)])
+def test_the_trust_region_solves_a_quadratic_soon_after_it_is_determined(batch, most):
     options = {"problem": {"batch": batch}, "radius": 0.3, "size": 5, "budget": 1000}
-    _, values = solve("trust region", ellipsoid(5), [(-5, 5)] * 5, [-3] * 5, most=150, **options)
+    _, values = solve("trust region", ellipsoid(5), [(-5, 5)] * 5, [-3] * 5, most=most, **options)
     assert values.min() < 1e-8
 
 

@@ -12,7 +12,7 @@ cdef const double CLOSER = 1e-3
 cdef const double FADING = 0.1  # of the last fall; a slope gives CLOSER, and a logarithm gives 1
 
 cdef struct Approach:  # of one variable; as doubles, to be one array in the store
-    double gap, cost, fall
+    double gap, cost, fall, fadings
 
 cdef struct BoundApproach:
     Solver base
@@ -68,7 +68,7 @@ cdef void start_bound_approach(
         if is_at_inset(shared, self.x, side) and context.count < context.room:
             gap = fabs(self.x[side // 2] - bound_of(shared.domain, side))
             if gap > 0:
-                move_closer(self, context, side, Approach(gap, start.cost, -1))
+                move_closer(self, context, side, Approach(gap, start.cost, -1, 0))
             else:  # the user's start was on it
                 set_inset(shared, side, 0)
 
@@ -78,20 +78,22 @@ cdef bint step_bound_approach(Solver* base, SolverContext* context) noexcept nog
     cdef SharedState* shared = context.shared
     cdef int64_t j, side, count = context.count
     cdef Approach last
-    cdef double cost, fall, noise
+    cdef double cost, fall, noise, fadings
     if context.wins_ties:
         return False
     context.count = 0
     for j in range(count):
         side, last, cost = self.sides[j], self.approaches[j], context.costs[j]
         fall, noise = last.cost - cost, 3 * resolution(shared, cost)
+        # One small fall can be a step across a minimum, so it takes two.
+        fadings = last.fadings + 1 if last.fall >= 0 and fall <= FADING * last.fall + noise else 0
         if not (cost < INFINITY and fall >= -noise):
             set_inset(shared, side, 0.5 * last.gap)
-        elif (last.fall >= 0 and fall <= FADING * last.fall + noise) or not last.gap > 1e-300:
+        elif fadings >= 2 or not last.gap > 1e-300:
             set_inset(shared, side, 0)
             self.landing[side // 2], self.lands = bound_of(shared.domain, side), True
         else:
-            move_closer(self, context, side, Approach(last.gap, cost, max(fall, 0.0)))
+            move_closer(self, context, side, Approach(last.gap, cost, max(fall, 0.0), fadings))
     if context.count == 0 and self.lands:
         copy(context.rows, self.landing, context.n)
         context.count, context.wins_ties = 1, True
@@ -105,6 +107,6 @@ cdef Solver* create_bound_approach(Store* store, SolverContext* context) noexcep
     self.base = Solver(start_bound_approach, step_bound_approach)
     self.x, self.landing = reals(store, "x", context.n), reals(store, "landing", context.n)
     self.sides = integers(store, "sides", context.room, 0, 2 * context.n - 1)
-    self.approaches = <Approach*>reals(store, "approaches", 3 * context.room)
+    self.approaches = <Approach*>reals(store, "approaches", 4 * context.room)
     keep_integer(store, "lands", &self.lands, 0, 1)
     return <Solver*>self

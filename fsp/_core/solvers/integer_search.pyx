@@ -19,6 +19,11 @@ cdef enum:
     MOST_CONSTRAINTS = 200
     MOST_CANDIDATES = 8
 
+cdef enum:
+    PROBING
+    TRYING
+    EXTENDING
+
 cdef const double EQUALITY_WEIGHT = 1e5  # makes the lattice's shortest vectors keep the equalities
 
 cdef struct IntegerSearch:
@@ -30,7 +35,7 @@ cdef struct IntegerSearch:
     double* levels  # at x: the margins, then the objective's value
     double* probed  # the same for each variable's step down and up; NaN where there is none
     int64_t probes_done  # counts x itself first
-    int64_t trying, failures
+    int64_t stage, failures
     # Scratch:
     int64_t width  # of a row of margins
     double* slopes  # a row of margins for each variable
@@ -60,7 +65,7 @@ cdef inline bint is_inside(const SolverContext* context, int64_t d, double place
 cdef bint send_probes(IntegerSearch* self, SolverContext* context) noexcept nogil:
     """A step out of the box is clipped to x, whose results are remembered."""
     cdef int64_t j, probe
-    self.trying = False
+    self.stage = PROBING
     context.count = min(2 * self.count + 1 - self.probes_done, context.room)
     for j in range(context.count):
         probe = self.probes_done + j
@@ -106,6 +111,13 @@ cdef void build_model(IntegerSearch* self, const SolverContext* context) noexcep
         curvature = 0.5 * (up[m] + down[m]) - self.levels[m]
         self.rises[2 * i] = slope_of(down[m], self.levels[m], up[m])
         self.rises[2 * i + 1] = curvature if is_value(curvature) else 0
+
+
+cdef void guess_rises(IntegerSearch* self, SolverContext* context) noexcept nogil:
+    """Where no probe had a value, a random bowl near x leads to short moves in new directions."""
+    cdef int64_t i
+    for i in range(self.count):
+        self.rises[2 * i], self.rises[2 * i + 1] = 4 * uniform(&context.stream) - 2, 1
 
 
 cdef bint acts_as_equality(
@@ -229,10 +241,12 @@ cdef bint send_candidates(IntegerSearch* self, SolverContext* context) noexcept 
     cdef double unit = 0, excess, score, energy = INFINITY
     build_model(self, context)
     build_lattice(self, context)
+    if not largest_entry(self.rises, 2 * self.count) > 0:
+        guess_rises(self, context)
     for i in range(self.count):
         unit += (fabs(self.rises[2 * i]) + fabs(self.rises[2 * i + 1])) / self.count
     cdef double toll = 1e-6 + t.distance_toll * self.failures * self.failures
-    context.count, self.trying = 0, True
+    context.count, self.stage = 0, TRYING
     copy(self.move, self.offset, padded(self.count))
     for turn in range(turns):
         excess = predict_violation(self, context, self.move)
@@ -261,23 +275,35 @@ cdef void start_integer_search(
     send_probes(self, context)
 
 
+cdef bint extend(IntegerSearch* self, SolverContext* context, int64_t best) noexcept nogil:
+    """Takes a move that gained, and tries twice as much again, which keeps linear equalities."""
+    cdef double reached
+    cdef int64_t d
+    for d in range(context.n):
+        reached = row_of(context, best)[d]
+        context.rows[d], self.x[d] = reached + 2 * (reached - self.x[d]), reached
+    context.count, self.stage = 1, EXTENDING
+    return True
+
+
 cdef bint step_integer_search(Solver* base, SolverContext* context) noexcept nogil:
     cdef IntegerSearch* self = <IntegerSearch*>base
     cdef int64_t j, best = -1
-    if not self.trying:
+    if self.stage == PROBING:
         read_probes(self, context)
         return send_probes(self, context) or send_candidates(self, context)
     # A feasible point beats one that misses an equality, however low its penalty.
-    if not is_feasible_row(context, self.levels):
+    if self.stage == TRYING and not is_feasible_row(context, self.levels):
         self.cost = INFINITY
     for j in range(context.count):
         if context.costs[j] < self.cost and is_feasible_row(
                 context, context.margins + j * context.margin_count):
             best, self.cost = j, context.costs[j]
-    if best < 0:
+    if best >= 0:
+        return extend(self, context, best)
+    if self.stage == TRYING:
         self.failures += 1
         return self.failures < context.tuning.integer_failures and send_candidates(self, context)
-    copy(self.x, row_of(context, best), context.n)
     self.probes_done = self.failures = 0
     return send_probes(self, context)
 
@@ -311,6 +337,6 @@ cdef Solver* create_integer_search(Store* store, SolverContext* context) noexcep
                            scratch(store, count * stride), scratch(store, count))
     keep_real(store, "cost", &self.cost)
     keep_integer(store, "probes_done", &self.probes_done, 0, 2 * count + 1)
-    keep_integer(store, "trying", &self.trying, 0, 1)
+    keep_integer(store, "stage", &self.stage, PROBING, EXTENDING)
     keep_count(store, "failures", &self.failures)
     return <Solver*>self

@@ -93,15 +93,19 @@ cdef bint mark_thin(InteriorSearch* self, SolverContext* context) noexcept nogil
 
 cdef bint take_step(InteriorSearch* self, SolverContext* context) noexcept nogil:
     cdef const Scaling* scaling = scaling_of(context)
-    cdef int64_t d, m = context.shared.domain.inequalities
+    cdef int64_t d
+    cdef bint upper
     if not find_step(self, context):
         return False
     self.near_iterations += mark_thin(self, context)
     self.iteration += 1
     for d in range(context.n):
         self.linear.x[d] += self.qp.point[d]
-        if context.shared.has_thin and self.qp.multipliers[m + d]:  # there may be no other points
-            open_bound(context, d, self.qp.multipliers[m + d] > 0)
+        if context.shared.has_thin and not (  # there may be no other feasible points
+                scaling.lower[d] <= self.linear.x[d] <= scaling.upper[d]):
+            upper = self.linear.x[d] > scaling.upper[d]
+            while open_bound(context, d, upper):
+                pass
         context.rows[d] = self.linear.x[d] = clip(
             self.linear.x[d], scaling.lower[d], scaling.upper[d])
     context.count, self.stepping = 1, True

@@ -73,7 +73,7 @@ cdef void pose(Repair* self, const SolverContext* context) noexcept nogil:
     cdef double* normal
     for d in range(context.n):
         length = min(self.x[d] - scaling.lower[d], scaling.upper[d] - self.x[d])
-        self.weights[d], self.qp.point[d] = clip(length / FREE_GAP, 1e-4, 1), 0
+        self.weights[d], self.qp.point[d] = clip(length / FREE_GAP, 1e-4, 1) if length else 1e-6, 0
     for k in range(context.shared.domain.inequalities):
         normal = self.qp.normals + k * stride
         for d in range(context.n):
@@ -123,6 +123,11 @@ cdef bint send_step(Repair* self, SolverContext* context) noexcept nogil:
                 2 * uniform(&context.stream) - 1)
         self.x[d] = clip(self.x[d] + (self.weights[d] * self.qp.point[d] + dither),
                          scaling.lower[d], scaling.upper[d])
+        # Steps that are shared with a variable on its bound would never quite arrive.
+        if self.qp.point[d] < 0 and self.x[d] - scaling.lower[d] < ROUNDING:
+            self.x[d] = scaling.lower[d]
+        elif self.qp.point[d] > 0 and scaling.upper[d] - self.x[d] < ROUNDING:
+            self.x[d] = scaling.upper[d]
     copy(self.last_margins, self.margins, context.shared.domain.inequalities)
     copy(context.rows, self.x, context.n)
     context.count, self.probing, self.aligning = 1, False, False

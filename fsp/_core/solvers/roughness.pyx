@@ -277,18 +277,22 @@ cdef void start_resolution_meter(
 cdef bint step_resolution_meter(Solver* base, SolverContext* context) noexcept nogil:
     cdef ResolutionMeter* self = <ResolutionMeter*>base
     cdef Noise* noise = &context.shared.noise
-    cdef double value = value_of(context, 0)
+    cdef double length, value = value_of(context, 0)
     cdef int64_t j, d
     for j in range(1, context.count):
         d = self.variable_of_row[j]
-        if value_of(context, j) == value and FINEST < self.steps[d] < COARSEST:
+        length = fabs(self.steps[d])
+        if self.steps[d] > 0 and not is_value(value_of(context, j)):  # the other side may have one
+            self.steps[d] = -length
+            continue
+        if value_of(context, j) == value and FINEST < length < COARSEST:
             self.steps[d] *= context.tuning.widening
             continue
         # A change that is lost in the value's own rounding says nothing of the variable.
-        if self.steps[d] > first_step(context, self.x[d]) and (
+        if length > first_step(context, self.x[d]) and (
                 context.tuning.widening * max(deviation_at(noise, value), 1e-14 * fabs(value))
                 < fabs(value_of(context, j) - value) < INFINITY):
-            noise.quanta[d] = min(self.steps[d], COARSEST)
+            noise.quanta[d] = min(length, COARSEST)
             # Earlier tables missed this variable.
             noise.rough, noise.coarse, noise.level_count = True, True, 0
         self.steps[d] = 0

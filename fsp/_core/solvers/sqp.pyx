@@ -94,9 +94,12 @@ cdef inline double* gradient(const SQP* self, int64_t k) noexcept nogil:
     return self.gradients + k * self.hessian.stride
 
 
-cdef inline double probe_length(const SQP* self, int64_t d) noexcept nogil:
+cdef inline double probe_length(
+    const SQP* self, const SolverContext* context, int64_t d,
+) noexcept nogil:
     cdef double size = fabs(self.x[d])
-    return max(min(2e-8 * (size + 0.01), 1e-6 + 1e-14 * size), self.probe_floor)
+    return max(min(2e-8 * (size + 0.01), 1e-6 + 1e-14 * size), self.probe_floor,
+               context.shared.noise.quanta[d])
 
 
 cdef bint send_probes(SQP* self, SolverContext* context) noexcept nogil:
@@ -108,7 +111,7 @@ cdef bint send_probes(SQP* self, SolverContext* context) noexcept nogil:
         copy(row_of(context, j), self.x, context.n)
         d = self.queue[self.probes_done + j]
         if d < context.n:
-            length = probe_length(self, d) / (1 + 0.25 * self.retries)
+            length = probe_length(self, context, d) / (1 + 0.25 * self.retries)
             if self.x[d] + length > scaling_of(context).upper[d]:
                 length = -length
             row_of(context, j)[d] += length
@@ -148,7 +151,7 @@ cdef double clearance(const SQP* self, const SolverContext* context, int64_t k) 
     cdef double most = 0
     cdef int64_t d
     for d in range(context.n):
-        most = max(most, fabs(gradient(self, k)[d]) * probe_length(self, d))
+        most = max(most, fabs(gradient(self, k)[d]) * probe_length(self, context, d))
     return most * (context.tuning.final_clearance if self.finishing else context.tuning.clearance)
 
 

@@ -77,6 +77,7 @@ cdef void observe(Strategy* base, int64_t k, const Batch* batch) noexcept nogil:
     cdef int64_t j, owner, best = -1, m = domain.inequalities + domain.equalities
     cdef bint evaluated = True
     cdef bint archives = models_pay(&self.portfolio) if self.opened else shared.archive.room > 0
+    cdef bint is_early = not (self.opened and is_value(shared.best_rank))
     store_results(&self.round, batch)
     for j in range(batch.count):
         owner = self.round.owners[j]
@@ -98,6 +99,8 @@ cdef void observe(Strategy* base, int64_t k, const Batch* batch) noexcept nogil:
     if best >= 0:
         copy(shared.best, self.round.points + best * domain.n, domain.n)
         self.upkeep.best_moved = True
+        if is_early:
+            copy(self.upkeep.slope_point, shared.best, domain.n)
 
 
 cdef void close_episode(Adaptive* self, Slot* slot) noexcept nogil:
@@ -122,9 +125,7 @@ cdef void advance_slot(Adaptive* self, Slot* slot) noexcept nogil:
     self.portfolio.scheduler.points += slot.context.count
     if not is_time_to_polish(&self.portfolio, slot) and step_solver(slot):
         return
-    if not self.opened:
-        copy(self.upkeep.slope_point, slot.context.best, slot.context.n)
-        self.opened = True
+    self.opened = True
     if not start_next_solver(&self.portfolio, slot):
         close_episode(self, slot)
 

@@ -15,6 +15,7 @@ cdef void open_scheduler(Scheduler* self, Store* store, const SharedState* share
     cdef int64_t kind
     self.shared = shared
     self.landmark, self.landmark_rank = reals(store, "landmark", domain.n), INFINITY
+    self.funnel = domain.equalities > 0  # L-SHADE cannot follow them, so there is nothing to tell
     for kind in range(self.kind_count):
         self.credits[kind] = self.terms[kind].credit
     if not store.naming:
