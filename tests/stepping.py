@@ -23,7 +23,9 @@ class Stepper:
         """Plays a round and returns its knots. `values` may be a function of all of them."""
         knots = self.knots
         given = values(knots) if callable(values) else values
-        self.iteration_ended = self.run.tell(np.zeros(len(knots)) + given)
+        before = self["nit"][0]
+        self.run.tell(np.zeros(len(knots)) + given)
+        self.iteration_ended = self["nit"][0] > before
         return knots
 
     def __getitem__(self, name):

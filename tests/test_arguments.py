@@ -228,6 +228,8 @@ def peak_after(searches, maxfev):
             fsp.minimize(lambda x: x[0], [(0, 1)] * 4, **options | dict(maxfev=maxfev // 20))
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
+for maxfev in (30_000, 60_000, 120_000):  # Adaptive's cache grows to a fixed size
+    fsp.minimize(lambda x: x[0], [(0, 1)] * 4, maxfev=maxfev, rng=1)
 before = peak_after(1, 100_000)  # by then all that was allocated has been touched
 print(peak_after(1, 500_000) / before, peak_after(50, 20) / before)
 """

@@ -26,7 +26,7 @@ def test_the_defaults_are_those_of_section_4_3():
 def test_a_strategy_has_the_same_defaults_as_its_class(name):
     class NameAlone(BY_NAME[name]):
         def _spec(self, n):
-            return name.encode(), {}, None, ()
+            return name.encode(), {}, None, (), None
 
     function = fsp.functions.rosenbrock(dim=9)
     full, bare = (fsp.minimize(function, variant=v, rng=1) for v in (name, NameAlone()))

@@ -74,6 +74,8 @@ def altered(name):
         value = getattr(base, field.name)
         if field.name == "restart":
             others = ["unexplored"]
+        elif isinstance(value, bool):
+            others = [not value]
         elif field.name == "width":
             others = [0.3, (0.1, 0.2, 0.7)]
         elif field.name == "fishermen":

@@ -153,7 +153,7 @@ def test_an_open_batch_size_is_the_files_whatever_the_workers(variant, path):
 
 def test_a_batch_size_that_was_chosen_must_be_the_files(path):
     fsp.Search(BOX, variant=fsp.Adaptive(batch=4)).save(path)
-    with pytest.raises(ValueError, match=r"batch=4\), not Adaptive\(batch=5"):
+    with pytest.raises(ValueError, match=r"batch=4, .*\), not Adaptive\(batch=5"):
         fsp.minimize(never_called, BOX, variant=fsp.Adaptive(batch=5), checkpoint=path)
 
 

@@ -270,7 +270,8 @@ SETTINGS = [
 
 @pytest.mark.parametrize(("name", "setting"), SETTINGS)
 def test_a_setting_out_of_range_is_named(name, setting):
-    for value in (-1, math.nan, math.inf, "many", 1j, True, 10**400):
+    other_type = 0.5 if setting == "models" else True
+    for value in (-1, math.nan, math.inf, "many", 1j, other_type, 10**400):
         with pytest.raises((ValueError, TypeError), match=setting):
             BY_NAME[name](**{setting: value})
 

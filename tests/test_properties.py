@@ -142,7 +142,11 @@ def test_any_constrained_search_keeps_them(variant, problem, changed, objective,
     assert result.nfev == len(recorder.calls) <= options["maxfev"]
     assert all(is_met(x, only=["ineq"]) for x in recorder.points)
     feasible = [value for x, value in recorder.calls if is_met(x) and value < math.inf]
-    assert result.success == (bool(feasible) and min(feasible) > -math.inf)
+    if result.status == fsp.Status.NO_INTERIOR:
+        assert feasible and not result.success
+        assert min(np.min(c["fun"](result.x)) for c in constraints if c["type"] == "ineq") <= 1e-3
+    else:
+        assert result.success == (bool(feasible) and min(feasible) > -math.inf)
     if feasible:
         assert is_met(result.x)
         assert result.fun == min(feasible) == OBJECTIVES[objective](result.x)

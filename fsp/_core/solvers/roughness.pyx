@@ -51,7 +51,12 @@ cdef inline double place_of(int64_t j) noexcept nogil:
 
 
 cdef inline double finest_step(double x) noexcept nogil:
-    return min(FINEST * (1 + fabs(x)), COARSEST)
+    return min(FINEST * (1 + min(fabs(x), 4.0)) + 1e-13 * fabs(x), COARSEST)
+
+
+cdef inline double table_step(double x) noexcept nogil:
+    """A variable far smaller than its box may act on its own scale, which would look like noise."""
+    return min(finest_step(x), 1e-6 * fabs(x)) if x else FINEST
 
 
 cdef bint send_line(NoiseMeter* self, SolverContext* context, Stage stage) noexcept nogil:
@@ -63,7 +68,7 @@ cdef bint send_line(NoiseMeter* self, SolverContext* context, Stage stage) noexc
         TABLE_SIZE if stage == TABLE else 1 if stage == REPEAT else 2 if stage == WIDENING else 3)
     for d in range(context.n):
         step = self.direction[d] * max(
-            self.spacing, finest_step(self.x[d]), context.shared.noise.quanta[d])
+            self.spacing, table_step(self.x[d]), context.shared.noise.quanta[d])
         if not scaling.lower[d] <= self.x[d] + TABLE_SIZE * step <= scaling.upper[d]:
             step = -step
         for j in range(context.count):

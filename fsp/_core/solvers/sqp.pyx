@@ -125,10 +125,9 @@ cdef bint start_probing(SQP* self, SolverContext* context, bint with_x) noexcept
     cdef double noise = deviation_at(
         &shared.noise, value if is_value(value) else shared.noise.last_cost)
     cdef int64_t i
+    cdef double share = context.tuning.sqp_noise_margin * sqrt(noise / shared.spread)
     self.probe_floor = max(
-        shared.noise.least_probe,
-        SIDE * min(context.tuning.sqp_noise_margin * sqrt(noise / shared.spread),
-        context.tuning.longest_sqp_probe))
+        shared.noise.least_probe, SIDE * min(share, context.tuning.longest_sqp_probe))
     self.queue[0], self.queued = context.n, with_x + shared.continuous_count
     for i in range(shared.continuous_count):
         self.queue[with_x + i] = shared.continuous[i]

@@ -112,7 +112,7 @@ cdef void start_surrogate_cmaes(
 
 
 cdef void judge_predictions(SurrogateCMAES* self, const SolverContext* context) noexcept nogil:
-    """A failed point counts as the worst error, since the model cannot see a region without values."""
+    """A failed point counts as the worst error, since the model cannot see failures."""
     cdef int64_t j
     cdef double error
     for j in range(context.count if self.spread > 0 else 0):

@@ -112,7 +112,7 @@ cdef void find_covariance(TrustRegion* self, const SolverContext* context) noexc
 
 
 cdef void fit_into_box(TrustRegion* self, SolverContext* context, double* row) noexcept nogil:
-    """Puts one variable at a time on a bound or a whole number, and the rest where that costs least."""
+    """Puts one variable at a time on a bound or a whole number, and refits the rest."""
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t d, chosen, turn, n = context.n, stride = context.stride
     cdef double place, wanted = 0, urgency, most

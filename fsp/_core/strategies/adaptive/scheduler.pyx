@@ -100,9 +100,11 @@ cdef int64_t choose_scaling(const Scheduler* self, SolverContext* context) noexc
         prior = tuning.constrained_logarithmic_weight
     cdef double linear = self.scaling_credits[LINEAR] + tuning.linear_weight
     cdef double logarithmic = self.scaling_credits[LOGARITHMIC] + prior
-    cdef double deep = self.shared.has_zero_bound * (
-        self.scaling_credits[DEEP] + (tuning.named_decades_weight if self.shared.favours_depth
-        else prior * (1 if lies_deep(self) else tuning.deep_share)))
+    if self.shared.favours_depth:
+        prior = tuning.named_decades_weight
+    elif not lies_deep(self):
+        prior *= tuning.deep_share
+    cdef double deep = self.shared.has_zero_bound * (self.scaling_credits[DEEP] + prior)
     if not self.shared.has_decades:
         return LINEAR
     cdef double drawn = uniform(&context.stream) * (linear + logarithmic + deep)
@@ -147,10 +149,9 @@ cdef void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil:
     self.credits[slot.kind] *= tuning.credit_decay
     self.scaling_credits[scaling] *= tuning.scaling_decay
     self.rugged |= slot.kind != OPENING and (elsewhere or self.shared.noise.random > 0)
-    if slot.kind == CMAES_RESTART and self.funnel == 0:
-        self.funnel = (1
-                       if self.landmark_rank - context.best_rank
-                       > tuning.funnel_gain * self.shared.spread else -1)
+    cdef double lead = self.landmark_rank - context.best_rank
+    if slot.kind == CMAES_RESTART and self.funnel == 0 and lead != 0:  # a plateau tells nothing
+        self.funnel = 1 if lead > tuning.funnel_gain * self.shared.spread else -1
     if not is_gain(self, context.best_rank, elsewhere):
         return
     self.last_gain, self.landmark_rank = self.points, context.best_rank
