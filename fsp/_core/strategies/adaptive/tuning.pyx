@@ -94,7 +94,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.cmaes_radius = 0.2  # of each side: the first samples cover the box
     t.cmaes_generations = 82  # with the next, the length of a run, to size it to the budget
     t.cmaes_generations_per_variable = 7.6  # the covariance takes longer in more dimensions
-    t.first_population = 1.3  # times the default, since the descents have tried the easy way
+    t.first_population = 2  # times the default, since the descents have tried the easy way
     t.first_population_share = 0.07  # of what the budget affords, if that is more
     t.most_first_population = 3  # times the least, to leave room for restarts
     t.last_run_margin = 2.6  # a run takes all that is left, unless a doubled one could follow it
@@ -226,10 +226,10 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.opening_share = 0.12  # of the budget, at the most, for the first sample
 
     # Telling a funnel from a rugged floor.
-    t.first_cmaes_share = 0.1  # of the budget for the first run, which is mostly a test
+    t.first_cmaes_share = 0.4  # of the budget for the first run, which is also a test
     t.funnel_gain = 0.02  # of the spread: that run must beat the descents by this much
     t.unfunnelled_factor = 30  # on L-SHADE's weight then, so that it is next
-    t.lshade_share = 0.95  # of what is left, for that run
+    t.lshade_share = 0.7  # of what is left, for that run
     t.long_lshade_budget = 1500  # points for each variable in it, at the most
     t.separable_turns = 3  # of Brent-STEP at full depth; more only repeat themselves
 
