@@ -65,6 +65,23 @@ class Setup:
             self.noisy,
         )
 
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """Of the variables, if the user gave any."""
+        return None
+
+    def params(self, x: Floats) -> dict[str, Any] | None:
+        """A point as the user's functions get it, if its variables have names."""
+        return None
+
+    def adapt(self, fun: Any, vectorized: bool) -> Any:
+        """A Python function of the user's, as one that takes arrays. It pickles if `fun` does."""
+        return fun
+
+    def describe_variables(self) -> list[Any] | None:
+        """For a checkpoint, as JSON: all that the bounds and integrality do not say."""
+        return None
+
     def complete(self, account: dict[str, Any]) -> None:
         """Adds what the run cannot know."""
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fsp._problem.evaluation import Evaluation
 from fsp._types import Floats
 
 _NOT_REAL = (complex, np.complexfloating, str, bytes, np.timedelta64, np.datetime64)
@@ -74,6 +75,8 @@ def as_reals(value: Any, source: str) -> Floats:
 
 
 def as_value(value: Any) -> float:
+    if type(value) is Evaluation:
+        return value
     if isinstance(value, (int, np.integer, np.floating)):
         return _as_real(value, "the objective")
     array = as_reals(value, "the objective")
