@@ -54,6 +54,7 @@ class Run:
         budget: int | None = None,
         patience: Patience | None = None,
         noisy: bool = False,
+        details: int = 0,
     ) -> None: ...
     @property
     def status(self) -> int: ...

@@ -146,13 +146,14 @@ cdef class Run:
     def __cinit__(
         self, cnp.ndarray lower, cnp.ndarray upper, whole, starts, int64_t inequalities,
         int64_t equalities, uint64_t seed, tuple limits, tuple spec, bint naming,
-        budget=None, patience=None, bint noisy=False,
+        budget=None, patience=None, bint noisy=False, int64_t details=0,
     ):
         """The arrays are C-contiguous: float64, and bool for `whole`."""
         cdef Problem problem = Problem(
             len(lower), data_of(lower), data_of(upper), <uint8_t*>data_of(whole), data_of(starts),
             0 if starts is None else len(starts), inequalities, equalities, seed,
-            Limits(limits[0], limits[1], limits[2], limits[3], budget or limits[0]), NULL, noisy)
+            Limits(limits[0], limits[1], limits[2], limits[3], budget or limits[0]), NULL, noisy,
+            details)
         cdef PatienceRule rule
         if patience is not None:
             rule = patience._asdict()

@@ -57,6 +57,7 @@ cdef class SolverProbe:
         self.kernel, self.store.naming = kernel_named(isa), True
         self.domain.n, self.domain.budget, self.domain.kernel = len(lower), MOST_COUNT, &self.kernel
         self.domain.lower, self.domain.upper = data_of(lower), data_of(upper)
+        self.domain.least, self.domain.most = self.domain.lower, self.domain.upper
         self.domain.whole = <uint8_t*>data_of(whole)
         self.domain.inequalities, self.domain.equalities = inequalities, equalities
         load_tuning(&self.shared.tuning)

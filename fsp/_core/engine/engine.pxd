@@ -16,8 +16,12 @@ cdef enum:
     # The most points times variables in a batch. It also keeps a batch short enough for Ctrl-C.
     MOST_BATCH_SIZE = 1 << 25
 
-# The caller has checked that the box is finite and ordered, that integer variables have whole
-# bounds, that the starts lie inside, and that the limits are positive. All of it is copied.
+cdef enum:  # of random numbers, by what the seed is derived for
+    STRATEGY_STREAM, NOISE_STREAM
+
+# The caller has checked that the box is ordered, and finite unless the variant is Adaptive, that
+# integer variables have whole bounds, that the starts lie inside, and that the limits are positive.
+# All of it is copied.
 cdef struct Problem:
     int64_t n
     const double* lower
@@ -30,6 +34,7 @@ cdef struct Problem:
     Limits limits
     const PatienceRule* patience  # or NULL
     bint noisy
+    int64_t details  # what the caller can give beside values: see strategy.pxd
 
 cdef struct Proposal:  # a later batch of this round, kept from `peek` so that `tell` can reuse it
     int64_t index
@@ -55,6 +60,8 @@ cdef struct Engine:
     int64_t ahead_room, ahead_count, ahead_next  # those from next up to count are still of use
     int64_t cursor  # the round's first batch that is not yet observed
     int64_t given  # points of that batch that are booked
+    double* requested  # scratch for a point, where there are details
+    int64_t last_request  # the point of the batch whose details came last
     bint iteration_ended  # set here, cleared by the driver
 
 # NULL on failure. `naming` makes the search fit for checkpoints.

@@ -2,9 +2,10 @@ from libc.math cimport INFINITY, rint
 from libc.string cimport memset
 
 from fsp._core.engine.dispatch cimport gentle_instruction_set, kernel_for
+from fsp._core.engine.domain cimport define_domain
 from fsp._core.engine.finale cimport (
-    SEARCHING, book_draws, conclude_finale, create_finale, direct_finale, finale_size,
-    note_candidates, reserve_for)
+    SEARCHING, book_draws, conclude_finale, create_finale, direct_finale, note_candidates,
+    reserve_for)
 from fsp._core.engine.ledger cimport (
     admits, allowance, book, check_budget, feasible_value, open_ledger, rank_is_value,
     review_patience, stop)
@@ -12,7 +13,7 @@ from fsp._core.engine.patience cimport open_patience
 from fsp._core.engine.shortlist cimport snap_to_domain
 from fsp._core.engine.status cimport CONVERGED, RUNNING
 from fsp._core.engine.store cimport (
-    MOST_COUNT, TOO_LARGE, allocate, declare, enter, fail, keep_integer, leave, release, scratch)
+    TOO_LARGE, allocate, declare, enter, fail, keep_integer, leave, release, scratch)
 from fsp._core.engine.strategy cimport Progress, read_row
 from fsp._core.engine.thinness cimport gauge_point
 from fsp._core.strategies.registry cimport build_strategy
@@ -23,52 +24,7 @@ from fsp._kernel.table cimport LANES, padded
 
 
 cdef enum:
-    STRATEGY_STREAM, NOISE_STREAM
-
-cdef enum:
     MOST_AHEAD = 1 << 20  # numbers in the kept proposals; batches beyond that are proposed again
-
-
-cdef inline bint is_limited(const Problem* problem) noexcept nogil:
-    return (problem.limits.maxfev < MOST_COUNT or problem.limits.maxtime < INFINITY
-            or (problem.patience != NULL and problem.patience.replaces_own_rule))
-
-
-cdef void define_domain(Engine* engine, const Problem* problem) noexcept nogil:
-    """Sets up the strategy's view of the problem."""
-    cdef Store* store = &engine.store
-    cdef int64_t i, d, n = 0, count = problem.start_count
-    engine.lower, engine.upper = scratch(store, engine.n), scratch(store, engine.n)
-    cdef double* lower = scratch(store, engine.n)
-    cdef double* upper = scratch(store, engine.n)
-    cdef double* starts = scratch(store, count * engine.n)
-    cdef uint8_t* whole = <uint8_t*>allocate(store, engine.n, 1)
-    cdef int64_t* variable = <int64_t*>allocate(store, engine.n, sizeof(int64_t))
-    if store.failure:
-        return
-    copy(engine.lower, problem.lower, engine.n)
-    copy(engine.upper, problem.upper, engine.n)
-    engine.plain = True
-    for i in range(engine.n):
-        if problem.lower[i] < problem.upper[i]:
-            variable[n], lower[n], upper[n] = i, problem.lower[i], problem.upper[i]
-            if problem.whole != NULL and problem.whole[i]:
-                whole[n], engine.plain = True, False
-                lower[n] -= 0.5
-                upper[n] += 0.5
-            n += 1
-        else:
-            engine.plain = False
-    for i in range(count):
-        for d in range(n):
-            starts[i * n + d] = problem.starts[i * engine.n + variable[d]]
-    cdef int64_t budget = problem.limits.budget
-    if problem.noisy and budget < MOST_COUNT:
-        budget -= finale_size(budget)
-    engine.domain = Domain(
-        n, lower, upper, whole, variable, starts, count, problem.inequalities, problem.equalities,
-        derive(problem.seed, STRATEGY_STREAM), budget, is_limited(problem), problem.noisy,
-        &engine.ledger.best_rank, &engine.kernel, build_strategy)
 
 
 cdef void allocate_parts(
@@ -93,6 +49,8 @@ cdef void allocate_parts(
     if most * engine.domain.n > MOST_BATCH_SIZE:
         fail(store, TOO_LARGE)
     allocate_batch(engine, store, &engine.batch)
+    if problem.details:
+        engine.requested = scratch(store, engine.n)
     if problem.noisy:
         engine.finale = create_finale(
             store, engine.strategy, &engine.domain, &engine.ledger, problem.limits.target)
@@ -128,7 +86,10 @@ cdef Engine* create_engine(
     if failure[0]:
         destroy_engine(engine)
         return NULL
-    copy(engine.ledger.best_x, problem.starts if problem.start_count else problem.lower, problem.n)
+    if problem.start_count:
+        copy(engine.ledger.best_x, problem.starts, problem.n)
+    else:
+        expand(engine, engine.domain.lower, 1, engine.ledger.best_x)
     move_on(engine)
     return engine
 
@@ -157,7 +118,7 @@ cdef void propose_batch(const Engine* engine, int64_t k, Batch* batch) noexcept 
     strategy.propose(strategy, k, batch)
     if not batch.in_lanes:
         engine.domain.kernel.clip_rows(
-            batch.points, engine.domain.lower, engine.domain.upper, engine.domain.n, batch.count)
+            batch.points, engine.domain.least, engine.domain.most, engine.domain.n, batch.count)
 
 
 cdef void expand(
@@ -188,7 +149,7 @@ cdef void read_point(
 cdef double read_memory(Engine* engine, int64_t i, double* point) noexcept nogil:
     cdef double rank = engine.strategy.memory(engine.strategy, i, engine.batch.width)
     engine.domain.kernel.clip_rows(
-        engine.batch.width, engine.domain.lower, engine.domain.upper, engine.domain.n, 1)
+        engine.batch.width, engine.domain.least, engine.domain.most, engine.domain.n, 1)
     expand(engine, engine.batch.width, 1, point)
     return rank if rank_is_value(&engine.ledger, rank) else INFINITY
 

@@ -29,9 +29,9 @@ cdef void snap_to_domain(const Domain* domain, double* point) noexcept nogil:
     cdef int64_t d
     for d in range(domain.n):
         if domain.whole[d]:
-            point[d] = clip(rint(point[d]), domain.lower[d] + 0.5, domain.upper[d] - 0.5)
+            point[d] = clip(rint(point[d]), domain.least[d] + 0.5, domain.most[d] - 0.5)
         else:
-            point[d] = clip(point[d], domain.lower[d], domain.upper[d])
+            point[d] = clip(point[d], domain.least[d], domain.most[d])
 
 
 cdef inline void shift(Shortlist* self, int64_t to, int64_t first, int64_t end) noexcept nogil:

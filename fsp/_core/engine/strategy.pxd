@@ -16,6 +16,16 @@ cdef enum:
     MOST_SETTING = 2147483647  # bounds counts among the settings, so that products fit 64 bits
     MOST_SOLVER_SHARES = 12
 
+cdef enum:  # flags of a variable
+    OPEN_BELOW = 1
+    OPEN_ABOVE = 2
+
+cdef enum:  # flags of what a point can bring beside its value
+    RESIDUALS = 1  # the value is the sum of their squares
+    GRADIENT = 2
+    JACOBIAN = 4  # of the residuals
+    MARGIN_GRADIENTS = 8  # one for each margin
+
 cdef struct Strategy
 cdef struct Domain
 
@@ -27,9 +37,16 @@ ctypedef Strategy* (*Create)(Store* store, const Domain* domain, Settings* setti
 # continuous here and reach half a step beyond each end; the engine rounds them.
 cdef struct Domain:
     int64_t n
+    # The box. For an unbounded variable, it is only the stretch around the start.
     const double* lower
     const double* upper
+    # No point lies beyond these. They are the box itself or, on an open side, finite but far off.
+    const double* least
+    const double* most
+    const uint8_t* open  # NULL if every variable is bounded
+    const double* centre  # only with `open`: where an unbounded variable starts
     const uint8_t* whole
+    const uint8_t* unordered  # whole numbers that only name choices; NULL if there are none
     const int64_t* variable  # the user's index of each variable
     const double* starts  # rows to evaluate first
     int64_t start_count
@@ -38,6 +55,8 @@ cdef struct Domain:
     int64_t budget  # evaluations to expect, or MOST_COUNT
     bint limited  # the user has said how long to search, by maxfev, maxtime or patience
     bint noisy  # the user has said that the objective is random
+    int64_t details  # those that the caller can give
+    int64_t residual_count  # 0 until the first are known
     const double* best_rank  # of the best point so far; up to date in `advance`
     const Kernel* kernel
     Strategy* (*build)(Store* store, const Domain* domain, const Variant* variant) noexcept nogil
@@ -55,6 +74,13 @@ cdef struct Batch:
     double least  # of the ranks
     double* values  # as returned; +inf where the objective was not called
     double* margins  # a row per point: inequalities (met if <= 0), then equalities (met near 0)
+
+# Where a point's details go, in the order of their flags; slopes are by the domain's variables.
+# Numbers that the caller does not write stay NaN.
+cdef struct Request:
+    int64_t details  # flags; 0 if none are wanted
+    double* numbers
+    double below  # derivatives are of use only with a value below this
 
 cdef struct Progress:
     bint iteration_ended
@@ -75,6 +101,8 @@ cdef struct Findings:
     bint exhausted  # every point in the box has been evaluated
     bint thin  # the inequalities leave no interior
     bint thin_solved  # and a descent has converged along them all the same
+    int64_t runaway  # 1 plus a variable along which the values fell without end, or 0
+    int64_t doubted  # flags of the details that disagreed with the values
     bint partial  # a part of the search was made by a strategy that reports nothing
 
 cdef struct Strategy:
@@ -93,11 +121,23 @@ cdef struct Strategy:
     Progress (*advance)(Strategy* self) noexcept nogil
     # Writes member i of the result's population, and returns its rank (+inf if it has none yet).
     double (*memory)(const Strategy* self, int64_t i, double* point) noexcept nogil
-    # These two may be NULL.
+    # The rest may be NULL.
     void (*describe)(const Strategy* self, Findings* findings) noexcept nogil
     # Under noise: writes up to `room` rows that it judges best, the best first, and counts them.
     # It may be called in the middle of a round, or between rounds of a search that goes on.
     int64_t (*recommend)(Strategy* self, int64_t room, double* rows) noexcept nogil
+    # What it wants to know of point j of its one batch.
+    Request (*request)(Strategy* self, int64_t j) noexcept nogil
+    # Takes the memory for residuals. Called once, when their number is known.
+    void (*expect_residuals)(Strategy* self, Store* store) noexcept nogil
+
+
+cdef inline int64_t count_details(const Domain* domain, int64_t details) noexcept nogil:
+    """The numbers in one point's details of these kinds."""
+    cdef int64_t m = domain.residual_count, margins = domain.inequalities + domain.equalities
+    return (m if details & RESIDUALS else 0) + domain.n * (
+        (1 if details & GRADIENT else 0) + (m if details & JACOBIAN else 0)
+        + (margins if details & MARGIN_GRADIENTS else 0))
 
 
 cdef inline void read_row(const Batch* batch, int64_t n, int64_t j, double* point) noexcept nogil:

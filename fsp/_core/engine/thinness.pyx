@@ -60,7 +60,7 @@ cdef void look_for_room(Thinness* self, const Domain* domain, const double* poin
     for d in range(domain.n):
         if domain.whole[d]:
             continue
-        if domain.lower[d] < point[d] < domain.upper[d] and point[d] != self.places[d]:
+        if domain.least[d] < point[d] < domain.most[d] and point[d] != self.places[d]:
             self.places[d] = INFINITY if self.places[d] == self.places[d] else point[d]
         self.has_room &= self.places[d] == INFINITY
 

@@ -312,8 +312,8 @@ cdef Strategy* create_adaptive(
     self.slot_count = min(batch, MOST_SLOTS, max(2, 4096 // n))
     # A small budget cannot use a large population, and should not pay for its memory.
     cdef int64_t room = max(min(MOST_POINTS, MOST_NUMBERS // n, domain.budget // 32), 16, batch)
-    self.base = Strategy(
-        1, room, room, BASINS, size, propose, observe, advance, memory, describe, recommend)
+    self.base = Strategy(1, room, room, BASINS, size, propose, observe, advance, memory, describe,
+                         recommend, NULL, NULL)
     open_parts(self, store, domain, room)
     if store.failure:
         return NULL

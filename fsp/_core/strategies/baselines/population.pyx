@@ -76,8 +76,8 @@ cdef Population* create_population(
     cdef Population* self = <Population*>allocate(store, 1, size)
     if self == NULL:
         return NULL
-    self.base = Strategy(
-        1, members, members, members, batch_size, propose, observe, advance, memory, NULL, NULL)
+    self.base = Strategy(1, members, members, members, batch_size, propose, observe, advance,
+                         memory, NULL, NULL, NULL, NULL)
     self.domain, self.breed, self.members, self.iterations = domain, breed, members, iterations
     self.trial = reals(store, "trial", members * n)
     self.memory = reals(store, "memory", members * n)

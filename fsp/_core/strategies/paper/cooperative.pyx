@@ -216,6 +216,7 @@ cdef void assign_subregion(
     find_subregion(whole, index, self.count, lower, upper)
     own[0] = whole[0]
     own.lower, own.upper, own.starts, own.start_count = lower, upper, starts, 0
+    own.least, own.most, own.details = lower, upper, 0
     own.seed = derive(whole.seed, index)
     if whole.budget < MOST_COUNT:
         own.budget = whole.budget // self.count + 1
@@ -258,7 +259,8 @@ cdef Strategy* create_cooperative(
     cdef int64_t i
     if store.failure:
         return NULL
-    self.base = Strategy(0, 0, 0, 0, size, propose, observe, advance, memory, describe, recommend)
+    self.base = Strategy(
+        0, 0, 0, 0, size, propose, observe, advance, memory, describe, recommend, NULL, NULL)
     self.resolution = scratch(store, domain.n)
     self.count = variant.fisherman_count or DEFAULT_FISHERMEN
     self.fishermen = <Fisherman*>allocate(store, self.count, sizeof(Fisherman))
