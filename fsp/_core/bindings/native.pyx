@@ -15,6 +15,7 @@ include "unraisable.pxi"
 include "evaluator.pxi"
 include "account.pxi"
 include "run.pxi"
+include "details.pxi"
 include "fields.pxi"
 include "solver_probe.pxi"
 

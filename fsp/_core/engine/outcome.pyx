@@ -1,7 +1,9 @@
+from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from fsp._core.engine.ledger cimport verdict
-from fsp._core.engine.status cimport CONVERGED, MAXTIME, NO_INTERIOR, status_message
+from fsp._core.engine.status cimport CONVERGED, MAXTIME, NO_INTERIOR, UNBOUNDED, status_message
+from fsp._core.engine.strategy cimport FALLS
 from fsp._core.engine.thinness cimport has_room_among_flags, looks_thin
 from fsp._core.support.scalar cimport fill
 
@@ -29,8 +31,13 @@ cdef void judge_search(
     # A target that was reached is all that the caller asked for, however thin the set.
     if CONVERGED <= status <= MAXTIME and findings.thin and not findings.thin_solved:
         status = NO_INTERIOR
+    if CONVERGED <= status <= MAXTIME and findings.runaway == FALLS:
+        status = UNBOUNDED
     outcome.status, outcome.message = status, status_message(status)
-    if status == CONVERGED and engine.domain.n == 0:
+    if status == UNBOUNDED and engine.ledger.best_value > -INFINITY:
+        outcome.message = (
+            "The objective falls without end as an unbounded variable grows, so it has no minimum.")
+    elif status == CONVERGED and engine.domain.n == 0:
         outcome.message = "Every variable is fixed by its bounds, so there was nothing to search."
     elif status == CONVERGED and findings.exhausted:
         outcome.message = "Every point in the box was evaluated."

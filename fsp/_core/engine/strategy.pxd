@@ -26,6 +26,10 @@ cdef enum:  # flags of what a point can bring beside its value
     JACOBIAN = 4  # of the residuals
     MARGIN_GRADIENTS = 8  # one for each margin
 
+cdef enum:  # kinds of runaway
+    LEVELS_OFF = 1
+    FALLS = 2
+
 cdef struct Strategy
 cdef struct Domain
 
@@ -101,7 +105,7 @@ cdef struct Findings:
     bint exhausted  # every point in the box has been evaluated
     bint thin  # the inequalities leave no interior
     bint thin_solved  # and a descent has converged along them all the same
-    int64_t runaway  # 1 plus a variable along which the values fell without end, or 0
+    int64_t runaway  # how the values go on as the best point moves out without limit, or 0
     int64_t doubted  # flags of the details that disagreed with the values
     bint partial  # a part of the search was made by a strategy that reports nothing
 
@@ -130,6 +134,10 @@ cdef struct Strategy:
     Request (*request)(Strategy* self, int64_t j) noexcept nogil
     # Takes the memory for residuals. Called once, when their number is known.
     void (*expect_residuals)(Strategy* self, Store* store) noexcept nogil
+
+
+cdef inline bint is_unordered(const Domain* domain, int64_t d) noexcept nogil:
+    return domain.unordered != NULL and domain.unordered[d]
 
 
 cdef inline int64_t count_details(const Domain* domain, int64_t details) noexcept nogil:

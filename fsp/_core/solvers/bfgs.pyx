@@ -1,11 +1,13 @@
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport (
     allocate, declare, enter, integers, keep_count, keep_integer, keep_real, leave, reals)
+from fsp._core.engine.strategy cimport GRADIENT, Request
+from fsp._core.solvers.derivatives cimport read_gradient, trusted_details
 from fsp._core.solvers.inverse_hessian cimport (
     InverseHessian, allocate_hessian, direction_length, isolate_variable, move_along, newton_step,
-    reset_hessian, room_along, stretch_direction, update_hessian)
+    reset_hessian, room_along, slope_along, stretch_direction, update_hessian)
 from fsp._core.solvers.line_search cimport (
     LineSearch, allocate_line_search, fan_length, start_line_search, step_fan, step_line_search)
 from fsp._core.solvers.noise cimport Noise, count_retry, failures_are_scattered, is_unmeasured
@@ -43,6 +45,10 @@ cdef struct BFGS:
     int64_t retries  # of the present probes or trial, for lack of a value
     int64_t measured  # the noise, since the last step
     int64_t iteration, failures, since_central
+    # Where the user gives gradients:
+    double* arrived  # with the last row
+    double* gradient  # at x or, during a line search, at its best trial
+    int64_t by_gradient  # they take the place of the probes, until one fails to come
 
 
 cdef void allocate_state(BFGS* self, Store* store, const SolverContext* context) noexcept nogil:
@@ -55,6 +61,10 @@ cdef void allocate_state(BFGS* self, Store* store, const SolverContext* context)
     self.probed_costs = reals(store, "probed_costs", 2 * context.n)
     self.queue = integers(store, "queue", 2 * context.n + 1, 0, 2 * context.n)
     self.held = integers(store, "held", context.n, 0, 1)
+    if context.shared.domain.details & GRADIENT:
+        self.arrived = reals(store, "arrived", context.n)
+        self.gradient = reals(store, "gradient", context.stride)
+        keep_integer(store, "by_gradient", &self.by_gradient, 0, 1)
     enter(store, "search", -1)
     allocate_line_search(&self.search, store, context.tuning)
     leave(store)
@@ -117,7 +127,16 @@ cdef double hold_on_bounds(BFGS* self, SolverContext* context) noexcept nogil:
     return clearance
 
 
+cdef Request request(Solver* base, const SolverContext* context, int64_t j) noexcept nogil:
+    cdef BFGS* self = <BFGS*>base
+    return Request(GRADIENT if self.by_gradient else 0, self.arrived,
+                   self.search.best_cost if self.searching else INFINITY)
+
+
 cdef bint start_probing(BFGS* self, SolverContext* context, bint with_x) noexcept nogil:
+    if self.by_gradient:
+        hold_on_bounds(self, context)
+        return choose_step(self, context)
     if not self.measured and is_unmeasured(&context.shared.noise, self.cost):
         return measure(self, context)
     cdef const Tuning* tuning = context.tuning
@@ -168,7 +187,13 @@ cdef void start_bfgs(Solver* base, SolverContext* context, const Start* start) n
     self.wide_reach, self.gain = SIDE * start.radius, 0
     self.central, self.can_learn = True, False
     self.iteration = self.failures = self.since_central = self.measured = 0
-    start_probing(self, context, True)
+    self.by_gradient = trusted_details(context.shared) & GRADIENT != 0
+    if not self.by_gradient:
+        start_probing(self, context, True)
+        return
+    copy(context.rows, self.x, context.n)
+    self.wide_reach, self.searching, self.central, self.arrived[0] = 0, False, False, NAN
+    context.count, context.repeats = 1, True
 
 
 cdef void rescale(BFGS* self, int64_t j, double factor) noexcept nogil:
@@ -180,6 +205,9 @@ cdef void rescale(BFGS* self, int64_t j, double factor) noexcept nogil:
 
 cdef bint read_slope(BFGS* self, const SolverContext* context, int64_t j) noexcept nogil:
     """False if a probe found no value."""
+    if self.by_gradient:
+        self.slopes[j] = slope_along(&self.hessian, j, self.gradient)
+        return True
     cdef double a = self.offsets[2 * j], b = self.offsets[2 * j + 1], curvature
     cdef double rise_a = (self.probed_costs[2 * j] - self.cost) / a
     cdef double rise_b = (self.probed_costs[2 * j + 1] - self.cost) / b
@@ -214,7 +242,7 @@ cdef void learn_from_step(BFGS* self, SolverContext* context) noexcept nogil:
         growth = context.kernel.dot(self.local_step, self.local_step, context.stride) / (
             context.kernel.dot(self.local_step, self.slopes, context.stride)
             - context.kernel.dot(self.local_step, self.old_slopes, context.stride))
-        if growth > 1:
+        if growth > 1 or (growth > 0 and self.by_gradient and self.iteration == 1):
             growth = sqrt(min(growth, context.tuning.most_growth))
             for j in range(context.n):
                 if not self.held[j]:
@@ -226,7 +254,8 @@ cdef void learn_from_step(BFGS* self, SolverContext* context) noexcept nogil:
 
 cdef inline int64_t fan_size(const SolverContext* context) noexcept nogil:
     """How many steps to try at once, or 0 to try them in turn."""
-    if context.shared.batch < context.tuning.least_fan:
+    if context.shared.batch < context.tuning.least_fan or trusted_details(
+            context.shared) & GRADIENT:
         return 0
     return min(context.shared.batch, <int64_t>context.tuning.most_fan)
 
@@ -234,6 +263,8 @@ cdef inline int64_t fan_size(const SolverContext* context) noexcept nogil:
 cdef void send_trial(BFGS* self, SolverContext* context) noexcept nogil:
     cdef int64_t j, fan = fan_size(context)
     context.count = max(fan, 1)
+    if self.by_gradient:
+        self.arrived[0] = NAN
     for j in range(context.count):
         context.kernel.add_scaled(row_of(context, j), self.x, fan_length(&self.search, j, fan)
                                   if fan else self.search.trial, self.step, context.stride)
@@ -258,8 +289,20 @@ cdef bint suspects_noise(const BFGS* self, const SolverContext* context) noexcep
         and self.gain > context.tuning.suspect_gain * resolution(context.shared, self.cost))
 
 
+cdef bint forget_curvature(BFGS* self, SolverContext* context) noexcept nogil:
+    """With exact slopes, only the inverse Hessian can be at fault."""
+    self.failures += 1
+    if self.failures >= context.tuning.most_failures:
+        return False
+    reset_hessian(&self.hessian, context, SIDE / sqrt(context.shared.spread))
+    self.can_learn = False
+    return choose_step(self, context)
+
+
 cdef bint retry(BFGS* self, SolverContext* context) noexcept nogil:
     """After a step that got nowhere: better slopes, until those fail too."""
+    if self.by_gradient:
+        return forget_curvature(self, context)
     cdef bint suspects = suspects_noise(self, context)
     self.failures += 1 if self.central and self.wide_reach == 0 and not suspects else 0
     narrow(self, context.tuning, context.tuning.failed_narrowing)
@@ -298,7 +341,8 @@ cdef bint choose_step(BFGS* self, SolverContext* context) noexcept nogil:
                                  1e-50 * (self.first_cost - self.cost))
     if not (-0.5 * slope > negligible and longest > 2e-16 * magnitude(self.x, context.n)):
         self.gain = 0
-        return ((not self.central or self.wide_reach > 0 or suspects_noise(self, context))
+        return (not self.by_gradient
+                and (not self.central or self.wide_reach > 0 or suspects_noise(self, context))
                 and retry(self, context))
     self.gain = -0.5 * slope
     self.searching, self.retries = True, 0
@@ -309,7 +353,7 @@ cdef bint choose_step(BFGS* self, SolverContext* context) noexcept nogil:
 
 
 cdef bint is_hopeless(const BFGS* self, const SolverContext* context) noexcept nogil:
-    """Whether it gains too slowly to room_along the best, or to gain anything at all."""
+    """Whether it gains too slowly to reach the best, or to gain anything at all."""
     cdef const Tuning* tuning = context.tuning
     cdef int64_t window = <int64_t>clip(
         tuning.progress_window + tuning.progress_window_per_variable * context.n, 1, RECENT - 1)
@@ -342,8 +386,8 @@ cdef bint take_step(BFGS* self, SolverContext* context) noexcept nogil:
     if is_hopeless(self, context):
         return False
     self.since_central += 1
-    self.central = (self.since_central >= tuning.central_period + tuning.central_period_per_variable
-                    * context.n)
+    self.central = not self.by_gradient and self.since_central >= (
+        tuning.central_period + tuning.central_period_per_variable * context.n)
     # Wide first probes smooth the slopes, which then say nothing of the local curvature.
     self.can_learn = self.wide_reach < tuning.learning_radius
     narrow(self, tuning, tuning.narrowing)
@@ -359,9 +403,30 @@ cdef inline bint may_retry(const BFGS* self, const SolverContext* context) noexc
         &context.shared.noise, context.tuning)
 
 
+cdef bint take_gradient(BFGS* self, SolverContext* context) noexcept nogil:
+    """Of the first row. Without one, this descent goes on by differences."""
+    cdef const Scaling* scaling = scaling_of(context)
+    context.kernel.clip_rows(context.rows, scaling.lower, scaling.upper, context.n, 1)
+    self.by_gradient = context.repeats = read_gradient(
+        context, self.arrived, context.rows, self.gradient)
+    return self.by_gradient
+
+
+cdef bint meets_wolfe(BFGS* self, SolverContext* context) noexcept nogil:
+    """Whether the trial is the best so far, and its slope has levelled enough to stop there."""
+    if not (self.by_gradient and context.costs[0] < self.search.best_cost
+            and take_gradient(self, context)):
+        return False
+    return fabs(context.kernel.dot(self.gradient, self.step, context.stride)) <= (
+        -context.tuning.wolfe_share * self.search.slope)
+
+
 cdef bint step_search(BFGS* self, SolverContext* context) noexcept nogil:
     cdef double noise = resolution(context.shared, self.cost)
     cdef int64_t fan = fan_size(context)
+    if meets_wolfe(self, context):
+        self.search.best, self.search.best_cost = self.search.trial, context.costs[0]
+        return take_step(self, context)
     if self.retries:
         count_retry(&context.shared.noise, context.costs[0] < INFINITY)
     if not fan and context.costs[0] == INFINITY and may_retry(self, context):
@@ -396,6 +461,9 @@ cdef bint step_bfgs(Solver* base, SolverContext* context) noexcept nogil:
         return start_probing(self, context, True)
     if self.searching:
         return step_search(self, context)
+    if self.by_gradient:
+        self.cost, self.central = context.costs[0], not take_gradient(self, context)
+        return is_value(self.cost) and start_probing(self, context, False)
     for j in range(min(context.count, self.queued - self.probes_done)):
         probe = self.queue[self.probes_done]
         self.probes_done += 1
@@ -416,6 +484,6 @@ cdef bint step_bfgs(Solver* base, SolverContext* context) noexcept nogil:
 cdef Solver* create_bfgs(Store* store, SolverContext* context) noexcept nogil:
     cdef BFGS* self = <BFGS*>allocate(store, 1, sizeof(BFGS))
     if self != NULL:
-        self.base = Solver(start_bfgs, step_bfgs)
+        self.base = Solver(start_bfgs, step_bfgs, request)
         allocate_state(self, store, context)
     return <Solver*>self

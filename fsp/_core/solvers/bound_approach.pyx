@@ -5,10 +5,11 @@ from fsp._core.engine.store cimport allocate, integers, keep_integer, reals
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.scaling cimport VERBATIM
 from fsp._core.solvers.solver cimport Start, resolution, row_of, set_inset
-from fsp._core.support.scalar cimport copy
+from fsp._core.support.scalar cimport copy, half_side
 
 
 cdef const double CLOSER = 1e-3
+cdef const double ADRIFT = 1e-6
 cdef const double FADING = 0.1  # of the last fall; a slope gives CLOSER, and a logarithm gives 1
 
 cdef struct Approach:  # of one variable; as doubles, to be one array in the store
@@ -24,7 +25,7 @@ cdef struct BoundApproach:
 
 
 cdef inline double bound_of(const Domain* domain, int64_t side) noexcept nogil:
-    return domain.upper[side // 2] if side % 2 else domain.lower[side // 2]
+    return domain.most[side // 2] if side % 2 else domain.least[side // 2]
 
 
 cdef inline bint is_at_inset(
@@ -34,10 +35,19 @@ cdef inline bint is_at_inset(
     return inset > 0 and fabs(x[side // 2] - bound) <= 1.001 * inset + 2e-16 * fabs(bound)
 
 
+cdef inline bint is_adrift(const SharedState* shared, const double* x, int64_t side) noexcept nogil:
+    """Whether x lies a hair off a bound that it may be on. Rough values cannot pull it back."""
+    cdef const Domain* domain = shared.domain
+    cdef int64_t d = side // 2
+    return shared.noise.rough and shared.insets[side] == 0 and not domain.whole[d] and (
+        0 < fabs(x[d] - bound_of(domain, side))
+        < ADRIFT * half_side(domain.lower[d], domain.upper[d]))
+
+
 cdef bint has_reached_inset(const SharedState* shared, const double* x) noexcept nogil:
     cdef int64_t side
     for side in range(2 * shared.domain.n):
-        if is_at_inset(shared, x, side):
+        if is_at_inset(shared, x, side) or is_adrift(shared, x, side):
             return True
     return False
 
@@ -71,6 +81,8 @@ cdef void start_bound_approach(
                 move_closer(self, context, side, Approach(gap, start.cost, -1, 0))
             else:  # the user's start was on it
                 set_inset(shared, side, 0)
+        elif is_adrift(shared, self.x, side):
+            self.landing[side // 2], self.lands = bound_of(shared.domain, side), True
 
 
 cdef bint step_bound_approach(Solver* base, SolverContext* context) noexcept nogil:
@@ -104,7 +116,7 @@ cdef Solver* create_bound_approach(Store* store, SolverContext* context) noexcep
     cdef BoundApproach* self = <BoundApproach*>allocate(store, 1, sizeof(BoundApproach))
     if self == NULL:
         return NULL
-    self.base = Solver(start_bound_approach, step_bound_approach)
+    self.base = Solver(start_bound_approach, step_bound_approach, NULL)
     self.x, self.landing = reals(store, "x", context.n), reals(store, "landing", context.n)
     self.sides = integers(store, "sides", context.room, 0, 2 * context.n - 1)
     self.approaches = <Approach*>reals(store, "approaches", 4 * context.room)

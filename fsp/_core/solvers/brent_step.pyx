@@ -3,6 +3,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
 from fsp._core.engine.store cimport allocate, integers, keep_integer, keep_real, reals, unset_reals
+from fsp._core.engine.strategy cimport is_unordered
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, snap
 from fsp._core.solvers.solver cimport Start, is_value, resolution, row_of, scaling_of
 from fsp._core.support.rng cimport below, uniform
@@ -121,6 +122,8 @@ cdef double widest_gap(const BrentStep* self, SolverContext* context, int64_t d)
                              else context.tuning.smooth_pieces, 0.5 * self.depth)
     cdef double place = NAN, widest = max(SIDE / pieces, 1.5 * scaling.unit[d])
     cdef int64_t i
+    if is_unordered(context.shared.domain, d):  # its neighbours say nothing of a choice
+        widest = 1.5 * scaling.unit[d]
     for i in range(self.counts[d] - 1):
         if t[i + 1] - t[i] > widest:
             widest = t[i + 1] - t[i]
@@ -135,10 +138,17 @@ cdef double next_place(BrentStep* self, SolverContext* context, int64_t d) noexc
     cdef int64_t count = self.counts[d]
     if count >= self.depth:
         return NAN
-    if t[0] > snap(scaling, d, scaling.lower[d]):
-        return snap(scaling, d, scaling.lower[d])
-    if t[count - 1] < snap(scaling, d, scaling.upper[d]):
-        return snap(scaling, d, scaling.upper[d])
+    # On an open side, the line grows for as long as its best point is near the end.
+    cdef double reach = max(0.5 * fabs(self.x[d]), 1.0)
+    cdef double first = max(min(scaling.near_lower[d], self.x[d] - reach), scaling.lower[d])
+    cdef double last = min(max(scaling.near_upper[d], self.x[d] + reach), scaling.upper[d])
+    if t[0] > snap(scaling, d, first) and (t[0] > scaling.near_lower[d] or t[0] == self.x[d]
+                                           or first == scaling.lower[d]):
+        return snap(scaling, d, first)
+    if t[count - 1] < snap(scaling, d, last) and (
+            t[count - 1] < scaling.near_upper[d] or t[count - 1] == self.x[d]
+            or last == scaling.upper[d]):
+        return snap(scaling, d, last)
     if count < 2:
         return NAN
     cdef Profile profile = best_parabola(self, context, d)
@@ -226,6 +236,6 @@ cdef bint step_brent_step(Solver* base, SolverContext* context) noexcept nogil:
 cdef Solver* create_brent_step(Store* store, SolverContext* context) noexcept nogil:
     cdef BrentStep* self = <BrentStep*>allocate(store, 1, sizeof(BrentStep))
     if self != NULL:
-        self.base = Solver(start_brent_step, step_brent_step)
+        self.base = Solver(start_brent_step, step_brent_step, NULL)
         allocate_state(self, store, context)
     return <Solver*>self

@@ -5,19 +5,54 @@ from fsp._core.engine.store cimport (
     allocate, allocate_unset, declare, keep_count, keep_integer, keep_real, reals, scratch,
     unset_reals, unset_scratch)
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude
-from fsp._core.solvers.solver cimport is_value, judge_best, row_of, scaling_of
+from fsp._core.solvers.solver cimport Start, is_value, judge_best, row_of, scaling_of
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport next_bits
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
 from fsp._core.support.sorting cimport sort_by_cost
-from fsp._core.support.triangles cimport solve_transposed
 from fsp._kernel.table cimport LANES, Kernel
 
 
-cdef void open_cmaes(
-    CMAES* self, Store* store, const SolverContext* context, int64_t room,
-) noexcept nogil:
-    cdef int64_t stride = context.stride, rows = room // 2 + 4  # the kernel works in fours
+cdef enum:
+    MOST_DENSE = 128  # variables; above it, only the diagonal is learnt
+    REMEMBERED = 64
+
+cdef struct Rates:  # all follow from the size of the population
+    int64_t population
+    double mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, weight_sum
+    double chi_n  # the expected length of a standard normal vector
+
+cdef struct CMAES:
+    Solver base
+    bint dense
+    int64_t room  # for points
+    int64_t pairs  # of points, on opposite sides of the mean
+    Rates rates
+    double* weights  # by rank
+    double* mean
+    double sigma
+    double* covariance  # its upper triangle if dense, else its diagonal
+    double* factor  # factor.T @ factor is the covariance as it was `unfactored` generations ago
+    double* p_sigma
+    double* p_c
+    double* z  # standard normal; a row for each pair
+    double* y  # z @ factor
+    double[REMEMBERED] recent_bests  # a ring, by generation
+    # Sums over the current spell of generations, and the level that the next spell has to beat:
+    double medians, scatters, level
+    int64_t generation, idle_spells, unfactored
+    # Scratch:
+    double* drawn
+    double* point_weights
+    double* pair_weights
+    double* shift
+    int64_t* order
+    int64_t* spare
+
+
+cdef void allocate_state(CMAES* self, Store* store, const SolverContext* context) noexcept nogil:
+    # The kernel works in fours.
+    cdef int64_t stride = context.stride, room = context.room, rows = room // 2 + 4
     self.dense, self.room = context.n <= MOST_DENSE, room
     self.covariance = reals(store, "covariance", (stride if self.dense else 1) * stride)
     self.factor = reals(store, "factor", (context.n if self.dense else 1) * stride)
@@ -32,7 +67,7 @@ cdef void open_cmaes(
     self.shift = scratch(store, stride)
     self.order = <int64_t*>allocate_unset(store, room, sizeof(int64_t))
     self.spare = <int64_t*>allocate_unset(store, room, sizeof(int64_t))
-    self.pairs, self.widening = 2, 1
+    self.pairs = 2
     if not store.naming:
         return
     declare(store, "recent_bests", self.recent_bests, REMEMBERED, False, 0, 0)
@@ -118,26 +153,6 @@ cdef void sample_generation(CMAES* self, SolverContext* context) noexcept nogil:
             scaling.lower, scaling.upper, pairs, stride)
 
 
-cdef void inject_point(CMAES* self, SolverContext* context, const double* x) noexcept nogil:
-    cdef const Scaling* scaling = scaling_of(context)
-    cdef int64_t d, j, n = context.n, stride = context.stride
-    for d in range(n):
-        self.shift[d] = (clip(x[d], scaling.lower[d], scaling.upper[d]) - self.mean[d]) / self.sigma
-    solve_transposed(context.kernel, self.factor, self.shift, n, stride)
-    cdef double length = sqrt(context.kernel.dot(self.shift, self.shift, stride))
-    if not 0 < length < INFINITY:
-        fill(self.shift, 0, stride)
-        return
-    cdef double share = min(1.0, (sqrt(<double>n) + 2.0 * n / (n + 2)) / length)
-    for d in range(n):
-        self.z[d] = share * self.shift[d]
-    context.kernel.times_upper(self.y, self.z, self.factor, 1, n, stride)
-    for j in range(2):
-        context.kernel.fold_into_box(
-            row_of(context, j * self.pairs), self.mean, (1 - 2 * j) * self.sigma, self.y,
-            scaling.lower, scaling.upper, 1, stride)
-
-
 cdef void start_cmaes(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
     cdef CMAES* self = <CMAES*>base
     cdef const Scaling* scaling = scaling_of(context)
@@ -151,7 +166,7 @@ cdef void start_cmaes(Solver* base, SolverContext* context, const Start* start) 
     fill(self.y, 0, (self.pairs + 4) * context.stride)
     fill(self.covariance, 0, (context.stride if self.dense else 1) * context.stride)
     for d in range(context.n):
-        side = scaling.upper[d] - scaling.lower[d]
+        side = min(scaling.near_upper[d] - scaling.near_lower[d], 4.0)
         variance(self, context, d)[0] = side * side
     self.medians, self.scatters, self.level = 0, 0, INFINITY
     self.generation = self.idle_spells = 0
@@ -282,7 +297,6 @@ cdef bint step_cmaes(Solver* base, SolverContext* context) noexcept nogil:
     judge_best(context, self.mean, context.costs[self.order[self.pairs // 2]])
     if context.costs[self.order[0]] == context.costs[self.order[3 * self.pairs // 2]]:
         self.sigma *= context.tuning.plateau_growth
-    self.sigma *= self.widening
     if not limit_variances(self, context):
         return False
     self.unfactored += 1
@@ -296,6 +310,6 @@ cdef bint step_cmaes(Solver* base, SolverContext* context) noexcept nogil:
 cdef Solver* create_cmaes(Store* store, SolverContext* context) noexcept nogil:
     cdef CMAES* self = <CMAES*>allocate(store, 1, sizeof(CMAES))
     if self != NULL:
-        self.base = Solver(start_cmaes, step_cmaes)
-        open_cmaes(self, store, context, context.room)
+        self.base = Solver(start_cmaes, step_cmaes, NULL)
+        allocate_state(self, store, context)
     return <Solver*>self

@@ -59,7 +59,7 @@ cdef bint suits_integer_search(const SharedState* shared) noexcept nogil:
 
 
 cdef inline bint is_inside(const SolverContext* context, int64_t d, double place) noexcept nogil:
-    return context.shared.domain.lower[d] < place < context.shared.domain.upper[d]
+    return context.shared.domain.least[d] < place < context.shared.domain.most[d]
 
 
 cdef bint send_probes(IntegerSearch* self, SolverContext* context) noexcept nogil:
@@ -194,8 +194,8 @@ cdef double predict_violation(
             total += margin / self.sizes[k] + context.tuning.violation_toll
     for i in range(self.count):
         d = self.variables[i]
-        total += max(0.0, domain.lower[d] + 0.5 - (self.x[d] + offset[i]),
-                     self.x[d] + offset[i] - (domain.upper[d] - 0.5))
+        total += max(0.0, domain.least[d] + 0.5 - (self.x[d] + offset[i]),
+                     self.x[d] + offset[i] - (domain.most[d] - 0.5))
     return total
 
 
@@ -326,7 +326,7 @@ cdef Solver* create_integer_search(Store* store, SolverContext* context) noexcep
         variables[count] = d
         count += context.shared.domain.whole[d]
     cdef int64_t stride = padded(count) + padded(m)
-    self.base = Solver(start_integer_search, step_integer_search)
+    self.base = Solver(start_integer_search, step_integer_search, NULL)
     self.count, self.variables, self.width = count, variables, padded(m)
     self.x, self.levels = reals(store, "x", context.n), reals(store, "levels", m + 1)
     self.probed = reals(store, "probed", 2 * count * (m + 1))

@@ -143,7 +143,7 @@ cdef Solver* create_interior_search(Store* store, SolverContext* context) noexce
     cdef int64_t m = context.shared.domain.inequalities
     if self == NULL:
         return NULL
-    self.base = Solver(start_interior_search, step_interior_search)
+    self.base = Solver(start_interior_search, step_interior_search, NULL)
     open_linearization(&self.linear, store, context)
     allocate_qp(&self.qp, store, context.kernel, context.n, m + context.n)
     self.qp.dependence = 1e-5  # the error of the differences

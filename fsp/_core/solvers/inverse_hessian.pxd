@@ -30,6 +30,9 @@ cdef extern void reset_hessian(
     InverseHessian* self, const SolverContext* context, double length,
 ) noexcept nogil
 cdef extern double direction_length(const InverseHessian* self, int64_t j) noexcept nogil
+cdef extern double slope_along(
+    const InverseHessian* self, int64_t j, const double* gradient,
+) noexcept nogil
 cdef extern void stretch_direction(InverseHessian* self, int64_t j, double factor) noexcept nogil
 # out = x + offset * direction j
 cdef extern void move_along(

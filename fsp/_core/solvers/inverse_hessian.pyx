@@ -43,6 +43,14 @@ cdef double direction_length(const InverseHessian* self, int64_t j) noexcept nog
     return self.directions[j]
 
 
+cdef double slope_along(
+    const InverseHessian* self, int64_t j, const double* gradient,
+) noexcept nogil:
+    if self.dense:
+        return self.kernel.dot(direction(self, j), gradient, self.stride)
+    return self.directions[j] * gradient[j]
+
+
 cdef void stretch_direction(InverseHessian* self, int64_t j, double factor) noexcept nogil:
     cdef int64_t d
     cdef double* row = direction(self, j)

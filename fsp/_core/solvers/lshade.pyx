@@ -3,10 +3,11 @@ from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.engine.store cimport (
     allocate, allocate_unset, declare, keep_count, keep_integer, unset_reals, unset_scratch)
+from fsp._core.solvers.draws cimport Reach, draw_point, draw_reach
 from fsp._core.solvers.scaling cimport Scaling
 from fsp._core.solvers.solver cimport Start, is_value, row_of, scaling_of
-from fsp._core.support.rng cimport below, next_bits, uniform
-from fsp._core.support.scalar cimport between, clip, copy, fill
+from fsp._core.support.rng cimport below, next_bits
+from fsp._core.support.scalar cimport clip, copy, fill
 from fsp._core.support.sorting cimport sort_by_cost
 
 
@@ -57,15 +58,14 @@ cdef void allocate_state(LSHADE* self, Store* store, const SolverContext* contex
 cdef void start_lshade(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
     cdef LSHADE* self = <LSHADE*>base
     cdef const Scaling* scaling = scaling_of(context)
-    cdef int64_t j, d
+    cdef Reach reach = draw_reach(context, scaling)
+    cdef int64_t j
     context.count = self.size = self.first_size = max(FEWEST, min(start.size, self.room))
     self.allowed, self.spent, self.archived, self.updates = start.budget, 0, 0, 0
     fill(self.M_F, 0.5, H)
     fill(self.M_CR, context.tuning.first_crossover, H)
     for j in range(self.size):
-        for d in range(context.n):
-            row_of(context, j)[d] = between(
-                scaling.lower[d], scaling.upper[d], uniform(&context.stream))
+        draw_point(context, scaling, &reach, row_of(context, j))
 
 
 cdef void make_trial(LSHADE* self, SolverContext* context, int64_t j) noexcept nogil:
@@ -158,6 +158,6 @@ cdef bint step_lshade(Solver* base, SolverContext* context) noexcept nogil:
 cdef Solver* create_lshade(Store* store, SolverContext* context) noexcept nogil:
     cdef LSHADE* self = <LSHADE*>allocate(store, 1, sizeof(LSHADE))
     if self != NULL:
-        self.base = Solver(start_lshade, step_lshade)
+        self.base = Solver(start_lshade, step_lshade, NULL)
         allocate_state(self, store, context)
     return <Solver*>self

@@ -28,7 +28,6 @@ cdef struct QuadraticModel:
     double* centre
     double* whitening
     double wanted_points
-    double cone_share  # of the misfit, for errors that grow no faster than the quadratic
     double constant
     double* gradient
     double* hessian  # both triangles

@@ -139,7 +139,7 @@ cdef double solve_weights(
             t = products[j]
             row[j] = vague * (1 + t + q * squares[j]) + t * t * (1 + t * (misfit + t * quartic))
         row[i] += 1e-14 * row[i] + nugget + q * q * (
-            tuning.scatter_share * misfit * (q + self.cone_share) + self.inflations[i])
+            tuning.scatter_share * misfit * (q + tuning.cone_share) + self.inflations[i])
     if not self.kernel.cholesky(self.factor, self.covariance, count, wide):
         return INFINITY
     fill(weights, 0, wide)

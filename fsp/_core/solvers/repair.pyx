@@ -182,7 +182,7 @@ cdef Solver* create_repair(Store* store, SolverContext* context) noexcept nogil:
     cdef int64_t m = context.shared.domain.inequalities
     if self == NULL:
         return NULL
-    self.base = Solver(start_repair, step_repair)
+    self.base = Solver(start_repair, step_repair, NULL)
     open_linearization(&self.linear, store, context)
     allocate_qp(&self.qp, store, context.kernel, context.n, m)
     self.x, self.weights = reals(store, "x", context.stride), scratch(store, context.n)

@@ -235,7 +235,7 @@ cdef Solver* create_noise_meter(Store* store, SolverContext* context) noexcept n
     cdef NoiseMeter* self = <NoiseMeter*>allocate(store, 1, sizeof(NoiseMeter))
     if self == NULL:
         return NULL
-    self.base = Solver(start_noise_meter, step_noise_meter)
+    self.base = Solver(start_noise_meter, step_noise_meter, NULL)
     self.x, self.direction = reals(store, "x", context.n), reals(store, "direction", context.n)
     keep_real(store, "value", &self.value)
     keep_real(store, "spacing", &self.spacing)
@@ -308,7 +308,7 @@ cdef Solver* create_resolution_meter(Store* store, SolverContext* context) noexc
     cdef ResolutionMeter* self = <ResolutionMeter*>allocate(store, 1, sizeof(ResolutionMeter))
     if self == NULL:
         return NULL
-    self.base = Solver(start_resolution_meter, step_resolution_meter)
+    self.base = Solver(start_resolution_meter, step_resolution_meter, NULL)
     self.x, self.steps = reals(store, "x", context.n), reals(store, "steps", context.n)
     self.variable_of_row = integers(store, "variable_of_row", context.room, 0, context.n - 1)
     return <Solver*>self

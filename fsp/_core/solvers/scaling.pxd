@@ -1,5 +1,8 @@
-# BrentStep for a solver to work in. Every side is between 2 and 4 long in them, so nothing
+# Coordinates for a solver to work in. Every side is between 2 and 4 long in them, so nothing
 # overflows and no variable dominates.
+#
+# An unbounded variable is scaled by the stretch around its start. The logarithmic kinds warp it by
+# asinh, which covers both signs and all decades.
 from libc.math cimport rint
 from libc.stdint cimport int64_t
 
@@ -23,6 +26,8 @@ cdef struct Scaling:
     # Rows, padded with zeros:
     double* lower  # these two keep off the bounds by their insets: see solver.pxd
     double* upper
+    double* near_lower  # the same, but for an unbounded variable the stretch that is looked over
+    double* near_upper
     double* unit  # the length of one step of an integer variable, else 0
     double* scale
     double* edges  # the bounds themselves: a lower and an upper for each variable
@@ -30,6 +35,9 @@ cdef struct Scaling:
     int64_t* logarithmic  # the logarithmic variables: x = sign * (exp(scale * z) - offset)
     double* sign  # 0 for the others
     double* offset
+    int64_t warped_count
+    int64_t* warped  # the unbounded variables under logarithms: x = offset * sinh(scale * z)
+    bint is_boundless  # some unbounded variable is linear, so its coordinate may be huge
 
 cdef extern bint spans_decades(const Domain* domain, const Tuning* tuning) noexcept nogil
 cdef extern bint has_zero_bound(const Domain* domain, const Tuning* tuning) noexcept nogil
@@ -40,6 +48,8 @@ cdef extern void create_scaling(
 ) noexcept nogil
 # Clips z to the scaled box. The rounding of a logarithm may still put x just outside the bounds.
 cdef extern void to_user(const Scaling* self, const double* z, double* x) noexcept nogil
+cdef extern double scale_one(const Scaling* self, int64_t d, double x) noexcept nogil
+cdef extern double user_slope(const Scaling* self, int64_t d, double z) noexcept nogil  # dx / dz
 cdef extern void from_user(const Scaling* self, const double* x, double* z) noexcept nogil
 cdef extern void from_user_unclipped(const Scaling* self, const double* x, double* z) noexcept nogil
 # Keeps at most `gap` off a bound, in the user's units. Sides count as in `edges`, but the user's.

@@ -1,8 +1,17 @@
 from libc.math cimport INFINITY, fabs
 
 from fsp._core.engine.store cimport allocate, reals, scratch
+from fsp._core.solvers.hyperbolic cimport asinh, sinh
 from fsp._core.support.scalar cimport exp, from_bits, half_side, log, to_bits
 from fsp._kernel.table cimport padded
+
+
+cdef inline bint is_open(const Domain* domain, int64_t d) noexcept nogil:
+    return domain.open != NULL and domain.open[d] != 0
+
+
+cdef inline bint is_warped(const Domain* domain, int64_t d) noexcept nogil:
+    return is_open(domain, d) and not domain.whole[d]
 
 
 cdef inline bint is_logarithmic(
@@ -12,13 +21,14 @@ cdef inline bint is_logarithmic(
     cdef double near = min(fabs(domain.lower[d]), fabs(domain.upper[d]))
     cdef double far = max(fabs(domain.lower[d]), fabs(domain.upper[d]))
     return ((domain.lower[d] >= 0 or domain.upper[d] <= 0) and not domain.whole[d]
+            and not is_open(domain, d)
             and near <= tuning.decades_ratio * far and 1e-280 < far < 1e300)
 
 
 cdef bint spans_decades(const Domain* domain, const Tuning* tuning) noexcept nogil:
     cdef int64_t d
     for d in range(domain.n):
-        if is_logarithmic(domain, tuning, d):
+        if is_logarithmic(domain, tuning, d) or is_warped(domain, d):
             return True
     return False
 
@@ -26,7 +36,8 @@ cdef bint spans_decades(const Domain* domain, const Tuning* tuning) noexcept nog
 cdef bint has_zero_bound(const Domain* domain, const Tuning* tuning) noexcept nogil:
     cdef int64_t d
     for d in range(domain.n):
-        if is_logarithmic(domain, tuning, d) and (domain.lower[d] == 0 or domain.upper[d] == 0):
+        if is_warped(domain, d) or (is_logarithmic(domain, tuning, d)
+                                    and (domain.lower[d] == 0 or domain.upper[d] == 0)):
             return True
     return False
 
@@ -61,6 +72,37 @@ cdef void take_logarithm(
     self.logarithmic_count += 1
 
 
+cdef void warp(
+    Scaling* self, const Domain* domain, const Tuning* tuning, int64_t d, int kind,
+) noexcept nogil:
+    self.offset[d] = self.scale[d] * (tuning.deep_warp_depth if kind == DEEP else tuning.warp_depth)
+    self.scale[d] = tuning.deep_warp_rate if kind == DEEP else tuning.warp_rate
+    self.warped[self.warped_count] = d
+    self.warped_count += 1
+
+
+cdef void open_sides(
+    Scaling* self, const Domain* domain, const Tuning* tuning, int64_t d, int kind,
+) noexcept nogil:
+    """For an unbounded variable. A side that it does have keeps its inset."""
+    cdef double half = half_side(domain.lower[d], domain.upper[d]), reach = 0
+    cdef double inset = 0 if kind == VERBATIM or domain.whole[d] else 2 * tuning.inset * half
+    if (kind == LOGARITHMIC or kind == DEEP) and is_warped(domain, d):
+        warp(self, domain, tuning, d, kind)
+        reach = min(tuning.scanned_reach * half, 1e300)
+    else:
+        self.is_boundless = True
+    self.edges[2 * d] = scale_one(self, d, domain.least[d])
+    self.edges[2 * d + 1] = scale_one(self, d, domain.most[d])
+    self.lower[d] = scale_one(self, d, domain.least[d] + inset)
+    self.upper[d] = scale_one(self, d, domain.most[d] - inset)
+    if reach:  # a hair more, as for logarithms
+        self.edges[2 * d] -= 1e-15 * fabs(self.edges[2 * d])
+        self.edges[2 * d + 1] += 1e-15 * fabs(self.edges[2 * d + 1])
+    self.near_lower[d] = max(scale_one(self, d, domain.lower[d] - reach), self.lower[d])
+    self.near_upper[d] = min(scale_one(self, d, domain.upper[d] + reach), self.upper[d])
+
+
 cdef void create_scaling(
     Scaling* self, Store* store, const Domain* domain, const Tuning* tuning, int kind,
 ) noexcept nogil:
@@ -71,6 +113,10 @@ cdef void create_scaling(
     self.lower, self.upper = reals(store, "lower", stride), reals(store, "upper", stride)
     self.unit, self.scale = scratch(store, stride), scratch(store, stride)
     self.edges = scratch(store, 2 * domain.n)
+    self.near_lower, self.near_upper = self.lower, self.upper
+    if domain.open != NULL:
+        self.near_lower, self.near_upper = scratch(store, stride), scratch(store, stride)
+        self.warped = <int64_t*>allocate(store, domain.n, sizeof(int64_t))
     if takes_logarithms:
         self.sign, self.offset = scratch(store, domain.n), scratch(store, domain.n)
         self.logarithmic = <int64_t*>allocate(store, domain.n, sizeof(int64_t))
@@ -88,12 +134,26 @@ cdef void create_scaling(
         if kind != VERBATIM and not domain.whole[d]:
             inset = tuning.inset * (self.upper[d] - self.lower[d])
             self.lower[d], self.upper[d] = self.lower[d] + inset, self.upper[d] - inset
+        self.near_lower[d], self.near_upper[d] = self.lower[d], self.upper[d]
+        if is_open(domain, d):
+            open_sides(self, domain, tuning, d, kind)
 
 
-cdef inline double scale_one(const Scaling* self, int64_t d, double x) noexcept nogil:
+cdef double scale_one(const Scaling* self, int64_t d, double x) noexcept nogil:
     if self.logarithmic_count and self.sign[d]:
         x = log(fabs(x) + self.offset[d])
+    elif self.warped_count and self.offset[d]:
+        x = asinh(x / self.offset[d])
     return x / self.scale[d]
+
+
+cdef double user_slope(const Scaling* self, int64_t d, double z) noexcept nogil:
+    cdef double scale = self.scale[d]
+    if self.logarithmic_count and self.sign[d]:
+        return scale * self.sign[d] * exp(scale * z)
+    if self.warped_count and self.offset[d]:
+        return scale * self.offset[d] * 0.5 * (exp(scale * z) + exp(-scale * z))
+    return scale
 
 
 cdef void narrow_inset(
@@ -101,7 +161,7 @@ cdef void narrow_inset(
 ) noexcept nogil:
     cdef int64_t d = side // 2
     cdef double place = scale_one(
-        self, d, domain.upper[d] - gap if side % 2 else domain.lower[d] + gap)
+        self, d, domain.most[d] - gap if side % 2 else domain.least[d] + gap)
     if side % 2 != is_reversed(self, d):
         self.upper[d] = clip(place if gap else INFINITY, self.upper[d], self.edges[2 * d + 1])
     else:
@@ -120,6 +180,9 @@ cdef void to_user(const Scaling* self, const double* z, double* x) noexcept nogi
     for i in range(self.logarithmic_count):
         d = self.logarithmic[i]
         x[d] = self.sign[d] * (exp(x[d]) - self.offset[d])
+    for i in range(self.warped_count):
+        d = self.warped[i]
+        x[d] = self.offset[d] * sinh(x[d])
 
 
 cdef void from_user_unclipped(const Scaling* self, const double* x, double* z) noexcept nogil:

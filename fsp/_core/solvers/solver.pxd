@@ -15,7 +15,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
 from fsp._core.engine.store cimport Store
-from fsp._core.engine.strategy cimport Domain
+from fsp._core.engine.strategy cimport Domain, Request
 from fsp._core.solvers.archive cimport Archive
 from fsp._core.solvers.noise cimport Noise, deviation_at, is_unmeasured
 from fsp._core.solvers.quadratic_model cimport QuadraticModel
@@ -62,6 +62,8 @@ cdef struct SharedState:
     # The last that a descent found violated had no gradient, as flags have none.
     int64_t flat_margins
     int64_t repairs, failed_repairs
+    int64_t doubted_details  # flags of those that disagreed with the values
+    int64_t runaway  # as in Findings
 
 # One solver's view. Solvers that take turns share a context; those that run side by side do not.
 cdef struct SolverContext:
@@ -108,6 +110,8 @@ cdef struct Start:
 cdef struct Solver:
     void (*start)(Solver* self, SolverContext* context, const Start* start) noexcept nogil
     bint (*step)(Solver* self, SolverContext* context) noexcept nogil
+    # The details that it wants with row j, which must then be evaluated afresh. May be NULL.
+    Request (*request)(Solver* self, const SolverContext* context, int64_t j) noexcept nogil
 
 # Takes all the solver's memory, and declares its state. The caller checks the store.
 ctypedef Solver* (*CreateSolver)(Store* store, SolverContext* context) noexcept nogil

@@ -4,6 +4,7 @@ from fsp._core.engine.ledger cimport infeasible_rank
 from fsp._core.engine.store cimport (
     MOST_COUNT, allocate, enter, integers, keep_count, keep_integer, keep_real, keep_stream, leave,
     reals, unset_integers, unset_reals)
+from fsp._core.engine.strategy cimport FALLS, OPEN_ABOVE, OPEN_BELOW
 from fsp._core.solvers.archive cimport open_archive
 from fsp._core.solvers.noise cimport open_noise
 from fsp._core.solvers.quadratic_model cimport count_points, open_model
@@ -23,7 +24,8 @@ cdef void open_scalings(SharedState* shared, Store* store) noexcept nogil:
     cdef const Tuning* tuning = &shared.tuning
     cdef int kind
     shared.has_decades = tuning.use_logarithms and spans_decades(domain, tuning)
-    shared.favours_decades = shared.has_decades and names_decades(domain, tuning)
+    shared.favours_decades = shared.has_decades and (
+        domain.open != NULL or names_decades(domain, tuning))
     shared.has_zero_bound = shared.has_decades and has_zero_bound(domain, tuning)
     for kind in range(VERBATIM + 1):
         if (kind == LOGARITHMIC and not shared.has_decades) or (
@@ -43,7 +45,7 @@ cdef void open_models(SharedState* shared, Store* store) noexcept nogil:
     if domain.inequalities + domain.equalities or n > t.most_model_variables:
         return
     cdef double points = min(
-        count_points(t, n, max(t.model_points, t.rough_trust_points)), domain.budget + 4)
+        count_points(t, n, t.rough_trust_points), domain.budget + 4)
     cdef double room = min(t.archive_points * points + 2 * min(shared.batch, 256), domain.budget)
     open_archive(&shared.archive, store, n, max(<int64_t>room, n, <int64_t>points))
     open_model(&shared.model, store, domain.kernel, n, <int64_t>points, shared.archive.room)
@@ -75,6 +77,10 @@ cdef void open_shared_state(
         keep_integer(store, "flat_margins", &shared.flat_margins, 0, 1)
         keep_count(store, "repairs", &shared.repairs)
         keep_count(store, "failed_repairs", &shared.failed_repairs)
+    if domain.details:
+        keep_integer(store, "doubted_details", &shared.doubted_details, 0, domain.details)
+    if domain.open != NULL:
+        keep_integer(store, "runaway", &shared.runaway, 0, FALLS)
     keep_real(store, "best_rank", &shared.best_rank)
     keep_real(store, "spread", &shared.spread)
     keep_real(store, "measuring_cost", &shared.measuring_cost)
@@ -92,7 +98,10 @@ cdef void open_shared_state(
             continue
         shared.insets[2 * d] = shared.insets[2 * d + 1] = (
             2 * shared.tuning.inset * half_side(domain.lower[d], domain.upper[d]))
-        if fabs(shared.scalings[LINEAR].lower[d]) < MOST_COORDINATE:
+        if domain.open != NULL:
+            shared.insets[2 * d] *= not domain.open[d] & OPEN_BELOW
+            shared.insets[2 * d + 1] *= not domain.open[d] & OPEN_ABOVE
+        if fabs(shared.scalings[LINEAR].near_lower[d]) < MOST_COORDINATE:
             shared.continuous[shared.continuous_count] = d
             shared.continuous_count += 1
 

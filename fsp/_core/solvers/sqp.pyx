@@ -1,9 +1,11 @@
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 
-from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE, WORST_FEASIBLE, violation
+from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE, WORST_FEASIBLE, admits, violation
 from fsp._core.engine.store cimport (
     allocate, integers, keep_count, keep_integer, keep_real, reals, scratch)
+from fsp._core.engine.strategy cimport GRADIENT, MARGIN_GRADIENTS, Request, count_details
+from fsp._core.solvers.derivatives cimport clear_details, read_gradient, trusted_details
 from fsp._core.solvers.inverse_hessian cimport (
     InverseHessian, allocate_hessian, reset_hessian, update_hessian)
 from fsp._core.solvers.noise cimport (
@@ -51,11 +53,16 @@ cdef struct SQP:
     int64_t retries  # of the present probes, for lack of a value
     int64_t measured  # the noise, since the last step
     int64_t iteration, corrections, setbacks
+    double* arrived  # the user's gradients at the last trial, or at x; NULL if there are none
 
 
 cdef bint suits_sqp(const SolverContext* context) noexcept nogil:
     return (context.n <= MOST_SQP_VARIABLES and context.tuning.use_sqp
             and 0 < context.margin_count * context.stride <= MOST_GRADIENT_NUMBERS)
+
+
+cdef inline int64_t offered_details(const SolverContext* context) noexcept nogil:
+    return context.shared.domain.details & (GRADIENT | MARGIN_GRADIENTS)
 
 
 cdef void allocate_state(SQP* self, Store* store, const SolverContext* context) noexcept nogil:
@@ -71,6 +78,9 @@ cdef void allocate_state(SQP* self, Store* store, const SolverContext* context) 
     self.weights, self.second_order_correction = (
         reals(store, "weights", m), reals(store, "bends", m))
     self.lengths, self.spare = scratch(store, m + context.n), scratch(store, 2 * context.stride)
+    if offered_details(context):
+        self.arrived = reals(
+            store, "arrived", count_details(context.shared.domain, offered_details(context)))
     keep_real(store, "daring", &self.step_fraction)
     keep_real(store, "gain", &self.gain)
     keep_real(store, "last_gain", &self.last_gain)
@@ -102,6 +112,38 @@ cdef inline double probe_length(
                context.shared.noise.quanta[d])
 
 
+cdef inline bint is_at_x(const SQP* self, const SolverContext* context) noexcept nogil:
+    """Whether the first row is x, or would become it."""
+    return self.trying or (self.probes_done == 0 and self.queue[0] == context.n)
+
+
+cdef Request request(Solver* base, const SolverContext* context, int64_t j) noexcept nogil:
+    cdef SQP* self = <SQP*>base
+    cdef bint wants = j == 0 and is_at_x(self, context) and (
+        trusted_details(context.shared) & offered_details(context))
+    return Request(offered_details(context) if wants else 0, self.arrived, INFINITY)
+
+
+cdef void ask_for_gradients(SQP* self, SolverContext* context) noexcept nogil:
+    cdef Request wanted = request(&self.base, context, 0)
+    clear_details(context.shared.domain, wanted)
+    context.repeats = wanted.details != 0
+
+
+cdef bint take_gradients(SQP* self, const SolverContext* context) noexcept nogil:
+    """Those that came with x. True if they leave nothing to probe."""
+    cdef int64_t k, m = context.margin_count, trusted = trusted_details(context.shared)
+    cdef const double* margins = self.arrived + (context.n if offered_details(context) & GRADIENT
+                                                 else 0)
+    cdef bint complete = trusted & MARGIN_GRADIENTS and not isnan(margins[0])
+    for k in range(m if complete else 0):
+        complete &= read_gradient(context, margins + k * context.n, self.x, gradient(self, k))
+    if trusted & GRADIENT and read_gradient(context, self.arrived, self.x, gradient(self, m)):
+        return complete
+    # Outside the inequalities the objective has no value, and so no slope to probe.
+    return complete and not admits(self.levels, context.shared.domain.inequalities)
+
+
 cdef bint send_probes(SQP* self, SolverContext* context) noexcept nogil:
     cdef int64_t j, d
     cdef double length
@@ -115,6 +157,8 @@ cdef bint send_probes(SQP* self, SolverContext* context) noexcept nogil:
             if self.x[d] + length > scaling_of(context).upper[d]:
                 length = -length
             row_of(context, j)[d] += length
+    if context.count:
+        ask_for_gradients(self, context)
     return context.count > 0
 
 
@@ -132,6 +176,8 @@ cdef bint start_probing(SQP* self, SolverContext* context, bint with_x) noexcept
     for i in range(shared.continuous_count):
         self.queue[with_x + i] = shared.continuous[i]
     self.probes_done = self.retries = 0
+    if with_x and trusted_details(shared) & MARGIN_GRADIENTS:
+        self.queued = 1  # its gradients may spare the probes
     return send_probes(self, context)
 
 
@@ -272,6 +318,7 @@ cdef bint open_bounds(SQP* self, SolverContext* context, bint is_cramped) noexce
 cdef bint send_trial(SQP* self, SolverContext* context) noexcept nogil:
     self.trying, context.count, context.takes_repairs = True, 1, True
     context.kernel.add_scaled(context.rows, self.x, 1, self.step, context.stride)
+    ask_for_gradients(self, context)
     return True
 
 
@@ -391,10 +438,9 @@ cdef bint judge_trial(SQP* self, SolverContext* context) noexcept nogil:
         if not self.restoring:
             self.last_gain = gained
         self.iteration += 1
-        start_probing(self, context, False)
-        return (not self.finishing
-                and self.iteration < tuning.sqp_iterations + tuning.sqp_iterations_per_variable
-                * context.n)
+        return not self.finishing and self.iteration < (
+            tuning.sqp_iterations + tuning.sqp_iterations_per_variable * context.n
+        ) and find_gradients(self, context)
     pose_normals(self, context)
     cdef double corrections = tuning.equality_corrections if inequalities < m else 0
     if outside:
@@ -464,18 +510,7 @@ cdef bint has_flat_violations(const SQP* self, SolverContext* context) noexcept 
     return violated > 0 and sloping == 0
 
 
-cdef bint step_sqp(Solver* base, SolverContext* context) noexcept nogil:
-    cdef SQP* self = <SQP*>base
-    cdef int64_t j
-    if context.waits:
-        context.waits = self.can_learn = False
-        return start_probing(self, context, True)
-    if self.trying:
-        return judge_trial(self, context)
-    for j in range(min(context.count, self.queued - self.probes_done)):
-        read_probe(self, context, j)
-    if send_probes(self, context) or retry_failed_probes(self, context):
-        return True
+cdef bint use_gradients(SQP* self, SolverContext* context) noexcept nogil:
     self.restoring = (self.restoring and misses_equalities(self, context)) or not shortfall(
         self, context, self.levels, context.shared.domain.inequalities) <= 0
     if self.restoring:
@@ -490,10 +525,34 @@ cdef bint step_sqp(Solver* base, SolverContext* context) noexcept nogil:
     return choose_step(self, context)
 
 
+cdef bint find_gradients(SQP* self, SolverContext* context) noexcept nogil:
+    if take_gradients(self, context):
+        return use_gradients(self, context)
+    return start_probing(self, context, False)
+
+
+cdef bint step_sqp(Solver* base, SolverContext* context) noexcept nogil:
+    cdef SQP* self = <SQP*>base
+    cdef int64_t j
+    if context.waits:
+        context.waits = self.can_learn = False
+        return start_probing(self, context, True)
+    if self.trying:
+        return judge_trial(self, context)
+    for j in range(min(context.count, self.queued - self.probes_done)):
+        read_probe(self, context, j)
+    if self.queued == 1 and self.queue[0] == context.n:
+        return find_gradients(self, context)
+    if send_probes(self, context) or retry_failed_probes(self, context):
+        return True
+    take_gradients(self, context)
+    return use_gradients(self, context)
+
+
 cdef Solver* create_sqp(Store* store, SolverContext* context) noexcept nogil:
     cdef SQP* self = <SQP*>allocate(store, 1, sizeof(SQP))
     if self != NULL:
-        self.base = Solver(start_sqp, step_sqp)
+        self.base = Solver(start_sqp, step_sqp, request)
         allocate_state(self, store, context)
         context.multipliers, context.iterate = self.multipliers, self.x
     return <Solver*>self

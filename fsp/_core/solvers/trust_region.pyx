@@ -210,7 +210,6 @@ cdef bint fit(TrustRegion* self, SolverContext* context) noexcept nogil:
     shared.model.wanted_points = count_points(
         context.tuning, context.n, context.tuning.rough_trust_points if shared.noise.rough
         else context.tuning.trust_points)
-    shared.model.cone_share = context.tuning.trust_cone_share
     return fit_model(&shared.model, &self.hyper, &shared.archive, scaling_of(context),
                      context.tuning)
 
@@ -338,7 +337,7 @@ cdef Solver* create_trust_region(Store* store, SolverContext* context) noexcept 
     cdef int64_t stride = context.stride
     if self == NULL:
         return NULL
-    self.base = Solver(start_trust_region, step_trust_region)
+    self.base = Solver(start_trust_region, step_trust_region, NULL)
     self.x = reals(store, "x", stride)
     self.metric = unset_reals(store, "metric", context.n * stride)
     self.z, self.spread = scratch(store, stride + 2 * LANES), scratch(store, stride)

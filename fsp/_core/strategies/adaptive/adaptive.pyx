@@ -8,15 +8,18 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.ledger cimport WORST_FEASIBLE, admits
 from fsp._core.engine.settings cimport whole_setting
-from fsp._core.engine.status cimport CONVERGED, RUNNING
+from fsp._core.engine.status cimport CONVERGED, RUNNING, UNBOUNDED
 from fsp._core.engine.store cimport (
-    MOST_COUNT, allocate, declare, enter, keep_count, keep_integer, leave)
-from fsp._core.engine.strategy cimport MOST_SOLVER_SHARES, Batch, Findings, Progress, SolverShare
+    MEMORY_LIMIT, MOST_COUNT, allocate, declare, enter, keep_count, keep_integer, leave)
+from fsp._core.engine.strategy cimport (
+    FALLS, MOST_SOLVER_SHARES, Batch, Findings, Progress, Request, SolverShare)
 from fsp._core.solvers.archive cimport add_to_archive
+from fsp._core.solvers.levenberg_marquardt cimport give_room_for_residuals, room_for_residuals
 from fsp._core.solvers.noise cimport deviation_at
+from fsp._core.solvers.runaway cimport remoteness
 from fsp._core.solvers.scaling cimport LINEAR
 from fsp._core.solvers.solver cimport (
-    SharedState, SolverContext, Start, is_value, open_context, open_shared_state)
+    SharedState, Solver, SolverContext, Start, is_value, open_context, open_shared_state)
 from fsp._core.strategies.adaptive.basins cimport BASINS, Basins, allocate_basins, remember_basin
 from fsp._core.strategies.adaptive.episodes cimport (
     begin_episode, end_episode, is_resolution_worth_measuring, is_time_to_polish, start_next_solver,
@@ -28,18 +31,20 @@ from fsp._core.strategies.adaptive.round cimport (
 from fsp._core.strategies.adaptive.sampler cimport start_hops
 from fsp._core.strategies.adaptive.scheduler cimport OPENING, has_stopped_paying
 from fsp._core.strategies.adaptive.slot cimport (
-    IDLE, MOST_SOLVERS, NOISE_METER, SAMPLER, Slot, offering_context, start_solver, step_solver,
-    waiting_context)
+    IDLE, LEVENBERG_MARQUARDT, MOST_SOLVERS, NOISE_METER, SAMPLER, Slot, offering_context,
+    start_solver, step_solver, waiting_context)
 from fsp._core.strategies.adaptive.tuning cimport Tuning, load_tuning
 from fsp._core.strategies.adaptive.upkeep cimport Upkeep, advance_upkeep, open_upkeep
 from fsp._core.support.rng cimport derive, next_bits
 from fsp._core.support.scalar cimport copy
+from fsp._core.support.triangles cimport largest_entry
 
 
 cdef enum:
     MOST_SLOTS = 12
     MOST_POINTS = 2048  # from a solver at once, unless the batch size needs more
     MOST_NUMBERS = 1 << 18  # likewise
+    MOST_SPARE_BYTES = 1 << 27  # for the Jacobians of several slots
     # Solvers that ask only for known points would never fill a round. Each such row or empty step
     # adds 1 to a debt, and each new point pays off some. Over the limit, new points are drawn.
     MOST_DEBT = 4000
@@ -218,6 +223,8 @@ cdef Progress advance(Strategy* base) noexcept nogil:
     plan_round(self)
     if self.round.count == 0 or has_stopped_paying(&self.portfolio.scheduler, self.episode_ended):
         progress.status = CONVERGED
+    if self.shared.runaway == FALLS:
+        progress.status = UNBOUNDED
     return progress
 
 
@@ -225,6 +232,16 @@ cdef double memory(const Strategy* base, int64_t i, double* point) noexcept nogi
     cdef const Basins* basins = &(<const Adaptive*>base).basins
     copy(point, basins.points + i * basins.domain.n, basins.domain.n)
     return basins.ranks[i]
+
+
+cdef bint has_fallen_too_far(const Adaptive* self) noexcept nogil:
+    """Along a valley or an equality, rounding stops a fall long before the variable's limit."""
+    cdef const SharedState* shared = &self.shared
+    cdef const Domain* domain = shared.domain
+    cdef double distance = remoteness(shared, shared.best)
+    if not (distance > 1e6 and shared.best_rank < -1e6 * shared.spread):
+        return False
+    return largest_entry(shared.best, domain.n) > (1e9 if domain.equalities else 1e20)
 
 
 cdef void describe(const Strategy* base, Findings* findings) noexcept nogil:
@@ -243,6 +260,8 @@ cdef void describe(const Strategy* base, Findings* findings) noexcept nogil:
     for d in range(shared.domain.n if findings.resolution != NULL else 0):
         findings.resolution[d] = shared.noise.quanta[d] * shared.scalings[LINEAR].scale[d]
     findings.exhausted = self.round.count == 0
+    findings.runaway = FALLS if has_fallen_too_far(self) else shared.runaway
+    findings.doubted = shared.doubted_details
     findings.thin = shared.has_thin
     findings.thin_solved = self.portfolio.clean_descents > 0 and (
         shared.failed_repairs <= shared.tuning.most_failed_repairs * shared.repairs)
@@ -251,6 +270,41 @@ cdef void describe(const Strategy* base, Findings* findings) noexcept nogil:
 cdef int64_t recommend(Strategy* base, int64_t room, double* rows) noexcept nogil:
     cdef Adaptive* self = <Adaptive*>base
     return recommend_points(&self.portfolio, &self.slots[0], room, rows)
+
+
+cdef Request request(Strategy* base, int64_t j) noexcept nogil:
+    cdef Adaptive* self = <Adaptive*>base
+    cdef Slot* slot
+    cdef Solver* solver
+    cdef int64_t k, row
+    for k in range(self.slot_count):
+        slot = &self.slots[k]
+        solver = slot.solvers[slot.solver]
+        if solver == NULL or solver.request == NULL or slot.repairing:
+            continue
+        for row in range(slot.context.answered,
+                         min(slot.context.answered + slot.context.taken, slot.context.room)):
+            if slot.context.sources[row] == j:
+                return solver.request(solver, &slot.context, row)
+    return Request(0, NULL, 0)
+
+
+cdef void make_room_for_residuals(Strategy* base, Store* store) noexcept nogil:
+    """Slots for which there is no room descend by BFGS."""
+    cdef Adaptive* self = <Adaptive*>base
+    cdef Slot* slot
+    cdef int64_t k
+    for k in range(self.slot_count):
+        slot = &self.slots[k]
+        if slot.solvers[LEVENBERG_MARQUARDT] == NULL or room_for_residuals(&slot.context) > (
+                MOST_SPARE_BYTES / (k + 1) if k else MEMORY_LIMIT - store.total - (1 << 20)):
+            return
+        enter(store, "boat", k)
+        enter(store, solver_type(LEVENBERG_MARQUARDT, False).scope, -1)
+        give_room_for_residuals(slot.solvers[LEVENBERG_MARQUARDT], store, &slot.context)
+        leave(store)
+        leave(store)
+        slot.fits_residuals = not store.failure
 
 
 cdef void open_slots(Adaptive* self, Store* store, int64_t room) noexcept nogil:
@@ -313,7 +367,7 @@ cdef Strategy* create_adaptive(
     # A small budget cannot use a large population, and should not pay for its memory.
     cdef int64_t room = max(min(MOST_POINTS, MOST_NUMBERS // n, domain.budget // 32), 16, batch)
     self.base = Strategy(1, room, room, BASINS, size, propose, observe, advance, memory, describe,
-                         recommend, NULL, NULL)
+                         recommend, request, make_room_for_residuals)
     open_parts(self, store, domain, room)
     if store.failure:
         return NULL

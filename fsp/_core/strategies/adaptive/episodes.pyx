@@ -3,22 +3,23 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcmp
 
 from fsp._core.engine.store cimport MOST_COUNT
-from fsp._core.engine.strategy cimport Domain
+from fsp._core.engine.strategy cimport GRADIENT, MARGIN_GRADIENTS, Domain
+from fsp._core.solvers.derivatives cimport trusted_details
+from fsp._core.solvers.levenberg_marquardt cimport suits_levenberg_marquardt
 from fsp._core.solvers.noise cimport Noise
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, VERBATIM
 from fsp._core.solvers.solver cimport SolverContext, Start, is_blind, is_value, repairs_are_hopeless
 from fsp._core.solvers.sqp cimport suits_sqp
-from fsp._core.strategies.adaptive.portfolio cimport (
-    EpisodeKind, episodes_use_models, models_pay, solver_type, start_trust_region_at)
+from fsp._core.strategies.adaptive.portfolio cimport EpisodeKind, models_pay, solver_type
 from fsp._core.strategies.adaptive.scheduler cimport (
     GUESS, MULTISTART, OPENING, assign_episode, choose_scaling, remaining, settle_episode)
 from fsp._core.strategies.adaptive.slot cimport (
-    BRENT_STEP, DESCENT, IDLE, INTERIOR_SEARCH, SAMPLER, SURROGATE_CMA_ES, TRUST_REGION, add_repair,
-    add_solver, declare_slot, reset_rows, start_solver)
+    BRENT_STEP, DESCENT, GRADIENT_CHECK, IDLE, INTERIOR_SEARCH, LEVENBERG_MARQUARDT, SAMPLER,
+    TRUST_REGION, add_repair, add_solver, declare_slot, reset_rows, start_solver)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.strategies.visited cimport record_visit
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport copy
+from fsp._core.support.scalar cimport clip, copy
 
 
 cdef inline void stock(Slot* slot, Store* store, int64_t number) noexcept nogil:
@@ -40,7 +41,10 @@ cdef void stock_slot(
             stock(slot, store, portfolio.kinds[kind].solver)
     if portfolio.shared.archive.room:
         stock(slot, store, TRUST_REGION)
-        stock(slot, store, SURROGATE_CMA_ES)
+    if suits_levenberg_marquardt(&slot.context):
+        stock(slot, store, LEVENBERG_MARQUARDT)
+    if portfolio.shared.domain.details & (GRADIENT | MARGIN_GRADIENTS):
+        stock(slot, store, GRADIENT_CHECK)
     if slot.has_sqp and portfolio.shared.domain.inequalities:
         stock(slot, store, INTERIOR_SEARCH)
         add_repair(slot, store)
@@ -54,8 +58,8 @@ cdef bint is_resolution_worth_measuring(const SharedState* shared) noexcept nogi
 cdef void begin_episode(Portfolio* portfolio, Slot* slot) noexcept nogil:
     cdef SolverContext* context = &slot.context
     cdef const SharedState* shared = portfolio.shared
-    slot.kind = assign_episode(&portfolio.scheduler, episodes_use_models(portfolio))
-    slot.spent, slot.rank_before = 0, shared.best_rank
+    slot.kind = assign_episode(&portfolio.scheduler)
+    slot.spent, slot.doubts_before, slot.rank_before = 0, -1, shared.best_rank
     context.best_cost = context.best_rank = context.judged_cost = INFINITY
     context.has_best = False
     reset_rows(context)
@@ -78,7 +82,11 @@ cdef inline bint has_descent(const SharedState* shared) noexcept nogil:
 cdef inline void descend(Slot* slot, double radius) noexcept nogil:
     if slot.context.scaling_kind == VERBATIM:
         slot.context.scaling_kind = LINEAR
-    start_solver(slot, DESCENT, Start(slot.context.best, slot.context.best_cost, radius, 0, 0))
+    cdef const Tuning* t = slot.context.tuning
+    cdef int64_t solver = DESCENT
+    if slot.fits_residuals and slot.solver != LEVENBERG_MARQUARDT:
+        solver, radius = LEVENBERG_MARQUARDT, clip(radius, t.least_fit_radius, t.fit_radius)
+    start_solver(slot, solver, Start(slot.context.best, slot.context.best_cost, radius, 0, 0))
 
 
 cdef inline double reserve(const SharedState* shared) noexcept nogil:
@@ -120,6 +128,9 @@ cdef bint prefers_trust_region(const Portfolio* portfolio, Slot* slot) noexcept 
     cdef int64_t n = shared.domain.n
     if not (models_pay(portfolio) and is_value(slot.context.best_cost)):
         return False
+    if slot.fits_residuals or trusted_details(shared) & GRADIENT:
+        return (shared.noise.coarse and slot.kind != OPENING
+                and uniform(&slot.context.stream) < t.informed_trust_share)
     if shared.noise.coarse:
         return (shared.noise.random or slot.kind == OPENING
                 or uniform(&slot.context.stream) < t.rough_trust_share)
@@ -135,8 +146,9 @@ cdef void start_model_descent(Portfolio* portfolio, Slot* slot) noexcept nogil:
     cdef double radius = t.trust_radius * first_radius(portfolio, slot) / t.wide_radius
     if not shared.noise.coarse and shared.batch == 1 and shared.domain.budget > t.tight_budget * n:
         budget = <int64_t>(t.opening_trust_budget * n)
-    start_trust_region_at(
-        slot, slot.context.best, slot.context.best_cost, max(radius, t.least_trust_radius), budget)
+    start_solver(slot, TRUST_REGION, Start(
+        slot.context.best, slot.context.best_cost, max(radius, t.least_trust_radius),
+        <int64_t>(t.trust_design * n), budget))
 
 
 cdef bint follow_sample(Portfolio* portfolio, Slot* slot, bint can_descend) noexcept nogil:
@@ -149,7 +161,7 @@ cdef bint follow_sample(Portfolio* portfolio, Slot* slot, bint can_descend) noex
     if slot.kind == OPENING:
         context.scaling_kind = (DEEP if shared.favours_depth else LOGARITHMIC
                                 if shared.favours_decades else LINEAR)
-        by_axes |= shared.separable
+        by_axes |= shared.separable > 0 and not slot.fits_residuals
     record_visit(&portfolio.visited, context.best, &context.stream)
     if by_axes and is_value(context.best_cost) and t.brent_step_weight:
         start_solver(slot, BRENT_STEP, Start(context.best, 0, 0, 0, <int64_t>samples))
@@ -179,11 +191,49 @@ cdef bint follow_repaired_descent(Portfolio* portfolio, Slot* slot) noexcept nog
     return True
 
 
+cdef bint is_on_bound(const SolverContext* context) noexcept nogil:
+    cdef const Domain* domain = context.shared.domain
+    cdef int64_t i, d
+    for i in range(context.shared.continuous_count):
+        d = context.shared.continuous[i]
+        if context.best[d] == domain.least[d] or context.best[d] == domain.most[d]:
+            return True
+    return False
+
+
+cdef bint check_derivatives(Slot* slot) noexcept nogil:
+    if not (trusted_details(slot.context.shared) & (GRADIENT | MARGIN_GRADIENTS)
+            and has_descent(slot.context.shared) and is_value(slot.context.best_cost)):
+        return False
+    if slot.context.scaling_kind == VERBATIM:
+        slot.context.scaling_kind = LINEAR
+    start_solver(slot, GRADIENT_CHECK, Start(slot.context.best, 0, 0, 0, 0))
+    return True
+
+
+cdef bint follow_descent(Portfolio* portfolio, Slot* slot) noexcept nogil:
+    """A wrong gradient can end a descent anywhere, so one that leads has it checked there."""
+    cdef const SolverContext* context = &slot.context
+    if slot.repairs_rows:
+        return is_value(context.best_rank) and follow_repaired_descent(portfolio, slot)
+    if not context.best_rank < slot.rank_before - context.tuning.same_fit * fabs(context.best_rank):
+        return False
+    if slot.solver == LEVENBERG_MARQUARDT and portfolio.shared.noise.coarse and not (
+            portfolio.shared.noise.random):
+        descend(slot, context.tuning.polish_radius)
+        return True
+    slot.doubts_before = portfolio.shared.doubted_details
+    return check_derivatives(slot)
+
+
 cdef bint deserves_polish(const Portfolio* portfolio, const Slot* slot) noexcept nogil:
     cdef const Noise* noise = &portfolio.shared.noise
     if slot.has_sqp:
         return True
-    if noise.random or (noise.coarse and slot.solver == TRUST_REGION):  # BFGS would do no better
+    if noise.random:
+        return False
+    # BFGS would do no better than the trust region, except where bounds cramp that.
+    if noise.coarse and slot.solver == TRUST_REGION and not is_on_bound(&slot.context):
         return False
     return (slot.context.best_rank < slot.rank_before
             or remaining(&portfolio.scheduler) <= reserve(portfolio.shared))
@@ -201,11 +251,16 @@ cdef bint start_next_solver(Portfolio* portfolio, Slot* slot) noexcept nogil:
         return True
     if slot.solver == INTERIOR_SEARCH:
         slot.repairs_rows = slot.repair != NULL and portfolio.shared.has_thin
-    if slot.solver == SAMPLER or slot.solver == INTERIOR_SEARCH:
+    if slot.solver == SAMPLER and not portfolio.checked and check_derivatives(slot):
+        portfolio.checked = True
+        return True
+    if slot.solver == GRADIENT_CHECK and slot.doubts_before >= 0:
+        if slot.doubts_before == portfolio.shared.doubted_details:
+            return False
+    elif slot.solver == SAMPLER or slot.solver == INTERIOR_SEARCH or slot.solver == GRADIENT_CHECK:
         return follow_sample(portfolio, slot, can_descend)
-    if slot.solver == DESCENT:
-        return (slot.repairs_rows and is_value(slot.context.best_rank)
-                and follow_repaired_descent(portfolio, slot))
+    if slot.solver == DESCENT or slot.solver == LEVENBERG_MARQUARDT:
+        return follow_descent(portfolio, slot)
     if can_descend and deserves_polish(portfolio, slot):
         descend(slot, slot.context.tuning.polish_radius)
         return True

@@ -29,6 +29,7 @@ cdef struct Portfolio:
     double restart_population  # in the last restart of CMA-ES
     int64_t interior_searches
     int64_t clean_descents  # along thin inequalities, with every point repaired
+    int64_t checked  # the user's derivatives, before the first descent
     double* judged  # the best of the finished episodes' judgements
     double judged_cost
     double* place  # scratch
@@ -37,11 +38,6 @@ cdef extern void open_portfolio(Portfolio* self, Store* store, SharedState* shar
 cdef extern SolverType solver_type(int64_t number, bint constrained) noexcept nogil
 # Whether quadratic models, at up to a millisecond for each evaluation, are worth their time now.
 cdef extern bint models_pay(const Portfolio* self) noexcept nogil
-# Whether the episodes after the opening should use them.
-cdef extern bint episodes_use_models(const Portfolio* self) noexcept nogil
-cdef extern void start_trust_region_at(
-    Slot* slot, const double* x, double cost, double radius, int64_t budget,
-) noexcept nogil
 # For `Strategy.recommend`: the solvers' judgements, and then the best draw.
 cdef extern int64_t recommend_points(
     Portfolio* self, Slot* slot, int64_t room, double* rows,

@@ -2,27 +2,31 @@
 from libc.math cimport INFINITY, sqrt
 
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
-from fsp._core.engine.store cimport MOST_COUNT, keep_count, keep_real, reals, scratch
+from fsp._core.engine.store cimport MOST_COUNT, keep_count, keep_integer, keep_real, reals, scratch
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.bfgs cimport create_bfgs
 from fsp._core.solvers.bound_approach cimport create_bound_approach
 from fsp._core.solvers.brent_step cimport create_brent_step
 from fsp._core.solvers.cmaes cimport create_cmaes, default_population
+from fsp._core.solvers.draws cimport Reach, draw_place, draw_reach
+from fsp._core.solvers.gradient_check cimport create_gradient_check
 from fsp._core.solvers.integer_search cimport create_integer_search, suits_integer_search
 from fsp._core.solvers.interior cimport create_interior_search
+from fsp._core.solvers.levenberg_marquardt cimport create_levenberg_marquardt
 from fsp._core.solvers.lshade cimport create_lshade
 from fsp._core.solvers.roughness cimport create_noise_meter, create_resolution_meter
-from fsp._core.solvers.solver cimport SolverContext, Start
+from fsp._core.solvers.runaway cimport create_runaway
+from fsp._core.solvers.scaling cimport Scaling, from_user, to_user
+from fsp._core.solvers.solver cimport SolverContext, Start, scaling_of
 from fsp._core.solvers.sqp cimport create_sqp
-from fsp._core.solvers.surrogate_cmaes cimport create_surrogate_cmaes
 from fsp._core.solvers.trust_region cimport create_trust_region
 from fsp._core.strategies.adaptive.sampler cimport (
     create_sampler, start_from_guess, start_hops, start_neighbour, start_opening)
 from fsp._core.strategies.adaptive.scheduler cimport open_scheduler, remaining
 from fsp._core.strategies.adaptive.slot cimport (
-    BOUND_APPROACH, BRENT_STEP, CMA_ES, DESCENT, IDLE, INTEGER_SEARCH, INTERIOR_SEARCH, L_SHADE,
-    MOST_SOLVERS, NOISE_METER, RESOLUTION_METER, SAMPLER, SURROGATE_CMA_ES, TRUST_REGION,
-    start_solver)
+    BOUND_APPROACH, BRENT_STEP, CMA_ES, DESCENT, GRADIENT_CHECK, IDLE, INTEGER_SEARCH,
+    INTERIOR_SEARCH, L_SHADE, LEVENBERG_MARQUARDT, MOST_SOLVERS, NOISE_METER, RESOLUTION_METER,
+    RUNAWAY, SAMPLER, TRUST_REGION, start_solver)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.strategies.visited cimport find_unexplored, open_visited, record_visit
 from fsp._core.support.rng cimport uniform
@@ -40,13 +44,16 @@ cdef SolverType solver_type(int64_t number, bint constrained) noexcept nogil:
     types[CMA_ES] = SolverType("CMA-ES", "shaped", create_cmaes)
     types[L_SHADE] = SolverType("L-SHADE", "differences", create_lshade)
     types[TRUST_REGION] = SolverType("trust region", "trust_region", create_trust_region)
-    types[SURROGATE_CMA_ES] = SolverType("surrogate CMA-ES", "surrogate", create_surrogate_cmaes)
+    types[LEVENBERG_MARQUARDT] = SolverType(
+        "Levenberg-Marquardt", "least_squares", create_levenberg_marquardt)
     types[INTEGER_SEARCH] = SolverType("integer search", "integers", create_integer_search)
     types[INTERIOR_SEARCH] = SolverType("interior search", "interior", create_interior_search)
     types[NOISE_METER] = SolverType("measuring noise", "noise", create_noise_meter)
     types[RESOLUTION_METER] = SolverType(
         "measuring resolution", "resolution", create_resolution_meter)
     types[BOUND_APPROACH] = SolverType("approaching bounds", "bounds", create_bound_approach)
+    types[RUNAWAY] = SolverType("leaping outward", "runaway", create_runaway)
+    types[GRADIENT_CHECK] = SolverType("checking gradients", "check", create_gradient_check)
     return types[number]
 
 
@@ -60,12 +67,13 @@ cdef void list_episodes(Portfolio* self, const Tuning* t) noexcept nogil:
 
     row = add_row(self, SAMPLER, begin_multistart, t.multistart_weight, t.multistart_cost)
     row.wide_share, row.radius, row.terms.credit = t.wide_share, t.near_radius, t.multistart_credit
+    row.terms.informed = t.informed_factor
     row.terms.constrained, row.terms.noisy = t.constrained_factor, t.noisy_factor
 
     row = add_row(self, SAMPLER, begin_hop, t.hop_weight, t.hop_cost)
     row.radius, row.terms.credit = t.basin_probe_radius, t.hop_credit
     row.terms.constrained, row.terms.noisy = t.constrained_factor, t.noisy_factor
-    row.terms.neighbour_weight = t.neighbour_weight
+    row.terms.neighbour_weight, row.terms.informed = t.neighbour_weight, t.informed_hop_factor
 
     row = add_row(self, CMA_ES, begin_cmaes_restart, t.cmaes_weight, t.cmaes_cost)
     row.interruptible = True
@@ -83,11 +91,6 @@ cdef void list_episodes(Portfolio* self, const Tuning* t) noexcept nogil:
         self, INTEGER_SEARCH, begin_integer_search, t.integer_search_weight, t.integer_search_cost)
     row.terms.weight *= suits_integer_search(self.shared)
 
-    row = add_row(
-        self, TRUST_REGION, begin_trust_region, t.trust_region_weight, t.trust_region_cost)
-    row.terms.weight *= self.shared.archive.room > 0
-    row.terms.needs_models = True
-
 
 cdef EpisodeKind* add_row(
     Portfolio* self, int64_t solver, Begin begin, double weight, double cost,
@@ -95,6 +98,7 @@ cdef EpisodeKind* add_row(
     cdef EpisodeKind* row = &self.kinds[self.scheduler.kind_count]
     row.solver, row.begin, row.terms.weight, row.terms.cost = solver, begin, weight, cost
     row.terms.constrained = row.terms.separable = row.terms.noisy = row.terms.without_funnel = 1
+    row.terms.informed = 1
     self.scheduler.terms[self.scheduler.kind_count] = &row.terms
     self.scheduler.kind_count += 1
     return row
@@ -111,12 +115,6 @@ cdef bint models_pay(const Portfolio* self) noexcept nogil:
                                                  else t.rough_model_budget)
     return shared.domain.budget <= n * (t.integer_model_budget if shared.continuous_count < n
                                         else t.model_budget)
-
-
-cdef bint episodes_use_models(const Portfolio* self) noexcept nogil:
-    """Where every descent ends in the same place, they have nothing to add."""
-    return models_pay(self) and (self.scheduler.rugged > 0 or self.shared.noise.coarse > 0
-                                 or self.shared.continuous_count < self.shared.domain.n)
 
 
 cdef int64_t recommend_points(
@@ -144,6 +142,8 @@ cdef void open_portfolio(Portfolio* self, Store* store, SharedState* shared) noe
     self.place = scratch(store, shared.domain.n)
     keep_count(store, "interior_searches", &self.interior_searches)
     keep_count(store, "clean_descents", &self.clean_descents)
+    if shared.domain.details:
+        keep_integer(store, "checked", &self.checked, 0, 1)
     self.judged, self.judged_cost = reals(store, "judged", shared.domain.n), INFINITY
     keep_real(store, "judged_cost", &self.judged_cost)
     keep_real(store, "wide_knots", &self.restart_population)
@@ -175,7 +175,8 @@ cdef void begin_guess(Portfolio* self, Slot* slot) noexcept nogil:
 cdef void begin_multistart(Portfolio* self, Slot* slot) noexcept nogil:
     """A descent from the best of a small sample."""
     cdef const Tuning* t = slot.context.tuning
-    cdef double most = 1 + t.sample_per_variable * min(slot.context.n, t.most_sample_variables)
+    cdef double most = 1 + min(slot.context.n, t.most_sample_variables) * (
+        t.informed_sample_per_variable if self.scheduler.informed else t.sample_per_variable)
     start_solver(slot, SAMPLER, Start(NULL, 0, 0, <int64_t>log_uniform(slot, 1, most), 0))
 
 
@@ -195,6 +196,19 @@ cdef void begin_hop(Portfolio* self, Slot* slot) noexcept nogil:
     start_hops(slot.solvers[SAMPLER], context, size)
 
 
+cdef void draw_unbounded(SolverContext* context, double* point) noexcept nogil:
+    """The visited places say nothing beyond the box. The first row serves as scratch."""
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef Reach reach = draw_reach(context, scaling)
+    cdef int64_t i
+    if scaling.warped_count:
+        from_user(scaling, point, context.rows)
+        for i in range(scaling.warped_count):
+            context.rows[scaling.warped[i]] = draw_place(
+                context, scaling, &reach, scaling.warped[i])
+        to_user(scaling, context.rows, point)
+
+
 cdef void begin_cmaes_restart(Portfolio* self, Slot* slot) noexcept nogil:
     """Twice the population each time (IPOP; Auger and Hansen, 2005), as far as the budget goes."""
     cdef SolverContext* context = &slot.context
@@ -211,12 +225,10 @@ cdef void begin_cmaes_restart(Portfolio* self, Slot* slot) noexcept nogil:
     else:
         find_unexplored(&self.visited, self.place, &context.stream)
         record_visit(&self.visited, self.place, &context.stream)
+        draw_unbounded(context, self.place)
     if t.last_run_margin * size > affordable:
         size = affordable
     self.restart_population = clip(size, max(usual, least_population(self)), context.room)
-    if episodes_use_models(self) and t.use_surrogate:
-        slot.solver = SURROGATE_CMA_ES
-        self.restart_population = clip(size, usual, t.surrogate_population * usual)
     start_solver(slot, slot.solver,
                  Start(self.place, 0, t.cmaes_radius, <int64_t>self.restart_population, 0))
 
@@ -227,8 +239,6 @@ cdef void begin_local_cmaes(Portfolio* self, Slot* slot) noexcept nogil:
     cdef double radius = log_uniform(slot, t.most_local_radius, t.least_local_radius)
     cdef int64_t size = <int64_t>(
         default_population(slot.context.n) * log_uniform(slot, 1, t.most_local_population))
-    if episodes_use_models(self) and t.use_surrogate:
-        slot.solver = SURROGATE_CMA_ES
     start_solver(slot, slot.solver,
                  Start(self.shared.best, 0, radius, max(size, least_population(self)), 0))
 
@@ -265,18 +275,3 @@ cdef void begin_integer_search(Portfolio* self, Slot* slot) noexcept nogil:
         if domain.whole[d]:
             self.place[d] = between(domain.lower[d], domain.upper[d], uniform(&slot.context.stream))
     start_solver(slot, slot.solver, Start(self.place, 0, 0, 0, 0))
-
-
-cdef void start_trust_region_at(
-    Slot* slot, const double* x, double cost, double radius, int64_t budget,
-) noexcept nogil:
-    cdef double design = slot.context.tuning.trust_design * slot.context.n
-    start_solver(slot, TRUST_REGION, Start(x, cost, radius, <int64_t>design, budget))
-
-
-cdef void begin_trust_region(Portfolio* self, Slot* slot) noexcept nogil:
-    """From the best point, with a region wide enough to see past its basin."""
-    cdef const Tuning* t = slot.context.tuning
-    start_trust_region_at(
-        slot, self.shared.best, self.shared.best_rank,
-        log_uniform(slot, t.most_restart_radius, t.least_restart_radius), MOST_COUNT)

@@ -21,7 +21,7 @@ cdef enum:
 
 
 cdef inline double whole_count(const Domain* domain, int64_t d) noexcept nogil:
-    return max(floor(domain.upper[d]) - ceil(domain.lower[d]) + 1, 1.0)
+    return max(floor(domain.most[d]) - ceil(domain.least[d]) + 1, 1.0)
 
 
 cdef int64_t cache_room(const Round* self, int64_t width) noexcept nogil:
@@ -59,15 +59,15 @@ cdef inline void round_integers(const Domain* domain, double* point) noexcept no
     cdef int64_t d
     for d in range(domain.n):
         if domain.whole[d]:
-            point[d] = clip(rint(point[d]), ceil(domain.lower[d]), floor(domain.upper[d])) + 0.0
+            point[d] = clip(rint(point[d]), ceil(domain.least[d]), floor(domain.most[d])) + 0.0
 
 
 cdef void place_row(const SolverContext* context, int64_t j, double* point) noexcept nogil:
     cdef const Scaling* scaling = scaling_of(context)
     cdef const Domain* domain = context.shared.domain
     to_user(scaling, row_of(context, j), point)
-    if scaling.logarithmic_count:
-        context.kernel.clip_rows(point, domain.lower, domain.upper, context.n, 1)
+    if scaling.logarithmic_count or scaling.warped_count:
+        context.kernel.clip_rows(point, domain.least, domain.most, context.n, 1)
     if context.shared.continuous_count < context.n:
         round_integers(domain, point)
 
@@ -118,7 +118,7 @@ cdef void write_combination(const Round* self, int64_t number, double* point) no
     cdef int64_t d, count
     for d in range(domain.n):
         count = <int64_t>whole_count(domain, d)
-        point[d] = ceil(domain.lower[d]) + number % count
+        point[d] = ceil(domain.least[d]) + number % count
         number //= count
     round_integers(domain, point)
 
@@ -134,7 +134,8 @@ cdef bint add_new_point(Round* self, int64_t owner) noexcept nogil:
         tries += 1
         if tries <= RANDOM_TRIES or not sweeps:
             for d in range(domain.n):
-                point[d] = between(scaling.lower[d], scaling.upper[d], uniform(&self.stream))
+                point[d] = between(
+                    scaling.near_lower[d], scaling.near_upper[d], uniform(&self.stream))
             to_user(scaling, point, point)
             round_integers(domain, point)
         elif self.swept < self.combinations:

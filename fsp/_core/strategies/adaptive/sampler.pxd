@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
+from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.solver cimport Solver, SolverContext
 
 
@@ -13,7 +14,9 @@ cdef extern void start_opening(Solver* base, SolverContext* context, int64_t siz
 cdef extern void start_from_guess(Solver* base, SolverContext* context) noexcept nogil
 # Points that hop from the best: in a few variables to anywhere, or in all of them a little way.
 cdef extern void start_hops(Solver* base, SolverContext* context, int64_t size) noexcept nogil
-# One point: the best, with integer variable `number // 2` one step up or down. False at a bound.
+# Of a point, in one variable: a step up and one down for an integer, or all the other choices.
+cdef extern int64_t count_neighbours(const Domain* domain, int64_t d) noexcept nogil
+# One point: that neighbour of the best, counting through the variables. False at a bound.
 cdef extern bint start_neighbour(
     Solver* base, SolverContext* context, int64_t number,
 ) noexcept nogil

@@ -2,13 +2,14 @@ from libc.math cimport INFINITY, fabs
 
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
 from fsp._core.engine.store cimport allocate, allocate_unset, keep_integer
-from fsp._core.engine.strategy cimport Domain
+from fsp._core.engine.strategy cimport is_unordered
+from fsp._core.solvers.draws cimport Reach, draw_place, draw_point, draw_reach
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, SIDE, VERBATIM, Scaling, from_user, to_user
 from fsp._core.solvers.solver cimport (
     SharedState, Start, is_value, row_of, scaling_of, wait_for_noise)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport below, uniform
-from fsp._core.support.scalar cimport between, clip, copy, exp, fill
+from fsp._core.support.scalar cimport clip, copy, exp, fill
 from fsp._core.support.sorting cimport sort_by_cost
 
 
@@ -29,14 +30,6 @@ cdef void allocate_state(Sampler* self, Store* store, const SolverContext* conte
     self.spare = <int64_t*>allocate_unset(store, context.room, sizeof(int64_t))
 
 
-cdef inline void draw_point(
-    SolverContext* context, const Scaling* scaling, double* row,
-) noexcept nogil:
-    cdef int64_t d
-    for d in range(context.n):
-        row[d] = between(scaling.lower[d], scaling.upper[d], uniform(&context.stream))
-
-
 cdef inline int64_t opening_scaling(int64_t j) noexcept nogil:
     """The first four test separability. The rest take the scalings in turn, where they differ."""
     return LINEAR if j < 4 else j % 3
@@ -44,11 +37,13 @@ cdef inline int64_t opening_scaling(int64_t j) noexcept nogil:
 
 cdef void draw_opening(Sampler* self, SolverContext* context) noexcept nogil:
     cdef const Scaling* scaling
+    cdef Reach reach = Reach(NULL, context.tuning.opening_decades, 0)
     cdef int64_t j, d, swapped = below(&context.stream, context.n)
     context.count = max(self.size, 4)
     for j in range(context.count):
         scaling = &context.shared.scalings[opening_scaling(j)]
-        draw_point(context, scaling, row_of(context, j))
+        reach.centre = context.shared.domain.centre if scaling.warped_count else NULL
+        draw_point(context, scaling, &reach, row_of(context, j))
         to_user(scaling, row_of(context, j), row_of(context, j))
     # Points 2 and 3 are 0 and 1 with every other variable swapped, for the test of separability.
     for d in range(context.n):
@@ -72,6 +67,8 @@ cdef void start_opening(Solver* base, SolverContext* context, int64_t size) noex
     cdef Sampler* self = <Sampler*>base
     context.scaling_kind = VERBATIM
     self.size, self.opening, self.starts_sent = min(size, context.room), False, 0
+    if context.tuning.only_descend:
+        self.size = 0
     if context.shared.domain.start_count:
         send_starts(self, context)
     else:
@@ -80,11 +77,12 @@ cdef void start_opening(Solver* base, SolverContext* context, int64_t size) noex
 
 cdef void start_sample(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
     cdef Sampler* self = <Sampler*>base
+    cdef Reach reach = draw_reach(context, scaling_of(context))
     cdef int64_t j
     self.size, self.opening = 0, False
     context.count = min(start.size, context.room)
     for j in range(context.count):
-        draw_point(context, scaling_of(context), row_of(context, j))
+        draw_point(context, scaling_of(context), &reach, row_of(context, j))
 
 
 cdef void start_from_guess(Solver* base, SolverContext* context) noexcept nogil:
@@ -102,6 +100,7 @@ cdef void start_hops(Solver* base, SolverContext* context, int64_t size) noexcep
     cdef double radius = SIDE * t.most_hop_radius * exp(
         -t.hop_radius_range * uniform(&context.stream))
     cdef bint far = uniform(&context.stream) < t.far_hop_share
+    cdef Reach reach = draw_reach(context, scaling)
     cdef double* row
     self.size, self.opening = 0, False
     context.count = min(size, context.room)
@@ -112,26 +111,44 @@ cdef void start_hops(Solver* base, SolverContext* context, int64_t size) noexcep
             # Often a single step, which the descent then follows up.
             if not far and scaling.unit[d]:
                 if (uniform(&context.stream) * (context.n - context.shared.continuous_count)
-                        < t.integer_moves):
+                        >= t.integer_moves):
+                    continue
+                if is_unordered(context.shared.domain, d):
+                    row[d] = draw_place(context, scaling, &reach, d)
+                else:
                     row[d] += max(radius * uniform(&context.stream), scaling.unit[d]) * (
                         1 - 2 * below(&context.stream, 2))
             elif not far:
                 row[d] += radius * (2 * uniform(&context.stream) - 1)
             elif d == forced or uniform(&context.stream) < share:
-                row[d] = between(scaling.lower[d], scaling.upper[d], uniform(&context.stream))
+                row[d] = draw_place(context, scaling, &reach, d)
+
+
+cdef int64_t count_neighbours(const Domain* domain, int64_t d) noexcept nogil:
+    if is_unordered(domain, d):
+        return <int64_t>(domain.upper[d] - domain.lower[d]) - 1
+    return 2 if domain.whole[d] else 0
 
 
 cdef bint start_neighbour(Solver* base, SolverContext* context, int64_t number) noexcept nogil:
     cdef Sampler* self = <Sampler*>base
     cdef const Scaling* scaling = scaling_of(context)
-    cdef int64_t d, passed = 0
+    cdef const Domain* domain = context.shared.domain
+    cdef int64_t d, count
     self.size, self.opening, context.count = 0, False, 1
     from_user(scaling, context.shared.best, context.rows)
     for d in range(context.n):
-        if scaling.unit[d] and passed == number // 2:
-            context.rows[d] += scaling.unit[d] if number % 2 else -scaling.unit[d]
+        count = count_neighbours(domain, d)
+        if number >= count:
+            number -= count
+        elif is_unordered(domain, d):  # the other choices in turn
+            context.rows[d] += scaling.unit[d] * (number + 1)
+            if context.rows[d] > scaling.upper[d]:
+                context.rows[d] -= scaling.upper[d] - scaling.lower[d]
+            return True
+        else:
+            context.rows[d] += scaling.unit[d] if number else -scaling.unit[d]
             return scaling.lower[d] < context.rows[d] < scaling.upper[d]
-        passed += scaling.unit[d] != 0
     return False
 
 
@@ -206,6 +223,7 @@ cdef bint step_sample(Solver* base, SolverContext* context) noexcept nogil:
         measure_objective(self, context)
         guess_penalties(context)
         shared.favours_depth = (shared.has_zero_bound and not context.margin_count
+                                and shared.domain.open == NULL
                                 and is_flat_but_deep(self, context))
         measure_inequalities(context)
         if (is_value(context.best_cost) and not shared.domain.equalities
@@ -224,6 +242,6 @@ cdef bint step_sample(Solver* base, SolverContext* context) noexcept nogil:
 cdef Solver* create_sampler(Store* store, SolverContext* context) noexcept nogil:
     cdef Sampler* self = <Sampler*>allocate(store, 1, sizeof(Sampler))
     if self != NULL:
-        self.base = Solver(start_sample, step_sample)
+        self.base = Solver(start_sample, step_sample, NULL)
         allocate_state(self, store, context)
     return <Solver*>self

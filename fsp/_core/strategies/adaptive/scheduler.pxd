@@ -26,10 +26,9 @@ cdef struct Terms:
     double cost  # points for each variable that it is expected to take, which delays its first turn
     double credit  # at the start
     # Factors on the weight, where the problem is so:
-    double constrained, separable, noisy, without_funnel
+    double constrained, separable, noisy, without_funnel, informed
     # If not 0, the weight while the best has untried integer neighbours, or the search is blind.
     double neighbour_weight
-    bint needs_models
 
 cdef struct Scheduler:
     const SharedState* shared
@@ -40,6 +39,9 @@ cdef struct Scheduler:
     int64_t funnel  # 1 if the first restart of CMA-ES did much better than the descents, -1 if not
     int64_t rugged  # episodes have ended in different places
     int64_t neighbours_left  # of the best, one integer step away, that no descent has followed up
+    int64_t neighbour_count  # of any point
+    int64_t confirmations  # fresh descents that have found the landmark's value again
+    bint informed  # descents get residuals or gradients, which makes them far cheaper
     int64_t kind_count
     const Terms* terms[MOST_KINDS]
     double[MOST_KINDS] spent
@@ -52,7 +54,7 @@ cdef extern void open_scheduler(
     Scheduler* self, Store* store, const SharedState* shared,
 ) noexcept nogil
 # Returns the kind that is most due, and charges it.
-cdef extern int64_t assign_episode(Scheduler* self, bint with_models) noexcept nogil
+cdef extern int64_t assign_episode(Scheduler* self) noexcept nogil
 cdef extern int64_t choose_scaling(const Scheduler* self, SolverContext* context) noexcept nogil
 cdef extern void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil
 cdef extern bint has_stopped_paying(const Scheduler* self, bint episode_ended) noexcept nogil

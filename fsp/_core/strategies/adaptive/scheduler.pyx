@@ -2,9 +2,10 @@ from libc.math cimport INFINITY, fabs
 
 from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE, WORST_FEASIBLE, total_violation
 from fsp._core.engine.store cimport MOST_COUNT, declare, keep_count, keep_integer, keep_real, reals
-from fsp._core.engine.strategy cimport Domain
+from fsp._core.engine.strategy cimport GRADIENT, RESIDUALS, Domain
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, Scaling
 from fsp._core.solvers.solver cimport is_blind, is_value, resolution
+from fsp._core.strategies.adaptive.sampler cimport count_neighbours
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport copy, half_side
@@ -12,12 +13,16 @@ from fsp._core.support.scalar cimport copy, half_side
 
 cdef void open_scheduler(Scheduler* self, Store* store, const SharedState* shared) noexcept nogil:
     cdef const Domain* domain = shared.domain
-    cdef int64_t kind
+    cdef int64_t kind, d
     self.shared = shared
     self.landmark, self.landmark_rank = reals(store, "landmark", domain.n), INFINITY
     self.funnel = domain.equalities > 0  # L-SHADE cannot follow them, so there is nothing to tell
     for kind in range(self.kind_count):
         self.credits[kind] = self.terms[kind].credit
+    for d in range(domain.n):
+        self.neighbour_count += count_neighbours(domain, d)
+    self.informed = domain.details & GRADIENT or (
+        domain.details & RESIDUALS and domain.inequalities + domain.equalities == 0)
     if not store.naming:
         return
     declare(store, "spent", self.spent, self.kind_count, False, 0, 0)
@@ -29,7 +34,9 @@ cdef void open_scheduler(Scheduler* self, Store* store, const SharedState* share
     keep_count(store, "last_gain", &self.last_gain)
     keep_integer(store, "funnel", &self.funnel, -1, 1)
     keep_integer(store, "rugged", &self.rugged, 0, 1)
-    keep_integer(store, "neighbours_left", &self.neighbours_left, 0, 2 * domain.n)
+    keep_integer(store, "neighbours_left", &self.neighbours_left, 0, self.neighbour_count)
+    if self.informed:
+        keep_count(store, "confirmations", &self.confirmations)
     keep_real(store, "landmark_rank", &self.landmark_rank)
 
 
@@ -47,6 +54,8 @@ cdef double weight(const Scheduler* self, int64_t kind) noexcept nogil:
         prior *= terms.without_funnel
     if shared.separable and self.counts[kind] < shared.tuning.separable_turns:
         prior *= terms.separable
+    if self.informed:
+        prior *= terms.informed
     if shared.noise.random:
         prior *= terms.noisy
     return prior + self.credits[kind]
@@ -56,7 +65,7 @@ cdef inline double expected_cost(const Scheduler* self, int64_t kind) noexcept n
     return self.terms[kind].cost * self.shared.domain.n
 
 
-cdef int64_t most_due(const Scheduler* self, bint with_models) noexcept nogil:
+cdef int64_t most_due(const Scheduler* self) noexcept nogil:
     cdef int64_t kind, chosen = MULTISTART
     cdef double due, least = INFINITY
     if not self.counts[OPENING]:
@@ -64,15 +73,15 @@ cdef int64_t most_due(const Scheduler* self, bint with_models) noexcept nogil:
     if self.shared.domain.start_count and not self.counts[GUESS]:
         return GUESS
     for kind in range(self.kind_count):
-        if self.terms[kind].weight > 0 and (with_models or not self.terms[kind].needs_models):
+        if self.terms[kind].weight > 0:
             due = (self.spent[kind] + expected_cost(self, kind)) / weight(self, kind)
             if due < least:
                 chosen, least = kind, due
     return chosen
 
 
-cdef int64_t assign_episode(Scheduler* self, bint with_models) noexcept nogil:
-    cdef int64_t kind = most_due(self, with_models)
+cdef int64_t assign_episode(Scheduler* self) noexcept nogil:
+    cdef int64_t kind = most_due(self)
     self.counts[kind] += 1
     # Charged at once, so that other slots do not all choose the same kind.
     self.spent[kind] += expected_cost(self, kind)
@@ -152,12 +161,16 @@ cdef void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil:
     cdef double lead = self.landmark_rank - context.best_rank
     if slot.kind == CMAES_RESTART and self.funnel == 0 and lead != 0:  # a plateau tells nothing
         self.funnel = 1 if lead > tuning.funnel_gain * self.shared.spread else -1
+    if fabs(lead) > tuning.same_fit * fabs(context.best_rank) + 1e-20 * self.shared.spread:
+        self.confirmations *= lead < 0
+    elif slot.kind == MULTISTART:
+        self.confirmations += 1
     if not is_gain(self, context.best_rank, elsewhere):
         return
     self.last_gain, self.landmark_rank = self.points, context.best_rank
     copy(self.landmark, context.best, context.n)
     if self.shared.continuous_count:
-        self.neighbours_left = 2 * (context.n - self.shared.continuous_count)
+        self.neighbours_left = self.neighbour_count
     if slot.kind == OPENING:  # it had no rival
         return
     for kind in range(self.kind_count):
@@ -169,12 +182,15 @@ cdef void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil:
 
 
 cdef bint has_stopped_paying(const Scheduler* self, bint episode_ended) noexcept nogil:
-    if self.shared.domain.limited:
-        return False
     cdef const Tuning* tuning = &self.shared.tuning
+    if self.shared.domain.limited or tuning.only_descend:
+        return episode_ended and tuning.only_descend
     cdef double size = self.shared.domain.n + 2
     cdef bint one_basin = not self.rugged and self.counts[MULTISTART] >= tuning.witnesses
     cdef double patience = tuning.patience_in_one_basin if one_basin else tuning.patience
+    if self.informed and self.shared.domain.details & RESIDUALS:
+        patience = (tuning.patience_in_one_basin if self.confirmations >= tuning.fit_witnesses
+                    else tuning.fit_patience)
     cdef double limit = min(tuning.lateness * self.last_gain + size * patience,
                             size * tuning.most_patience)
     if episode_ended or self.points <= limit:

@@ -16,12 +16,14 @@ cdef enum:  # the solvers, as checkpoints number them; portfolio.pyx has their t
     CMA_ES
     L_SHADE
     TRUST_REGION
-    SURROGATE_CMA_ES
+    LEVENBERG_MARQUARDT
     INTEGER_SEARCH
     INTERIOR_SEARCH
     NOISE_METER
     RESOLUTION_METER
     BOUND_APPROACH
+    RUNAWAY
+    GRADIENT_CHECK
     MOST_SOLVERS
 
 cdef struct SolverType:
@@ -38,6 +40,8 @@ cdef struct Slot:
     int64_t spent  # rows in this episode
     double rank_before  # of the search's best point, when the episode began
     bint has_sqp
+    bint fits_residuals  # its Levenberg-Marquardt has room for them
+    int64_t doubts_before  # `doubted_details` at the end of the episode's descent, or -1
     Solver* repair  # NULL where there are no inequalities
     SolverContext* repair_context
     double* point  # scratch

@@ -1,5 +1,5 @@
 from fsp._core.engine.store cimport (
-    allocate, enter, keep_count, keep_integer, keep_real, leave, scratch)
+    MOST_COUNT, allocate, enter, keep_count, keep_integer, keep_real, leave, scratch)
 from fsp._core.solvers.repair cimport create_repair
 from fsp._core.solvers.scaling cimport from_user, to_user
 from fsp._core.solvers.solver cimport (
@@ -39,6 +39,8 @@ cdef void declare_slot(Slot* self, Store* store, int64_t kind_count) noexcept no
     keep_integer(store, "trip", &self.kind, 0, kind_count - 1)
     keep_count(store, "sailed", &self.began)
     keep_count(store, "spent", &self.spent)
+    if self.context.shared.domain.details:
+        keep_integer(store, "doubts_before", &self.doubts_before, -1, MOST_COUNT)
     keep_real(store, "rank_before", &self.rank_before)
 
 

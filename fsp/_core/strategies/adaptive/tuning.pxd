@@ -4,7 +4,7 @@
 # checks those values, which is why that is private.
 
 cdef struct Tuning:
-    double use_descent, use_sqp, use_logarithms
+    double use_descent, use_sqp, use_residuals, only_descend, use_logarithms
     double cmaes_weight, multistart_weight, lshade_weight, local_cmaes_weight, hop_weight
     double brent_step_weight, neighbour_weight, constrained_factor, separable_factor, noisy_factor
     double cmaes_cost, multistart_cost, lshade_cost, local_cmaes_cost, hop_cost, brent_step_cost
@@ -46,9 +46,9 @@ cdef struct Tuning:
     double decades_ratio, named_decades_ratio, most_named_decades_ratio, logarithmic_depth
     double zero_bound_depth
     double inset, deep_zero_bound_depth, deep_share, flat_share
-    double use_surrogate, most_model_variables, model_budget, integer_model_budget, tight_budget
+    double most_model_variables, model_budget, integer_model_budget, tight_budget
     double opening_trust_budget, rough_model_budget, random_model_budget, rough_trust_share
-    double trust_region_weight, trust_region_cost, opening_share
+    double opening_share
     double first_cmaes_share, funnel_gain, unfunnelled_factor, lshade_share, long_lshade_budget
     double separable_turns
     double measuring_budget, resolution_budget, widening, coarse_noise, level_ratio
@@ -59,19 +59,25 @@ cdef struct Tuning:
     double repair_jacobians, repairs_per_point, most_failed_repairs, hopeless_repairs, blind_factor
     double integer_search_weight, integer_search_cost, annealing_turns, temperature, violation_toll
     double violation_weight, distance_toll, integer_failures
-    double model_points, trust_points, rough_trust_points, extra_model_points, most_model_points
-    double archive_points, unit_rank, vague_variance, first_misfit, first_nugget, hyper_step
-    double nugget_step, quartic_share, scatter_share, trust_cone_share, surrogate_cone_share
-    double outlier_ratio
-    double trust_radius, least_trust_radius, most_restart_radius, least_restart_radius
-    double most_trust_radius, trust_design, good_ratio, poor_ratio, growth, most_shrink
-    double fair_growth, fair_shrink, shrink_rate, shrink_offset, idle_shrink, shortest_step
-    double long_step, exploring_share, exploring_radius, coverage_range, coverage_turns
-    double reshaping_rate, rough_reshaping_rate, reshaping_offset, reshaping_slope, trust_window
-    double least_trust_progress, trust_hope
+    double trust_points, rough_trust_points, extra_model_points, most_model_points, archive_points
+    double unit_rank, vague_variance, first_misfit, first_nugget, hyper_step, nugget_step
+    double quartic_share, scatter_share, cone_share, outlier_ratio
+    double trust_radius, least_trust_radius, most_trust_radius, trust_design, good_ratio
+    double poor_ratio, growth, most_shrink, fair_growth, fair_shrink, shrink_rate, shrink_offset
+    double idle_shrink, shortest_step, long_step, exploring_share, exploring_radius, coverage_range
+    double coverage_turns, reshaping_rate, rough_reshaping_rate, reshaping_offset, reshaping_slope
+    double trust_window, least_trust_progress, trust_hope
     double trust_signal, signal_rate, drowning_growth, step_allowance, exploring_allowance
     double noise_allowance, luck
-    double surrogate_population, least_evaluated, evaluated_per_error, first_error, most_error
-    double error_rate, injection_reach, surrogate_signal, surrogate_growth
+    double informed_factor, informed_hop_factor, informed_sample_per_variable, informed_trust_share
+    double wolfe_share, check_step, check_share, same_fit, fit_witnesses, fit_patience
+    double fit_radius, least_fit_radius, most_fit_radius, good_fit_ratio, poor_fit_ratio
+    double fit_growth, fit_shrink, stale_shrink, metric_power, broyden_share, reuse_ratio
+    double most_staleness, corrected_ratio, fitting_corrections, longest_correction
+    double correction_gain, bound_share, landing_gap, most_residual_error, probe_quanta
+    double fitting_hope, fitting_trials, fitting_trials_per_variable
+    double warp_depth, warp_rate, deep_warp_depth, deep_warp_rate, scanned_reach, opening_decades
+    double least_decades, most_decades, most_flips, best_centre_share, runaway_ratio, first_leap
+    double leaping_share
 
 cdef extern void load_tuning(Tuning* t) noexcept nogil

@@ -5,6 +5,8 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     # Parts that an ablation can leave out, with 0. An episode is left out by a weight of 0.
     t.use_descent = 1  # BFGS, or SQP under constraints
     t.use_sqp = 1  # without it, constraints only rank the points
+    t.use_residuals = 1  # Levenberg-Marquardt
+    t.only_descend = 0  # 1 ends the search with the descent from x0
     t.use_logarithms = 1  # the logarithmic scaling
 
     # The scheduler: each kind of episode gets points in proportion to its weight plus its credit.
@@ -212,7 +214,6 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.flat_share = 0.1  # of a deep sample's lead: linear samples that differ by less are flat
 
     # When the models are used, in evaluations for each variable.
-    t.use_surrogate = 1  # 0 leaves CMA-ES without its model, for an ablation
     t.most_model_variables = 40  # beyond this, a fit takes over a millisecond
     t.model_budget = 300  # a larger budget suggests a cheap objective
     t.integer_model_budget = 300  # the same, with integer variables
@@ -221,8 +222,6 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.rough_model_budget = 300  # under repeatable roughness; later gains need large populations
     t.random_model_budget = 1200  # under random noise, which regression goes on averaging out
     t.rough_trust_share = 0.8  # of descents on rough values; BFGS follows some valleys better
-    t.trust_region_weight = 0.3  # of restarts from the best point
-    t.trust_region_cost = 15  # as for the other kinds of episode
     t.opening_share = 0.12  # of the budget, at the most, for the first sample
 
     # Telling a funnel from a rugged floor.
@@ -276,8 +275,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.integer_failures = 4  # sets of candidates in a row without a gain
 
     # The quadratic model. Variances are relative to that of an entry of the Hessian.
-    t.model_points = 1.4  # for each coefficient, for CMA-ES, which needs a broad view
-    t.trust_points = 0.58  # the same for the trust region, whose metric remembers the rest
+    t.trust_points = 0.58  # for each coefficient, since the metric remembers the rest
     t.rough_trust_points = 1.2  # the same on rough values, which need regression
     t.extra_model_points = 8.7  # in few dimensions, to tell the hyperparameters
     t.most_model_points = 160  # a fit takes cubic time
@@ -290,15 +288,12 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.nugget_step = 2.5  # times that, since noise comes to dominate quickly
     t.quartic_share = 0.08  # of the misfit, for the fourth-order term
     t.scatter_share = 0.065  # of the misfit, for errors that no polynomial explains
-    t.trust_cone_share = 8  # of that, growing as the quadratic: kinks look the same at every scale
-    t.surrogate_cone_share = 0.6  # the same for CMA-ES
+    t.cone_share = 8  # of that, growing as the quadratic: kinks look the same at every scale
     t.outlier_ratio = 60  # times the typical rise, beyond which a value gets less weight
 
     # The trust region. Lengths are in radii unless they say otherwise.
     t.trust_radius = 0.7  # of a side, at a wide start: the first model sees the whole bowl
     t.least_trust_radius = 0.025  # of a side, at a start within a basin
-    t.most_restart_radius = 0.5  # of a side, from the best point; log-uniform down to the next
-    t.least_restart_radius = 0.02  # finer regions would only find the same basin
     t.most_trust_radius = 1  # of a side
     t.trust_design = 1.4  # points for each variable before the first step
     t.good_ratio = 0.58  # of the expected gain (eta_2)
@@ -333,13 +328,54 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.noise_allowance = 0.28  # added to a step's gain when it is judged
     t.luck = 0.74  # by which the model may raise the value at the centre
 
-    # The surrogate of CMA-ES. Errors are relative to the range of a generation's predictions.
-    t.surrogate_population = 2  # times the default, at the most: the model does the rest
-    t.least_evaluated = 0.63  # with the next, the points of a generation that are evaluated
-    t.evaluated_per_error = 0.31  # of the population
-    t.first_error = 0.54  # until some are known
-    t.most_error = 0.97  # so that one outlier does not count for long
-    t.error_rate = 0.13  # of the running mean
-    t.injection_reach = 2.6  # typical steps, within which the model's minimum is sought
-    t.surrogate_signal = 4.5  # resolutions in that range, below which sigma grows
-    t.surrogate_growth = 1.2  # on sigma then
+    # Descents that get residuals or gradients.
+    t.informed_factor = 10  # on the weight of fresh descents, which then cost little
+    t.informed_hop_factor = 20  # the same for hops, which mend one term of a model at a time
+    t.informed_sample_per_variable = 4  # the most before such a descent, to keep it in proportion
+    t.informed_trust_share = 0.3  # of descents on rough values, which the slopes may not show
+    t.wolfe_share = 0.7  # of the first slope: a trial that is this level ends the line search
+    t.check_step = 1e-6  # of a coordinate: above rounding, and below most fine structure
+    t.check_share = 1e-3  # of the slopes, by which a gradient may err: single precision passes
+    t.same_fit = 1e-7  # of the value: descents that end this close have found the same fit
+    t.fit_witnesses = 8  # fresh descents that must find the best fit again, for a short patience
+    t.fit_patience = 3000  # in place of `patience` without them
+
+    # Levenberg-Marquardt. Ratios are of the expected gain.
+    t.fit_radius = 0.25  # of a side, at a wide start
+    t.least_fit_radius = 0.03  # of a side, at a start within a basin
+    t.most_fit_radius = 1  # of a side
+    t.good_fit_ratio = 0.7  # above it, the region grows
+    t.poor_fit_ratio = 0.2  # below it, the region shrinks
+    t.fit_growth = 2.5  # on a good step's length
+    t.fit_shrink = 0.4  # on a poor step's length
+    t.stale_shrink = 1  # on the radius, where an old Jacobian may be to blame
+    t.metric_power = 0.01  # of the columns' norms
+    t.broyden_share = 1  # of the update
+    t.reuse_ratio = 0.4  # after a better step, the Jacobian is only updated
+    t.most_staleness = 1  # such steps for each variable, by when a new one costs little beside them
+    t.corrected_ratio = 0  # a worse trial is corrected
+    t.fitting_corrections = 3  # of one step, at the most
+    t.longest_correction = 0.7  # of the step; beyond it, the expansion does not hold
+    t.correction_gain = 0.3  # that a correction must promise
+    t.bound_share = 0.9  # of the way to a bound
+    t.landing_gap = 0.003  # in scaled units, from where a step may go all the way
+    t.most_residual_error = 1e-3  # relative, which keeps the probes within 3% of their variables
+    t.probe_quanta = 4  # of a rounded input, at the least
+    t.fitting_hope = 30  # windows' gains: further above the best, the descent gives up
+    t.fitting_trials = 600  # with the next, the most in one descent
+    t.fitting_trials_per_variable = 100  # several times what a curved valley takes
+
+    # Unbounded variables, in multiples of the start's scale.
+    t.warp_depth = 0.3  # below it, the logarithmic scaling turns linear
+    t.warp_rate = 1.5  # e-folds for each scaled unit, so that a side spans two decades
+    t.deep_warp_depth = 1e-5  # the same for the deep scaling
+    t.deep_warp_rate = 2.5  # and four decades
+    t.scanned_reach = 1e6  # of Brent-STEP's lines
+    t.opening_decades = 1  # of the first sample, which is to stay near the start
+    t.least_decades = 0.5  # of later samples, either way; log-uniform up to the next
+    t.most_decades = 7  # the triangular draws seldom go more than half as far
+    t.most_flips = 0.5  # the chance of the other sign; half of the samples have none
+    t.best_centre_share = 0.5  # of the samples lie around the best point, and not the start
+    t.runaway_ratio = 30  # on the best point's distance, after which it is followed outward again
+    t.first_leap = 10  # and each further one is the square of the last
+    t.leaping_share = 1e-3  # of the farthest variable's distance, for others to leap with it

@@ -1,11 +1,12 @@
-from fsp._core.engine.store cimport keep_integer, reals
+from fsp._core.engine.store cimport keep_integer, keep_real, reals
 from fsp._core.solvers.bound_approach cimport has_reached_inset
+from fsp._core.solvers.runaway cimport remoteness
 from fsp._core.solvers.scaling cimport LINEAR
-from fsp._core.solvers.solver cimport SolverContext, Start, open_context
+from fsp._core.solvers.solver cimport SolverContext, Start, is_value, open_context
 from fsp._core.strategies.adaptive.portfolio cimport solver_type
 from fsp._core.strategies.adaptive.slot cimport (
-    BOUND_APPROACH, IDLE, NOISE_METER, RESOLUTION_METER, add_solver, declare_slot, start_solver,
-    step_solver)
+    BOUND_APPROACH, IDLE, NOISE_METER, RESOLUTION_METER, RUNAWAY, add_solver, declare_slot,
+    start_solver, step_solver)
 from fsp._core.support.scalar cimport copy
 
 
@@ -18,6 +19,9 @@ cdef void open_upkeep(Upkeep* self, Store* store, SharedState* shared) noexcept 
     open_context(&self.slot.context, store, shared, UPKEEP_ROOM)
     for number in range(NOISE_METER, BOUND_APPROACH + 1):
         add_solver(&self.slot, store, number, solver_type(number, False))
+    if shared.domain.open != NULL:
+        add_solver(&self.slot, store, RUNAWAY, solver_type(RUNAWAY, False))
+        keep_real(store, "leapt_from", &self.leapt_from)
     declare_slot(&self.slot, store, 1)
     self.slope_point = reals(store, "slope_point", shared.domain.n)
     keep_integer(store, "best_moved", &self.best_moved, 0, 1)
@@ -30,6 +34,17 @@ cdef inline bint begin(Upkeep* self, int64_t number, const double* x, double cos
     if context.shared.domain.equalities:
         copy(context.penalties, context.shared.penalties, context.shared.domain.equalities)
     start_solver(&self.slot, number, Start(x, cost, 0, 0, 0))
+    return True
+
+
+cdef bint is_running_away(Upkeep* self) noexcept nogil:
+    cdef SharedState* shared = self.slot.context.shared
+    cdef double distance = remoteness(shared, shared.best), ratio = shared.tuning.runaway_ratio
+    if distance < self.leapt_from / ratio:
+        self.leapt_from = shared.runaway = 0
+    if not (distance > ratio * max(self.leapt_from, 1.0) and is_value(shared.best_rank)):
+        return False
+    self.leapt_from = distance
     return True
 
 
@@ -47,6 +62,8 @@ cdef bint advance_upkeep(Upkeep* self) noexcept nogil:
         return begin(self, RESOLUTION_METER, self.slope_point, 0)
     if self.best_moved:
         self.best_moved = False
+        if is_running_away(self):
+            return begin(self, RUNAWAY, shared.best, shared.best_rank)
         if has_reached_inset(shared, shared.best):
             return begin(self, BOUND_APPROACH, shared.best, shared.best_rank)
     return False

@@ -1,0 +1,42 @@
+# How solvers read the details that come with a point: see Request in strategy.pxd.
+from libc.math cimport INFINITY, NAN, fabs
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.strategy cimport Domain, Request, count_details
+from fsp._core.solvers.scaling cimport user_slope
+from fsp._core.solvers.solver cimport SharedState, SolverContext, scaling_of
+
+
+cdef inline int64_t trusted_details(const SharedState* shared) noexcept nogil:
+    return shared.domain.details & ~shared.doubted_details
+
+
+cdef inline void clear_details(const Domain* domain, Request request) noexcept nogil:
+    """Marks each kind as missing, until it comes."""
+    cdef int64_t kind = 1
+    while kind <= request.details:
+        if request.details & kind and count_details(domain, kind):
+            request.numbers[count_details(domain, request.details & (kind - 1))] = NAN
+        kind *= 2
+
+
+cdef inline bint are_finite(const double* numbers, int64_t count) noexcept nogil:
+    cdef int64_t i
+    for i in range(count):
+        if not fabs(numbers[i]) < INFINITY:
+            return False
+    return True
+
+
+cdef inline bint read_gradient(
+    const SolverContext* context, const double* given, const double* z, double* gradient,
+) noexcept nogil:
+    """Turns slopes by the user's variables into those at the scaled point z, if they came."""
+    cdef int64_t i, d
+    for i in range(context.shared.continuous_count):
+        if not fabs(given[context.shared.continuous[i]]) < INFINITY or given[0] != given[0]:
+            return False
+    for i in range(context.shared.continuous_count):
+        d = context.shared.continuous[i]
+        gradient[d] = given[d] * user_slope(scaling_of(context), d, z[d])
+    return True

@@ -1,0 +1,49 @@
+from libc.math cimport fabs
+
+from fsp._core.engine.strategy cimport Domain
+from fsp._core.solvers.scaling cimport scale_one
+from fsp._core.solvers.solver cimport SharedState, is_value
+from fsp._core.strategies.adaptive.tuning cimport Tuning
+from fsp._core.support.rng cimport uniform
+from fsp._core.support.scalar cimport between, clip, exp, half_side, log
+
+
+cdef Reach draw_reach(SolverContext* context, const Scaling* scaling) noexcept nogil:
+    cdef const SharedState* shared = context.shared
+    cdef const Tuning* t = context.tuning
+    cdef Reach reach = Reach(NULL, 0, 0)
+    if scaling.warped_count:
+        reach.centre = shared.domain.centre
+        if uniform(&context.stream) < t.best_centre_share and is_value(shared.best_rank):
+            reach.centre = shared.best
+        reach.decades = t.least_decades * exp(
+            log(t.most_decades / t.least_decades) * uniform(&context.stream))
+        reach.flips = t.most_flips * max(2 * uniform(&context.stream) - 1, 0.0)
+    return reach
+
+
+cdef double draw_place(
+    SolverContext* context, const Scaling* scaling, const Reach* reach, int64_t d,
+) noexcept nogil:
+    cdef const Domain* domain = context.shared.domain
+    cdef double share = uniform(&context.stream)
+    if reach.centre == NULL or not domain.open[d]:
+        return between(scaling.near_lower[d], scaling.near_upper[d], share)
+    # A centre that has run off, or has no size, is no guide.
+    cdef double scale = half_side(domain.lower[d], domain.upper[d]), x = reach.centre[d]
+    if not 1e-9 * scale < fabs(x) < 1e9 * scale:
+        x = domain.centre[d] or (scale if uniform(&context.stream) < 0.5 else -scale)
+    x *= exp(2.3 * reach.decades * (share + uniform(&context.stream) - 1))
+    if uniform(&context.stream) < reach.flips:
+        x = -x
+    if not domain.least[d] < x < domain.most[d]:  # as far inside the bound as it lay outside
+        x = 2 * clip(x, domain.least[d], domain.most[d]) - x
+    return clip(scale_one(scaling, d, x), scaling.lower[d], scaling.upper[d])
+
+
+cdef void draw_point(
+    SolverContext* context, const Scaling* scaling, const Reach* reach, double* row,
+) noexcept nogil:
+    cdef int64_t d
+    for d in range(context.n):
+        row[d] = draw_place(context, scaling, reach, d)

@@ -1,0 +1,373 @@
+from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.store cimport (
+    allocate, declare, integers, keep_count, keep_integer, keep_real, reals, scratch)
+from fsp._core.engine.strategy cimport JACOBIAN, RESIDUALS, Domain, Request, count_details
+from fsp._core.solvers.damped_step cimport (
+    DampedStep, allocate_damped_step, factor_jacobian, metric_length, solve_correction,
+    solve_damped_step)
+from fsp._core.solvers.derivatives cimport are_finite, clear_details, trusted_details
+from fsp._core.solvers.noise cimport deviation_at
+from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, user_slope
+from fsp._core.solvers.solver cimport (
+    SharedState, Start, is_value, resolution, row_of, scaling_of, should_remeasure, wait_for_noise)
+from fsp._core.strategies.adaptive.tuning cimport Tuning
+from fsp._core.support.scalar cimport clip, copy, exp, fill, log
+from fsp._kernel.table cimport padded
+
+
+cdef enum:
+    MOST_FITTED_VARIABLES = 200  # a step takes cubic time
+    WINDOW = 4  # Jacobians, over which progress is judged
+
+cdef struct LevenbergMarquardt:
+    Solver base
+    DampedStep model
+    double* x
+    double* trial
+    double cost, radius
+    double gain, length  # that the model expects of the step, and its length
+    int64_t height  # of a column: the residuals, padded
+    double* columns  # of the Jacobian, and then the residuals at x
+    double* arrived  # the details of the last trial
+    double* offsets  # of the probes
+    double* norms  # of the columns
+    double[WINDOW] recent_costs  # a ring, by Jacobian
+    int64_t* queue  # of variables to probe
+    int64_t queued, probes_done, retries
+    int64_t trying  # the row is a trial, and not a probe
+    int64_t starting  # the trial is the start itself
+    int64_t staleness  # steps since the Jacobian was taken
+    int64_t corrections, jacobians, trials
+    double* spare
+
+
+cdef bint suits_levenberg_marquardt(const SolverContext* context) noexcept nogil:
+    return (context.shared.domain.details & RESIDUALS and context.n <= MOST_FITTED_VARIABLES
+            and context.margin_count == 0 and context.shared.continuous_count > 0
+            and context.tuning.use_residuals)
+
+
+cdef inline int64_t trial_details(const SolverContext* context) noexcept nogil:
+    return RESIDUALS | trusted_details(context.shared) & JACOBIAN
+
+
+cdef inline int64_t most_arriving(const Domain* domain) noexcept nogil:
+    return padded(count_details(domain, domain.details & (RESIDUALS | JACOBIAN)))
+
+
+cdef double room_for_residuals(const SolverContext* context) noexcept nogil:
+    cdef const Domain* domain = context.shared.domain
+    return 8 * ((context.n + 1.0) * padded(domain.residual_count) + most_arriving(domain))
+
+
+cdef void give_room_for_residuals(
+    Solver* base, Store* store, const SolverContext* context,
+) noexcept nogil:
+    cdef LevenbergMarquardt* self = <LevenbergMarquardt*>base
+    cdef int64_t height = padded(context.shared.domain.residual_count)
+    self.columns = reals(store, "columns", (context.n + 1) * height)
+    self.arrived = reals(store, "arrived", most_arriving(context.shared.domain))
+    self.height = 0 if store.failure else height
+
+
+cdef inline double* column(const LevenbergMarquardt* self, int64_t d) noexcept nogil:
+    return self.columns + d * self.height
+
+
+cdef Request request(Solver* base, const SolverContext* context, int64_t j) noexcept nogil:
+    cdef LevenbergMarquardt* self = <LevenbergMarquardt*>base
+    if self.height and self.trying:
+        return Request(trial_details(context), self.arrived, self.cost)
+    if self.height and self.probes_done + j < self.queued:
+        return Request(RESIDUALS, column(self, self.queue[self.probes_done + j]), 0)
+    return Request(0, NULL, 0)
+
+
+cdef bint send_trial(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t d
+    for d in range(context.n):
+        context.rows[d] = self.trial[d] = clip(self.trial[d], scaling.lower[d], scaling.upper[d])
+    if self.height:
+        clear_details(context.shared.domain, Request(trial_details(context), self.arrived, 0))
+    self.trying, context.count, context.repeats = True, 1, True
+    self.trials += 1
+    return True
+
+
+cdef void start_levenberg_marquardt(
+    Solver* base, SolverContext* context, const Start* start,
+) noexcept nogil:
+    cdef LevenbergMarquardt* self = <LevenbergMarquardt*>base
+    from_user(scaling_of(context), start.x, self.trial)
+    fill(self.norms, 0, context.n)
+    fill(self.model.metric, 1, context.n)
+    self.cost, self.radius, self.starting = INFINITY, SIDE * start.radius, True
+    self.jacobians = self.trials = 0
+    send_trial(self, context)
+
+
+cdef bint send_probes(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
+    cdef int64_t j, d
+    self.trying, context.count = False, max(0, min(self.queued - self.probes_done, context.room))
+    for j in range(context.count):
+        d = self.queue[self.probes_done + j]
+        copy(row_of(context, j), self.x, context.n)
+        row_of(context, j)[d] += self.offsets[d]
+        column(self, d)[0] = NAN
+    return context.count > 0
+
+
+cdef bint start_probing(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
+    """A forward difference errs least at the root of the residuals' relative error."""
+    cdef const SharedState* shared = context.shared
+    cdef int64_t i, d
+    cdef double size, offset, error = 2e-16, scale = sqrt(self.cost)
+    for d in range(context.n):  # the terms that cancel in the residuals are about this large
+        scale = max(scale, self.norms[d] * min(fabs(self.x[d]), SIDE))
+    if shared.noise.rough:
+        error = clip(deviation_at(&shared.noise, self.cost) / (2 * scale)
+                     * sqrt(self.height / self.cost), error, context.tuning.most_residual_error)
+    for i in range(shared.continuous_count):
+        d = self.queue[i] = shared.continuous[i]
+        size = min(0.1 * scale / self.norms[d], 1.0) if self.norms[d] > 0 else 0.01
+        size = max(size, min(fabs(self.x[d]), SIDE))
+        offset = max(sqrt(error) * size, 1e-12 * fabs(self.x[d]),
+                     context.tuning.probe_quanta * shared.noise.quanta[d])
+        offset = offset if self.x[d] + offset <= scaling_of(context).upper[d] else -offset
+        self.offsets[d] = (self.x[d] + offset) - self.x[d]
+    self.queued, self.probes_done, self.retries = shared.continuous_count, 0, 0
+    return send_probes(self, context)
+
+
+cdef bint retry_failed_probes(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
+    """On the other side, which serves at the edge of a region as well as beside a stray fault."""
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t i, d, count = self.queued
+    self.queued = self.probes_done = 0
+    self.retries += 1
+    for i in range(count):
+        d = self.queue[i]
+        if isnan(column(self, d)[0]):
+            fill(column(self, d), 0, self.height)
+            self.offsets[d] *= context.tuning.retry_shrink * (
+                -1 if scaling.lower[d] <= self.x[d] - self.offsets[d] <= scaling.upper[d] else 1)
+            self.queue[self.queued] = d
+            self.queued += self.retries <= context.tuning.most_retries
+    return send_probes(self, context)
+
+
+cdef void read_probes(LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:
+    cdef const double* residuals = column(self, context.n)
+    cdef double* slopes
+    cdef int64_t j, i, d
+    for j in range(min(context.count, self.queued - self.probes_done)):
+        d = self.queue[self.probes_done]
+        self.probes_done += 1
+        slopes = column(self, d)
+        for i in range(self.height):
+            slopes[i] = (slopes[i] - residuals[i]) / self.offsets[d]
+        if not is_value(context.costs[j]):
+            slopes[0] = NAN
+
+
+cdef bint read_jacobian(LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:
+    """The user's own, if it came with the trial."""
+    cdef int64_t k, i, d, m = context.shared.domain.residual_count
+    cdef const double* rows = self.arrived + m
+    cdef double slope
+    if not (trial_details(context) & JACOBIAN and are_finite(rows, m * context.n)):
+        return False
+    for k in range(context.shared.continuous_count):
+        d = context.shared.continuous[k]
+        slope = user_slope(scaling_of(context), d, self.x[d])
+        for i in range(m):
+            column(self, d)[i] = rows[i * context.n + d] * slope
+    return True
+
+
+cdef double plan_step(LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:
+    """From afar, a step stops short of a bound: on it, a term of the model may vanish for good."""
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef const Tuning* t = context.tuning
+    cdef int64_t d
+    cdef double below, above
+    for d in range(context.n):
+        below, above = self.x[d] - scaling.lower[d], scaling.upper[d] - self.x[d]
+        self.model.low[d] = -below * (t.bound_share if below > t.landing_gap else 1)
+        self.model.high[d] = above * (t.bound_share if above > t.landing_gap else 1)
+    return solve_damped_step(&self.model, self.radius)
+
+
+cdef bint choose_step(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
+    cdef int64_t d
+    cdef bint moves = False
+    factor_jacobian(&self.model, self.columns, self.height)
+    self.gain, self.corrections = plan_step(self, context), 0
+    self.length = metric_length(&self.model, self.model.step)
+    for d in range(context.n):
+        self.trial[d] = self.x[d] + self.model.step[d]
+        moves |= fabs(self.model.step[d]) > 2e-16 * fabs(self.x[d])
+    if moves and self.gain > resolution(context.shared, self.cost) and self.length < INFINITY:
+        return send_trial(self, context)
+    return self.staleness > 0 and start_probing(self, context)
+
+
+cdef bint is_hopeless(LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:
+    """Whether it gains too slowly to reach the best, or to gain anything at all."""
+    cdef const Tuning* t = context.tuning
+    cdef double gained = self.recent_costs[self.jacobians % WINDOW] - self.cost
+    self.recent_costs[self.jacobians % WINDOW] = self.cost
+    self.jacobians += 1
+    return self.jacobians > WINDOW and (
+        self.cost - context.to_beat > t.fitting_hope * gained
+        or gained < t.least_progress * resolution(context.shared, self.cost))
+
+
+cdef bint use_new_jacobian(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
+    """The metric lies between Levenberg's, which is the box's, and Marquardt's."""
+    cdef double largest = 0
+    cdef int64_t d
+    for d in range(context.n):
+        self.norms[d] = sqrt(context.kernel.dot(column(self, d), column(self, d), self.height))
+        if not is_value(self.norms[d]):
+            self.norms[d] = 0
+            fill(column(self, d), 0, self.height)
+        largest = max(largest, self.norms[d])
+    for d in range(context.n):
+        self.model.metric[d] = exp(
+            context.tuning.metric_power * log(max(self.norms[d] / largest, 1e-12)))
+        if scaling_of(context).is_boundless:  # a step can be as large as its variable
+            self.model.metric[d] /= max(fabs(self.x[d]) / SIDE, 1.0)
+    self.staleness = 0
+    return largest > 0 and not is_hopeless(self, context) and choose_step(self, context)
+
+
+cdef void update_jacobian(LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:
+    """Broyden's update, for the step to the trial. It uses up the residuals at x."""
+    cdef double* error = column(self, context.n)
+    cdef const double* metric = self.model.metric
+    cdef int64_t i, d
+    for i in range(context.shared.domain.residual_count):
+        error[i] = self.arrived[i] - error[i]
+    for d in range(context.n):
+        self.spare[d] = self.trial[d] - self.x[d]
+        context.kernel.add_scaled(error, error, -self.spare[d], column(self, d), self.height)
+    cdef double length = metric_length(&self.model, self.spare)
+    for d in range(context.n):
+        context.kernel.add_scaled(
+            column(self, d), column(self, d), context.tuning.broyden_share * self.spare[d]
+            * (metric[d] / length) * (metric[d] / length), error, self.height)
+
+
+cdef bint move_to_trial(
+    LevenbergMarquardt* self, SolverContext* context, bint reuses_jacobian,
+) noexcept nogil:
+    if reuses_jacobian:
+        update_jacobian(self, context)
+    copy(self.x, self.trial, context.n)
+    copy(column(self, context.n), self.arrived, context.shared.domain.residual_count)
+    self.cost, self.starting = context.costs[0], False
+    self.staleness += 1
+    if read_jacobian(self, context):
+        return use_new_jacobian(self, context)
+    if should_remeasure(context, self.cost):
+        wait_for_noise(context, self.x, self.cost, NULL)
+        return True
+    return choose_step(self, context) if reuses_jacobian else start_probing(self, context)
+
+
+cdef bint correct_trial(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
+    """Takes the trial back towards the valley's floor, if the model expects that to pay."""
+    cdef const Tuning* t = context.tuning
+    cdef int64_t i, d, m = context.shared.domain.residual_count
+    cdef double* correction = self.spare
+    cdef double level, expected = 0
+    # The model is scratch, so a search that was loaded has to make it again.
+    factor_jacobian(&self.model, self.columns, self.height)
+    plan_step(self, context)
+    fill(self.arrived + m, 0, self.height - m)
+    for d in range(context.n):
+        correction[d] = (context.kernel.dot(column(self, d), self.arrived, self.height)
+                         + self.model.damping * self.model.metric[d] * self.model.metric[d]
+                         * self.model.step[d])
+    solve_correction(&self.model, correction)
+    for i in range(m):
+        level = self.arrived[i]
+        for d in range(context.n):
+            level += column(self, d)[i] * correction[d]
+        expected += level * level
+    if not (metric_length(&self.model, correction) < t.longest_correction * self.length
+            and self.cost - expected > t.correction_gain * self.gain):
+        return False
+    for d in range(context.n):
+        self.trial[d] += correction[d]
+    self.corrections += 1
+    return send_trial(self, context)
+
+
+cdef bint judge_trial(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
+    cdef const Tuning* t = context.tuning
+    cdef bint has_value = is_value(context.costs[0]) and not isnan(self.arrived[0])
+    cdef double ratio = (self.cost - context.costs[0]) / self.gain if has_value else -1
+    if self.starting:
+        return has_value and move_to_trial(self, context, False)
+    if self.trials > t.fitting_trials + t.fitting_trials_per_variable * context.n:
+        return False
+    if (has_value and ratio < t.corrected_ratio and self.corrections < t.fitting_corrections
+            and correct_trial(self, context)):
+        return True
+    if ratio > t.good_fit_ratio:
+        self.radius = clip(t.fit_growth * self.length, self.radius, t.most_fit_radius * SIDE)
+    elif not ratio > t.poor_fit_ratio:
+        self.radius = self.length * t.fit_shrink if self.staleness == 0 else (
+            self.radius * t.stale_shrink)
+    if ratio > 0:
+        return move_to_trial(self, context, ratio > t.reuse_ratio
+                             and self.staleness < t.most_staleness * context.n)
+    return start_probing(self, context) if self.staleness else choose_step(self, context)
+
+
+cdef bint step_levenberg_marquardt(Solver* base, SolverContext* context) noexcept nogil:
+    cdef LevenbergMarquardt* self = <LevenbergMarquardt*>base
+    if self.height == 0:
+        return False
+    if context.waits:
+        context.waits = False
+        return start_probing(self, context)
+    if self.trying:
+        return judge_trial(self, context)
+    read_probes(self, context)
+    return (send_probes(self, context) or retry_failed_probes(self, context)
+            or use_new_jacobian(self, context))
+
+
+cdef Solver* create_levenberg_marquardt(Store* store, SolverContext* context) noexcept nogil:
+    cdef LevenbergMarquardt* self = <LevenbergMarquardt*>allocate(
+        store, 1, sizeof(LevenbergMarquardt))
+    cdef int64_t n = context.n
+    if self == NULL:
+        return NULL
+    self.base = Solver(start_levenberg_marquardt, step_levenberg_marquardt, request)
+    allocate_damped_step(&self.model, store, context.kernel, n)
+    self.x, self.trial = reals(store, "x", n), reals(store, "trial", n)
+    self.offsets, self.norms = reals(store, "offsets", n), reals(store, "norms", n)
+    self.queue, self.spare = integers(store, "queue", n, 0, n - 1), scratch(store, n)
+    if store.naming:
+        declare(store, "recent_costs", self.recent_costs, WINDOW, False, 0, 0)
+        keep_real(store, "cost", &self.cost)
+        keep_real(store, "radius", &self.radius)
+        keep_real(store, "gain", &self.gain)
+        keep_real(store, "length", &self.length)
+        keep_integer(store, "queued", &self.queued, 0, n)
+        keep_integer(store, "probes_done", &self.probes_done, 0, n)
+        keep_integer(store, "trying", &self.trying, 0, 1)
+        keep_integer(store, "starting", &self.starting, 0, 1)
+        keep_count(store, "retries", &self.retries)
+        keep_count(store, "staleness", &self.staleness)
+        keep_count(store, "corrections", &self.corrections)
+        keep_count(store, "jacobians", &self.jacobians)
+        keep_count(store, "trials", &self.trials)
+    return <Solver*>self

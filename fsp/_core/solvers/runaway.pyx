@@ -1,0 +1,91 @@
+from libc.math cimport fabs
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.store cimport allocate, keep_integer, keep_real, reals
+from fsp._core.engine.strategy cimport FALLS, LEVELS_OFF, OPEN_ABOVE, OPEN_BELOW, Domain
+from fsp._core.solvers.scaling cimport VERBATIM
+from fsp._core.solvers.solver cimport Start, resolution
+from fsp._core.support.scalar cimport copy
+
+
+cdef struct Runaway:
+    Solver base
+    double* x
+    double cost
+    double factor  # of the next leap
+    double least_remoteness  # of the variables that leap
+    int64_t ties  # some leap has gained nothing
+
+
+cdef double remoteness_of(const Domain* domain, int64_t d, double x) noexcept nogil:
+    if not domain.open[d] & (OPEN_ABOVE if x > 0 else OPEN_BELOW):
+        return 0
+    return fabs(x) / max(fabs(domain.lower[d]), fabs(domain.upper[d]))
+
+
+cdef double remoteness(const SharedState* shared, const double* x) noexcept nogil:
+    cdef double most = 0
+    cdef int64_t d
+    for d in range(shared.domain.n if shared.domain.open != NULL else 0):
+        most = max(most, remoteness_of(shared.domain, d, x[d]))
+    return most
+
+
+cdef bint leap(Runaway* self, SolverContext* context) noexcept nogil:
+    """All the remote variables grow alike. False once one of them is at its limit."""
+    cdef const Domain* domain = context.shared.domain
+    cdef double factor = self.factor, least = self.least_remoteness * remoteness(
+        context.shared, self.x)
+    cdef int64_t d
+    for d in range(context.n):
+        if remoteness_of(domain, d, self.x[d]) >= least:
+            factor = min(factor, (domain.most if self.x[d] > 0 else domain.least)[d] / self.x[d])
+    for d in range(context.n):
+        context.rows[d] = self.x[d] * (factor if remoteness_of(domain, d, self.x[d]) >= least
+                                       else 1)
+    context.count = 1
+    return factor > 1.5
+
+
+cdef void start_runaway(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
+    cdef Runaway* self = <Runaway*>base
+    copy(self.x, start.x, context.n)
+    self.cost, self.factor, self.ties = start.cost, context.tuning.first_leap, False
+    self.least_remoteness, context.scaling_kind = context.tuning.leaping_share, VERBATIM
+    context.shared.runaway = 0
+    if not leap(self, context):  # another solver has come all the way, so look back instead
+        self.factor = 1e-3
+        leap(self, context)
+
+
+cdef bint step_runaway(Solver* base, SolverContext* context) noexcept nogil:
+    cdef Runaway* self = <Runaway*>base
+    cdef double cost = context.costs[0], noise = 3 * resolution(context.shared, self.cost)
+    if self.factor < 1:
+        context.shared.runaway = FALLS if cost > self.cost + noise else LEVELS_OFF
+        return False
+    if not cost <= self.cost + noise:
+        if self.least_remoteness == 1 or self.factor > context.tuning.first_leap:
+            return False
+        self.least_remoteness = 1  # the others may belong where they are
+        return leap(self, context)
+    self.ties |= not cost < self.cost - noise
+    self.cost, self.factor = min(cost, self.cost), self.factor * self.factor
+    copy(self.x, context.rows, context.n)
+    if leap(self, context):
+        return True
+    context.shared.runaway = LEVELS_OFF if self.ties else FALLS
+    return False
+
+
+cdef Solver* create_runaway(Store* store, SolverContext* context) noexcept nogil:
+    cdef Runaway* self = <Runaway*>allocate(store, 1, sizeof(Runaway))
+    if self == NULL:
+        return NULL
+    self.base = Solver(start_runaway, step_runaway, NULL)
+    self.x = reals(store, "x", context.n)
+    keep_real(store, "cost", &self.cost)
+    keep_real(store, "factor", &self.factor)
+    keep_real(store, "least_remoteness", &self.least_remoteness)
+    keep_integer(store, "ties", &self.ties, 0, 1)
+    return <Solver*>self

@@ -1,0 +1,1 @@
+"""Least squares: losses, the Jacobian at the fit, and its error bars."""

@@ -1,0 +1,89 @@
+"""Robust losses, as SciPy's `least_squares` defines them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fsp._problem.checks import real_number, unknown_name
+from fsp._problem.values import as_reals
+from fsp._types import Floats
+
+# Each gives rho(z) and its first two derivatives, for z = (residual / f_scale) ** 2.
+_Rho = tuple[Floats, Floats, Floats]
+
+
+def _soft_l1(z: Floats) -> _Rho:
+    root = np.sqrt(1 + z)
+    return 2 * z / (root + 1), 1 / root, -0.5 / root**3
+
+
+def _huber(z: Floats) -> _Rho:
+    root = np.sqrt(np.maximum(z, 1))
+    return np.where(z <= 1, z, 2 * root - 1), 1 / root, np.where(z <= 1, 0, -0.5 / root**3)
+
+
+def _cauchy(z: Floats) -> _Rho:
+    return np.log1p(z), 1 / (1 + z), -1 / (1 + z) ** 2
+
+
+def _arctan(z: Floats) -> _Rho:
+    return np.arctan(z), 1 / (1 + z * z), -2 * z / (1 + z * z) ** 2
+
+
+_LOSSES = {"soft_l1": _soft_l1, "huber": _huber, "cauchy": _cauchy, "arctan": _arctan}
+
+
+@dataclass(frozen=True)
+class Loss:
+    rho: Callable[[Floats], Any]
+    scale: float
+
+    def _terms(self, residuals: Floats) -> Floats:
+        terms = as_reals(self.rho((residuals / self.scale) ** 2), "loss")
+        if terms.shape != (3, len(residuals)):
+            raise ValueError(
+                f"loss must return shape (3, {len(residuals)}), with rho and its first two "
+                f"derivatives, not shape {terms.shape}"
+            )
+        return terms
+
+    def soften(self, residuals: Floats) -> Floats:
+        """Residuals whose squares are the losses, so that the core needs to know of none."""
+        with np.errstate(all="ignore"):
+            softened = np.copysign(self.scale * np.sqrt(self._terms(residuals)[0]), residuals)
+        return np.where(np.isinf(residuals), residuals, softened)
+
+    def slopes(self, residuals: Floats) -> Floats:
+        """Of the softened residuals, by the plain ones."""
+        with np.errstate(all="ignore"):
+            rho, first, _ = self._terms(residuals)
+            ratio = np.abs(residuals) / (self.scale * np.sqrt(rho))
+            return np.where(rho > 0, first * ratio, np.sqrt(first))
+
+    def variance(self, residuals: Floats, fitted: int) -> float:
+        """What stands for the residuals' variance in the covariance (Huber, 1981, section 7.6)."""
+        with np.errstate(all="ignore"):
+            _, first, second = self._terms(residuals)
+            bends = first + 2 * second * (residuals / self.scale) ** 2
+            count, mean = len(residuals), float(bends.mean())
+            if not mean > 0:
+                return math.nan
+            correction = 1 + fitted / count * bends.var() / mean**2
+            return float(np.sum((correction * first * residuals / mean) ** 2) / (count - fitted))
+
+
+def read_loss(loss: Any, f_scale: Any) -> Loss | None:
+    """None for the plain sum of squares."""
+    scale = real_number("f_scale", f_scale)
+    if not 0 < scale < math.inf:
+        raise ValueError(f"f_scale must be a finite number above 0, not {f_scale!r}")
+    if callable(loss):
+        return Loss(loss, scale)
+    if not isinstance(loss, str):
+        raise TypeError(f"loss must be a name or a callable, not {type(loss).__name__}")
+    if loss != "linear" and loss not in _LOSSES:
+        raise unknown_name("loss", loss, ["linear", *_LOSSES])
+    return None if loss == "linear" else Loss(_LOSSES[loss], scale)
