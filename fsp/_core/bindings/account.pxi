@@ -1,6 +1,7 @@
 # A result's account of the search, as plain data that pickles and goes into JSON.
 from libc.stdint cimport int64_t
 
+from fsp._core.engine.encoding cimport value_per_coordinate
 from fsp._core.engine.engine cimport Engine
 from fsp._core.engine.finale cimport winner_deviation
 from fsp._core.engine.ledger cimport has_best
@@ -20,23 +21,36 @@ cdef dict read_solvers(const Engine* engine, const Findings* findings):
 
 
 cdef list read_resolution(const Engine* engine, const Findings* findings):
-    cdef int64_t d
+    cdef int64_t d, i
+    cdef double step
     steps = None
     for d in range(engine.domain.n):
-        if findings.resolution[d] > 0:
+        i, step = engine.domain.variable[d], findings.resolution[d]
+        if engine.encodings != NULL:
+            step *= value_per_coordinate(&engine.encodings[d], engine.ledger.best_x[i])
+        if step > 0:
             steps = steps or [0.0] * engine.n
-            steps[engine.domain.variable[d]] = findings.resolution[d]
+            steps[i] = step
     return steps
 
 
+cdef bint has_inside(const Engine* engine, int64_t d) noexcept:
+    """Whether the variable has values between its bounds. Those of a choice have no order."""
+    cdef int64_t i = engine.domain.variable[d]
+    cdef double step = engine.domain.whole[d]
+    if engine.encodings != NULL:
+        if engine.encodings[d].options != NULL:
+            return False
+        step = engine.encodings[d].step.size or step
+    return engine.upper[i] - engine.lower[i] > 1.5 * step
+
+
 cdef list find_on_bound(const Engine* engine, const double* side):
-    """Fixed variables, and integer ones with two values, have nowhere else to be."""
     cdef int64_t d, i
     found = []
     for d in range(engine.domain.n if has_best(&engine.ledger) else 0):
         i = engine.domain.variable[d]
-        if engine.ledger.best_x[i] == side[i] and not (
-                engine.domain.whole[d] and engine.upper[i] - engine.lower[i] == 1):
+        if engine.ledger.best_x[i] == side[i] and has_inside(engine, d):
             found.append(i)
     return found
 

@@ -202,7 +202,8 @@ cdef fsp_status build(Reading* self, const fsp_problem* given, Engine** engine) 
     cdef int64_t maxiter = min(given.maxiter, MOST_COUNT)
     cdef Problem problem = Problem(
         given.n, given.lower, given.upper, given.integrality, given.x0, given.x0 != NULL, 0, 0,
-        given.seed, Limits(maxfev, maxiter, given.maxtime, given.target, maxfev), NULL, False, 0)
+        given.seed, Limits(maxfev, maxiter, given.maxtime, given.target, maxfev), NULL, False, 0,
+        NULL)
     cdef Variant variant
     cdef fsp_status status = read_variant(self, &given.variant, &variant, 0)
     if not status:

@@ -5,6 +5,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t, uint8_t
 from libc.string cimport memset
 
+from fsp._core.engine.encoding cimport encode
 from fsp._core.engine.engine cimport (
     MOST_BATCH_SIZE, MOST_VARIABLES, Engine, Problem, create_engine, destroy_engine, peek,
     prepare_peek, read_memory, steer, tell)
@@ -20,6 +21,8 @@ from fsp._core.engine.store cimport (
 from fsp._core.evaluation.driver cimport drive
 from fsp._core.evaluation.watch cimport Watch
 from fsp._core.support.scalar cimport copy, half_side
+
+include "variables.pxi"
 
 NO_LIMIT = MOST_COUNT
 VARIABLE_LIMIT = MOST_VARIABLES
@@ -93,13 +96,25 @@ cdef Status yield_and_poll(void* context) noexcept with gil:
     return poll(context)
 
 
+cdef double share_from_best(const Engine* engine, int64_t d, const double* point) noexcept:
+    """How far a point lies from the best in one of the domain's variables, relative to its side."""
+    cdef int64_t i = engine.domain.variable[d]
+    cdef double x = point[i], best = engine.ledger.best_x[i]
+    cdef double side = half_side(engine.lower[i], engine.upper[i])
+    if engine.encodings != NULL or side == INFINITY:
+        side = half_side(engine.domain.lower[d], engine.domain.upper[d])
+    if engine.encodings != NULL:
+        x, best = encode(&engine.encodings[d], x), encode(&engine.encodings[d], best)
+    return abs(half_side(x, best) / side) if half_side(x, best) else 0
+
+
 cdef tuple read_population(Engine* engine):
     cdef const Ledger* ledger = &engine.ledger
     cdef int64_t i, d, closest = 0, n = engine.n, count = engine.strategy.population_size
     population, energies = new_array(count, n), new_array(count)
     cdef double* points = data_of(population)
     cdef double* values = data_of(energies)
-    cdef double gap, distance, least_distance = INFINITY, least_value = INFINITY
+    cdef double distance, least_distance = INFINITY, least_value = INFINITY
     for i in range(count):
         values[i] = read_memory(engine, i, points + i * n)
         least_value = min(least_value, values[i])
@@ -110,9 +125,8 @@ cdef tuple read_population(Engine* engine):
     if ledger.best_value < least_value:
         for i in range(count):
             distance = 0
-            for d in range(n):
-                gap = half_side(points[i * n + d], ledger.best_x[d])
-                distance += abs(gap / half_side(engine.lower[d], engine.upper[d])) if gap else 0
+            for d in range(engine.domain.n):
+                distance += share_from_best(engine, d, points + i * n)
             if distance < least_distance:
                 closest, least_distance = i, distance
         copy(points + closest * n, ledger.best_x, n)
@@ -146,14 +160,17 @@ cdef class Run:
     def __cinit__(
         self, cnp.ndarray lower, cnp.ndarray upper, whole, starts, int64_t inequalities,
         int64_t equalities, uint64_t seed, tuple limits, tuple spec, bint naming,
-        budget=None, patience=None, bint noisy=False, int64_t details=0,
+        budget=None, patience=None, bint noisy=False, int64_t details=0, list kinds=None,
     ):
-        """The arrays are C-contiguous: float64, and bool for `whole`."""
+        """The arrays are C-contiguous: float64, and bool for `whole`.
+
+        `kinds` has the log flag, the step and the int64 options of each variable: see encoding.pxd.
+        """
         cdef Problem problem = Problem(
             len(lower), data_of(lower), data_of(upper), <uint8_t*>data_of(whole), data_of(starts),
             0 if starts is None else len(starts), inequalities, equalities, seed,
             Limits(limits[0], limits[1], limits[2], limits[3], budget or limits[0]), NULL, noisy,
-            details)
+            details, NULL)
         cdef PatienceRule rule
         if patience is not None:
             rule = patience._asdict()
@@ -164,6 +181,9 @@ cdef class Run:
         memset(&store, 0, sizeof(store))
         try:
             read_spec(spec, &store, &variant)
+            if kinds is not None:
+                problem.variables = read_variables(kinds, &store)
+                raise_failure(store.failure)
             self.engine = create_engine(&problem, &variant, naming, &failure)
         finally:
             release(&store)

@@ -1,5 +1,6 @@
 from libc.string cimport memcmp
 
+from fsp._core.engine.encoding cimport value_per_coordinate
 from fsp._core.engine.engine cimport offer, proposer, read_point
 from fsp._core.engine.status cimport RUNNING
 from fsp._core.engine.store cimport enter, leave
@@ -43,6 +44,7 @@ cdef void give_details(
     cdef const Domain* domain = &engine.domain
     cdef double* target = request.numbers + count_details(domain, request.details & (kind - 1))
     cdef int64_t k, d, i
+    cdef double factor
     if kind == RESIDUALS:
         copy(target, numbers, domain.residual_count)
         return
@@ -50,3 +52,6 @@ cdef void give_details(
         for d in range(domain.n):
             i = domain.variable[d]
             target[k * domain.n + d] = numbers[k * engine.n + i]
+            if engine.encodings != NULL:  # the chain rule; a choice's slope may be anything
+                factor = value_per_coordinate(&engine.encodings[d], x[i])
+                target[k * domain.n + d] = factor * numbers[k * engine.n + i] if factor else 0

@@ -1,19 +1,22 @@
 from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, NAN, fabs, rint
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t, uint64_t, uint8_t
 
-from fsp._core.engine.engine cimport STRATEGY_STREAM
+from fsp._core.engine.encoding cimport Encoding, counts_steps, encode, is_encoded, open_encoding
+from fsp._core.engine.engine cimport CHOICE_STREAM, STRATEGY_STREAM
 from fsp._core.engine.finale cimport finale_size
 from fsp._core.engine.store cimport MOST_COUNT, Store, allocate, scratch
 from fsp._core.engine.strategy cimport OPEN_ABOVE, OPEN_BELOW, Domain
 from fsp._core.strategies.registry cimport build_strategy
 from fsp._core.support.rng cimport derive
-from fsp._core.support.scalar cimport copy
+from fsp._core.support.scalar cimport clip, copy
 
 
 cdef const double REACH = 1e100  # times the start's scale: where an unbounded variable ends
 cdef const double WHOLE_REACH = 1e15  # the same for integers, which doubles must still tell apart
 cdef const double LEAST_SCALE = 1e-150
+cdef const double MOST_UNIT = 1e12  # in steps, so that a fine step leaves room to widen
+cdef const double DECADE = 2.302585092994046  # log(10)
 
 cdef struct Side:  # of one variable; see Domain
     double lower, upper, least, most, centre
@@ -24,19 +27,23 @@ cdef inline bint is_limited(const Problem* problem) noexcept nogil:
             or (problem.patience != NULL and problem.patience.replaces_own_rule))
 
 
-cdef double find_centre(const Problem* problem, int64_t i) noexcept nogil:
-    """Without a start, zero or else a step inside the one bound."""
-    if problem.start_count:
-        return problem.starts[i]
-    if problem.lower[i] >= 0:
-        return min(problem.lower[i] + max(problem.lower[i], 1.0), DBL_MAX)
-    if problem.upper[i] <= 0:
-        return max(problem.upper[i] + min(problem.upper[i], -1.0), -DBL_MAX)
+cdef double find_centre(double lower, double upper, double start, double unit) noexcept nogil:
+    """Without a start, zero or else a stride inside the one bound."""
+    if start == start:
+        return start
+    if lower >= 0:
+        return min(lower + max(lower, unit), DBL_MAX)
+    if upper <= 0:
+        return max(upper + min(upper, -unit), -DBL_MAX)
     return 0
 
 
-cdef Side open_side(double lower, double upper, double centre, bint whole) noexcept nogil:
-    cdef double scale = max(fabs(centre), LEAST_SCALE) if centre else 1
+cdef Side open_side(
+    double lower, double upper, double start, double unit, bint whole,
+) noexcept nogil:
+    """`unit` is the scale to assume where neither the start nor a bound gives one."""
+    cdef double centre = find_centre(lower, upper, start, unit)
+    cdef double scale = max(fabs(centre), LEAST_SCALE) if centre else unit
     cdef double limit = min(max(scale, 1.0) * REACH, DBL_MAX)
     if whole:
         scale, limit = max(rint(scale), 2.0), max(WHOLE_REACH, min(2 * scale, DBL_MAX))
@@ -44,18 +51,62 @@ cdef Side open_side(double lower, double upper, double centre, bint whole) noexc
     return Side(max(centre - scale, lower), min(centre + scale, upper), lower, upper, centre)
 
 
-cdef Side read_side(const Problem* problem, int64_t i, bint whole) noexcept nogil:
-    cdef double lower = problem.lower[i], upper = problem.upper[i], half_step = 0.5 * whole
+cdef Side log_side(const Encoding* encoding) noexcept nogil:
+    """An open one begins with a decade each way from its reference, whose coordinate is 0."""
+    cdef double least = encoding.least, most = encoding.most
+    if most < INFINITY:
+        return Side(least, most, least, most, NAN)
+    most = max(encode(encoding, min(max(encoding.reference, 1.0) * REACH, DBL_MAX)), DECADE)
+    return Side(max(-DECADE, least), DECADE, least, most, 0)
+
+
+cdef Side read_side(const Engine* engine, int64_t d) noexcept nogil:
+    cdef const Domain* domain = &engine.domain
+    cdef double lower = engine.lower[domain.variable[d]], upper = engine.upper[domain.variable[d]]
+    cdef double unit = 1, start = domain.starts[d] if domain.start_count else NAN
+    cdef const Encoding* encoding = NULL if engine.encodings == NULL else &engine.encodings[d]
+    if encoding != NULL and encoding.log:
+        return log_side(encoding)
+    if encoding != NULL and counts_steps(encoding):
+        lower, upper = encoding.least, encoding.most
+        unit = clip(rint(1 / encoding.step.size), 1, MOST_UNIT)
     cdef Side side = Side(lower, upper, lower, upper, NAN)
     if lower == -INFINITY or upper == INFINITY:
-        side = open_side(lower, upper, find_centre(problem, i), whole)
-    if not whole:
+        side = open_side(lower, upper, start, unit, domain.whole[d])
+    if not domain.whole[d]:
         return side
-    return Side(side.lower - half_step, side.upper + half_step, side.least - half_step,
-                side.most + half_step, side.centre)
+    return Side(side.lower - 0.5, side.upper + 0.5, side.least - 0.5, side.most + 0.5, side.centre)
 
 
-cdef void define_sides(Engine* engine, const Problem* problem) noexcept nogil:
+cdef void encode_variables(
+    Engine* engine, const Problem* problem, uint8_t* whole, double* starts,
+) noexcept nogil:
+    """Turns the domain's flags and starts from values into coordinates."""
+    cdef Store* store = &engine.store
+    cdef Domain* domain = &engine.domain
+    cdef uint8_t* unordered = <uint8_t*>allocate(store, domain.n, 1)
+    cdef uint64_t key = derive(problem.seed, CHOICE_STREAM)
+    cdef Encoding* encoding
+    cdef int64_t d, i, k
+    cdef double lower, upper, start
+    engine.encodings = <Encoding*>allocate(store, domain.n, sizeof(Encoding))
+    for d in range(0 if store.failure else domain.n):
+        i, encoding = domain.variable[d], &engine.encodings[d]
+        lower, upper = problem.lower[i], problem.upper[i]
+        start = starts[d] if domain.start_count else NAN
+        open_encoding(encoding, store, &problem.variables[i], lower, upper, start,
+                      find_centre(lower, upper, start, 1), derive(key, d))
+        if store.failure:
+            return
+        engine.plain &= not is_encoded(encoding)
+        whole[d] |= counts_steps(encoding)
+        if encoding.options != NULL:
+            unordered[d], domain.unordered = True, unordered
+        for k in range(domain.start_count):
+            starts[k * domain.n + d] = encode(encoding, starts[k * domain.n + d])
+
+
+cdef void define_sides(Engine* engine) noexcept nogil:
     cdef Store* store = &engine.store
     cdef Domain* domain = &engine.domain
     cdef int64_t d, n = domain.n
@@ -66,7 +117,7 @@ cdef void define_sides(Engine* engine, const Problem* problem) noexcept nogil:
     cdef double* centre = scratch(store, n) if domain.open != NULL else NULL
     cdef Side side
     for d in range(0 if store.failure else n):
-        side = read_side(problem, domain.variable[d], domain.whole[d])
+        side = read_side(engine, d)
         lower[d], upper[d], least[d], most[d] = side.lower, side.upper, side.least, side.most
         if centre != NULL:
             centre[d] = side.centre
@@ -93,7 +144,8 @@ cdef void define_domain(Engine* engine, const Problem* problem) noexcept nogil:
             variable[n], whole[n] = i, problem.whole != NULL and problem.whole[i]
             open[n] = (OPEN_BELOW * (problem.lower[i] == -INFINITY)
                        + OPEN_ABOVE * (problem.upper[i] == INFINITY))
-            domain.open = open if open[n] else domain.open
+            if open[n]:
+                domain.open = open
             engine.plain &= not whole[n]
             n += 1
         else:
@@ -110,4 +162,6 @@ cdef void define_domain(Engine* engine, const Problem* problem) noexcept nogil:
     domain.limited, domain.noisy = is_limited(problem), problem.noisy
     domain.details, domain.best_rank = problem.details, &engine.ledger.best_rank
     domain.kernel, domain.build = &engine.kernel, build_strategy
-    define_sides(engine, problem)
+    if problem.variables != NULL:
+        encode_variables(engine, problem, whole, starts)
+    define_sides(engine)

@@ -2,6 +2,7 @@
 # points. Every driver is a loop over `offer` and `accept`, or over `peek` and `tell`.
 from libc.stdint cimport int64_t, uint64_t, uint8_t
 
+from fsp._core.engine.encoding cimport Encoding, Variable
 from fsp._core.engine.finale cimport Finale
 from fsp._core.engine.ledger cimport Ledger, Limits
 from fsp._core.engine.patience cimport PatienceRule
@@ -17,7 +18,7 @@ cdef enum:
     MOST_BATCH_SIZE = 1 << 25
 
 cdef enum:  # of random numbers, by what the seed is derived for
-    STRATEGY_STREAM, NOISE_STREAM
+    STRATEGY_STREAM, NOISE_STREAM, CHOICE_STREAM
 
 # The caller has checked that the box is ordered, and finite unless the variant is Adaptive, that
 # integer variables have whole bounds, that the starts lie inside, and that the limits are positive.
@@ -35,6 +36,7 @@ cdef struct Problem:
     const PatienceRule* patience  # or NULL
     bint noisy
     int64_t details  # what the caller can give beside values: see strategy.pxd
+    const Variable* variables  # NULL if none has a log scale, a step or options
 
 cdef struct Proposal:  # a later batch of this round, kept from `peek` so that `tell` can reuse it
     int64_t index
@@ -53,7 +55,8 @@ cdef struct Engine:
     int64_t margin_count
     double* lower
     double* upper
-    bint plain  # no variable is fixed or whole, so points need no conversion
+    Encoding* encodings  # of the domain's variables; NULL if the problem has no `variables`
+    bint plain  # no variable is fixed, whole or encoded, so points need no conversion
     uint64_t noise_key
     Batch batch  # the batch at `cursor`, if batch.count is not 0
     Proposal* ahead  # allocated by `prepare_peek`

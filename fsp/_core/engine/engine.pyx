@@ -3,6 +3,7 @@ from libc.string cimport memset
 
 from fsp._core.engine.dispatch cimport gentle_instruction_set, kernel_for
 from fsp._core.engine.domain cimport define_domain
+from fsp._core.engine.encoding cimport decode, is_encoded
 from fsp._core.engine.finale cimport (
     SEARCHING, book_draws, conclude_finale, create_finale, direct_finale, note_candidates,
     reserve_for)
@@ -124,13 +125,15 @@ cdef void propose_batch(const Engine* engine, int64_t k, Batch* batch) noexcept 
 cdef void expand(
     const Engine* engine, const double* row, int64_t step, double* point,
 ) noexcept nogil:
-    """Puts the fixed variables back, and rounds the integer ones. `step` is the row's stride."""
+    """Puts the fixed variables back, and rounds or decodes the rest. `step` is a stride."""
     cdef int64_t d, i
     copy(point, engine.lower, engine.n)
     for d in range(engine.domain.n):
         i = engine.domain.variable[d]
         point[i] = row[d * step]
-        if engine.domain.whole[d]:
+        if engine.encodings != NULL and is_encoded(&engine.encodings[d]):
+            point[i] = decode(&engine.encodings[d], point[i])
+        elif engine.domain.whole[d]:
             point[i] = clip(rint(point[i]) + 0.0, engine.lower[i], engine.upper[i])
 
 

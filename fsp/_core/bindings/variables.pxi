@@ -1,0 +1,30 @@
+# Log scales, steps and choices, on their way to the engine.
+cimport numpy as cnp
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.encoding cimport Step, Variable, read_step, round_to_step
+from fsp._core.engine.store cimport Store, allocate
+
+import numpy as np
+
+
+cdef const Variable* read_variables(list kinds, Store* store) except? NULL:
+    """The arrays stay in `kinds`. NULL if the store failed."""
+    cdef Variable* variables = <Variable*>allocate(store, len(kinds), sizeof(Variable))
+    cdef int64_t i
+    for i in range(0 if store.failure else len(kinds)):
+        variables[i].log, variables[i].step, options = kinds[i]
+        if options is not None:
+            variables[i].options = <int64_t*>cnp.PyArray_DATA(options)
+    return variables
+
+
+def nearest_multiples(values, double size, double lower, double upper):
+    """Of the step, as the engine rounds them. They lie within the bounds, if any multiple does."""
+    cdef Step step = read_step(size)
+    cdef cnp.ndarray rounded = np.array(values, np.float64, order="C")
+    cdef double* numbers = <double*>cnp.PyArray_DATA(rounded)
+    cdef int64_t i
+    for i in range(rounded.size):
+        numbers[i] = round_to_step(&step, numbers[i], lower, upper)
+    return rounded
