@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fsp._core.bindings.native import STATUS_MESSAGES
-from fsp._summary import describe_account
+from fsp._summary import describe_account, describe_params
 from fsp._types import Floats
 
 
@@ -37,6 +37,7 @@ class Result(dict[str, Any]):
 
     Attributes:
         x: The best point evaluated. With `noisy`, the point judged best.
+        params: The same point as a dict, if the variables have names; else None, and no key.
         fun: Its value. With `noisy`, the mean of fresh draws there.
         fun_stderr: With `noisy`, the standard error of `fun`, or NaN if there is none; else None.
         nfev: The number of points at which the objective was evaluated.
@@ -59,6 +60,7 @@ class Result(dict[str, Any]):
 
     if TYPE_CHECKING:
         x: Floats
+        params: dict[str, Any] | None
         fun: float
         fun_stderr: float | None
         nfev: int
@@ -78,6 +80,8 @@ class Result(dict[str, Any]):
         try:
             return self[name]
         except KeyError:
+            if name == "params":
+                return None
             raise AttributeError(f"a result has no {name!r}") from None
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -87,12 +91,18 @@ class Result(dict[str, Any]):
         return [*super().__dir__(), *self]
 
     def __repr__(self) -> str:
-        fields = self | describe_account(self.account) if "account" in self else self
+        names = list(self.params) if self.params else None
+        fields = self | describe_account(self.account, names) if "account" in self else self
         shown = {key: fields[key] for key in _SUMMARY if key in fields}
         for key in shown.keys() & {"message", "bounds", "solvers", "steps"}:
             shown[key] = f"\n{' ' * 9}".join(textwrap.wrap(str(shown[key]), 79))
         if "fun" in shown and self.get("fun_stderr") is not None:
             shown["fun"] = f"{self.fun} (standard error {self.fun_stderr:.2g})"
+        if self.params:
+            shown["params"] = f"\n{' ' * 9}".join(describe_params(self.params))
+            shown.pop("x", None)
+        else:
+            shown.pop("params", None)
         if "x" in shown:
             shown["x"] = np.array2string(
                 np.asarray(self.x), 88, 8, threshold=12, separator=", ", prefix=" " * 9
@@ -105,7 +115,7 @@ class Result(dict[str, Any]):
 
 
 _SUMMARY = (
-    "message", "success", "status", "fun", "x", "bounds", "maxcv", "nfev", "nit", "solvers",
-    "noise", "steps", "seed",
+    "message", "success", "status", "fun", "x", "params", "bounds", "maxcv", "nfev", "nit",
+    "solvers", "noise", "steps", "seed",
 )  # fmt: skip
 Status.__module__ = Result.__module__ = "fsp"  # so that pickles name only what is public

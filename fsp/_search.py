@@ -2,9 +2,10 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fsp._core.bindings.native import NO_LIMIT, Run
@@ -37,9 +38,9 @@ class Search:
     @explains_keywords
     def __init__(
         self,
-        bounds: Any,
+        bounds: Any = None,
         *,
-        x0: ArrayLike | None = None,
+        x0: ArrayLike | Mapping[str, Any] | None = None,
         variant: Variant | str = "adaptive",
         maxfev: float | None = None,
         maxiter: float | None = None,
@@ -74,6 +75,8 @@ class Search:
     def _open(self, setup: Setup, run: Run, constraints: Any, vectorized: bool) -> None:
         self._setup, self._run = setup, run
         self._for_pickle = {"constraints": constraints, "vectorized": vectorized}
+        if setup.variables is not None and setup.names:  # for the options of choices
+            self._for_pickle["bounds"] = dict(zip(setup.names, setup.variables.kinds, strict=True))
         self._ahead = Lookahead(run, setup)
         self._asked = 0  # points that await their values
         self._lock = threading.RLock()
@@ -109,6 +112,20 @@ class Search:
             self._overtaken.discard(threading.current_thread())
             return self._ahead.points(count)
 
+    def params(self, x: ArrayLike) -> dict[str, Any]:
+        """A row of `ask` as the dict that an objective would get. The variables need names."""
+        setup = self._setup
+        if setup.names is None:
+            raise TypeError("params() needs named variables: make bounds a dict")
+        point = np.asarray(x, np.float64)
+        if point.shape != setup.lower.shape:
+            raise ValueError(
+                f"params() takes one row of ask(), of shape {setup.lower.shape}, not {point.shape}"
+            )
+        if not (np.isfinite(point).all() and np.array_equal(setup.snap(point), point)):
+            raise ValueError(f"params() takes a row of ask(), and {point} cannot be one")
+        return setup.params(point) or {}
+
     def tell(self, values: ArrayLike) -> None:
         """Takes a value for each point of the last `ask`, in order. NaN marks a failed point."""
         thread = threading.current_thread()
@@ -136,17 +153,24 @@ class Search:
 
     @classmethod
     def load(
-        cls, path: str | os.PathLike[str], *, constraints: Any = (), vectorized: bool = False
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        bounds: Any = None,
+        constraints: Any = (),
+        vectorized: bool = False,
     ) -> "Search":
         """Goes on from a file that `save` or `minimize(checkpoint=...)` wrote.
 
-        A file holds no code, so a search that had constraints needs them again. A file that is
+        A file holds no code, so a search that had constraints needs them again. It needs its
+        `bounds` again only if a `Choice` has options that are not plain data. A file that is
         damaged, or from a newer release, raises ValueError.
         """
         from fsp._checkpoint import files, state
 
         search = cls.__new__(cls)
-        search._restore(state.Checkpoint(files.resolve(path)), _kept(constraints), vectorized)
+        file = state.Checkpoint(files.resolve(path))
+        search._restore(file, bounds, _kept(constraints), vectorized)
         return search
 
     def _encode(self) -> bytes:
@@ -155,7 +179,14 @@ class Search:
         with self._lock:
             return encode(State(self._setup, self._run, self._asked))
 
-    def _restore(self, file: "Checkpoint", constraints: Any, vectorized: bool) -> None:
+    def _restore(self, file: "Checkpoint", bounds: Any, constraints: Any, vectorized: bool) -> None:
+        if file.setup.variables is not None:
+            from fsp._problem.descriptions import with_options
+
+            try:
+                file.setup.variables = with_options(file.setup.variables, bounds)
+            except ValueError as error:
+                raise file.refusal(error) from None
         file.setup.constrain(constraints, vectorized)
         state = file.restore()
         self._open(state.setup, state.run, constraints, vectorized)
@@ -167,7 +198,8 @@ class Search:
     def __setstate__(self, state: dict[str, Any]) -> None:
         from fsp._checkpoint.state import Checkpoint
 
-        self._restore(Checkpoint(state["checkpoint"]), state["constraints"], state["vectorized"])
+        file = Checkpoint(state["checkpoint"])
+        self._restore(file, state.get("bounds"), state["constraints"], state["vectorized"])
 
     def __repr__(self) -> str:
         result = self.result

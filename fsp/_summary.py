@@ -1,9 +1,11 @@
 """A result's account in a few words, for its `repr` and the command line."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 _MOST_LISTED = 4
+_MOST_PARAMS = 20
+_LONGEST_VALUE = 60
 
 
 def _listed(items: Sequence[str]) -> str:
@@ -22,22 +24,41 @@ def _solvers(solvers: dict[str, dict[str, int]]) -> str:
     )
 
 
-def _bounds(account: dict[str, Any]) -> str:
+def _name(index: int, names: Sequence[str] | None) -> str:
+    return f"x[{index}]" if names is None else names[index]
+
+
+def _bounds(account: dict[str, Any], names: Sequence[str] | None) -> str:
     return "; ".join(
-        f"{_listed([f'x[{i}]' for i in found])} on the {side} bound"
+        f"{_listed([_name(i, names) for i in found])} on the {side} bound"
         for side in ("lower", "upper")
         if (found := account[f"on_{side}"])
     )
 
 
-def describe_account(account: dict[str, Any]) -> dict[str, str]:
+def describe_params(params: Mapping[str, Any]) -> list[str]:
+    """A line for each variable, with its value."""
+    shown = list(params.items())[:_MOST_PARAMS]
+    width, more = max((len(name) for name, _ in shown), default=0), len(params) - len(shown)
+    lines = [f"{name:<{width}} = {_value(value)}" for name, value in shown]
+    return lines + [f"and {more:,} more"] * bool(more)
+
+
+def _value(value: object) -> str:
+    text = (
+        repr(float(f"{value:.9g}")) if type(value) is float else " ".join(repr(value).split("\n"))
+    )
+    return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."
+
+
+def describe_account(account: dict[str, Any], names: Sequence[str] | None = None) -> dict[str, str]:
     """Only the lines that have something to say."""
     noise, steps = account["noise"], enumerate(account["resolution"] or ())
     kind = "random" if account["random"] else "repeatable"
     lines = {
-        "bounds": _bounds(account),
+        "bounds": _bounds(account, names),
         "solvers": _solvers(account["solvers"]),
         "noise": f"{noise:.2g}, {kind}" if noise else "",
-        "steps": _listed([f"{step:.2g} in x[{i}]" for i, step in steps if step]),
+        "steps": _listed([f"{step:.2g} in {_name(i, names)}" for i, step in steps if step]),
     }
     return {name: text for name, text in lines.items() if text}

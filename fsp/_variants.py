@@ -1,6 +1,8 @@
 """The variants' settings. Each class names a compiled strategy."""
 
+import sys
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar, Literal
@@ -57,6 +59,10 @@ class Variant:
         """See fsp/_tuning.py."""
         return None
 
+    def _in_units(self, units: Sequence[float]) -> "Variant":
+        """With its lengths multiplied by these, one for each variable."""
+        return self
+
     def _with_batch(self, batch: int) -> "Variant":
         """Fills in a batch size that the user left open."""
         return self
@@ -76,11 +82,25 @@ class _Fishing(Variant):
             return tuple(number_within(name, width, least, most, above=above) for width in value)
         return super()._checked(name, value)
 
-    def _spec(self, n: int) -> Spec:
+    def _widths(self, n: int) -> Floats | None:
         widths = np.array(self.width) if isinstance(self.width, tuple) else None
         if widths is not None and len(widths) != n:
             raise ValueError(f"width has {len(widths)} entries, for {n} variables")
-        return self._name.encode(), self._settings(), widths, (), None
+        return widths
+
+    def _spec(self, n: int) -> Spec:
+        name, settings, _, fishermen, tuning = super()._spec(n)
+        return name, settings, self._widths(n), fishermen, tuning
+
+    def _in_units(self, units: Sequence[float]) -> Variant:
+        if self.width is None:
+            return self
+        widths: Any = self._widths(len(units)) if isinstance(self.width, tuple) else self.width
+        with np.errstate(over="ignore", under="ignore"):
+            widths = np.multiply(widths, units).clip(sys.float_info.min, sys.float_info.max)
+        scaled = copy(self)
+        scaled._set("width", tuple(widths.tolist()))
+        return scaled
 
 
 @dataclass(frozen=True)
@@ -92,7 +112,7 @@ class Classic(_Fishing, name="classic"):
         throws: L, the throws from each capture point in an iteration.
         knots: M, the knots in a net.
         width: c, how far a net reaches, in the variables' own units: a number, or one for each
-            variable. None is 5% of each side.
+            variable. On a log scale, in decades. None is 5% of each side.
         iterations: T, the most iterations.
         patience: Iterations without a better g_best that end the search. None is 10% of T.
         shrink: Multiplies a capture point's width after an iteration in which it improved.
@@ -233,6 +253,9 @@ class Cooperative(Variant, name="cooperative"):
             tuple(fisherman._spec(n) for fisherman in self._members()),
             None,
         )
+
+    def _in_units(self, units: Sequence[float]) -> Variant:
+        return replace(self, fishermen=[man._in_units(units) for man in self._members()])
 
     def _with_batch(self, batch: int) -> Variant:
         return replace(

@@ -10,7 +10,6 @@ import numpy as np
 from fsp._extras import require
 from fsp._problem.checks import real_number
 from fsp._problem.section import Section, cut_section
-from fsp._problem.ticks import log_threshold
 from fsp._result import Result
 from fsp._types import Floats
 
@@ -103,7 +102,7 @@ def landscape(
     vectorized: bool = False,
     constraints: Any = (),
     integrality: ArrayLike | None = None,
-    variables: Sequence[int] | None = None,
+    variables: Sequence[int | str] | str | None = None,
     resolution: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -112,12 +111,13 @@ def landscape(
     With more than two variables it is a section through the best point (without a result, through
     the middle of the box), onto which the capture points are projected. One variable gives a curve.
     Places that violate an inequality, or have no finite value, stay blank. A variable that spans
-    three decades or more gets a logarithmic axis and grid.
+    three decades or more, or has `log=True`, gets a logarithmic axis and grid.
 
     Args:
         fun, bounds, args, vectorized, constraints, integrality: As for `fsp.minimize`.
         result: What it returned.
-        variables: The indices of one or two variables to draw. None takes the first two free ones.
+        variables: The indices or names of one or two variables to draw. None takes the first two
+            free ones.
         resolution: Points along each axis; `fun` is evaluated at its square. None is 101, or 401
             for a built-in.
         ax: Where to draw. None makes a new figure.
@@ -129,23 +129,14 @@ def landscape(
     require("matplotlib", "plot")  # before any evaluation
     through = None if result is None else result["x"]
     problem = {"constraints": constraints, "integrality": integrality, "vectorized": vectorized}
-    section = cut_section(fun, bounds, args, through, variables, resolution, **problem)
+    names = list(result["params"]) if result is not None and result.get("params") else None
+    section = cut_section(fun, bounds, args, through, names, variables, resolution, **problem)
     ax = _axes(ax)
     first = section.variables[0]
-    scales = (ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale)
-    for (axis, set_scale), index, ticks in zip(
-        scales, section.variables, section.ticks, strict=False
-    ):
-        threshold = log_threshold(ticks[0], ticks[-1], 0 if through is None else through[index])
-        if threshold is not None and ticks[0] > 0:
-            set_scale("log")
-        elif threshold is not None:
-            set_scale("symlog", linthresh=threshold)
-            locator: Any = axis.get_major_locator()
-            locator.set_params(numticks=6)  # a label for each decade would overlap the next
-    ax.set(xlabel=f"x[{first}]", xlim=section.ticks[0][[0, -1]])
+    for place in range(len(section.variables)):
+        _lay_out_axis(ax, section, place)
     if len(section.variables) == 1:
-        ax.plot(section.ticks[0], section.values)
+        ax.plot(section.axes[0].ticks, section.values)
         ax.set_ylabel("value")
     else:
         _draw_contours(ax, section)
@@ -166,6 +157,25 @@ def landscape(
     return ax
 
 
+def _lay_out_axis(ax: Axes, section: Section, place: int) -> None:
+    index, (ticks, threshold, options) = section.variables[place], section.axes[place]
+    axis, set_scale, set_limits = (
+        (ax.xaxis, ax.set_xscale, ax.set_xlim),
+        (ax.yaxis, ax.set_yscale, ax.set_ylim),
+    )[place]
+    if threshold is not None and ticks[0] > 0:
+        set_scale("log")
+    elif threshold is not None:
+        set_scale("symlog", linthresh=threshold)
+        locator: Any = axis.get_major_locator()
+        locator.set_params(numticks=6)  # a label for each decade would overlap the next
+    if options is not None:
+        labels = [str(getattr(option, "__name__", option)) for option in options]
+        axis.set_ticks(range(len(options)), labels)
+    axis.set_label_text(f"x[{index}]" if section.names is None else section.names[index])
+    set_limits(ticks[0], ticks[-1])
+
+
 def _levels(finite: Floats) -> Floats:
     """Between even steps, where a peak would flatten the rest, and even areas, where a plain
     would use up the colours."""
@@ -180,13 +190,13 @@ def _levels(finite: Floats) -> Floats:
 
 
 def _draw_contours(ax: Axes, section: Section) -> None:
-    ax.set(ylabel=f"x[{section.variables[1]}]", ylim=section.ticks[1][[0, -1]])
     finite = np.isfinite(section.values)
     if not finite.any():
         return
     values = np.where(finite, section.values.clip(-_HUGE, _HUGE), np.nan)
     levels = _levels(values[finite])
     norm = require("matplotlib.colors", "plot").BoundaryNorm(levels, 256)
-    bands = ax.contourf(*section.ticks, values, levels=levels, norm=norm, cmap="viridis")
+    grid = [axis.ticks for axis in section.axes]
+    bands = ax.contourf(*grid, values, levels=levels, norm=norm, cmap="viridis")
     digits = next(d for d in range(3, 18) if len({f"{v:.{d}g}" for v in levels}) == len(levels))
     ax.figure.colorbar(bands, ax=ax, label="value", format=f"%.{digits}g")

@@ -176,3 +176,30 @@ def test_a_variable_that_spans_decades_gets_a_log_axis_and_grid(side, best, scal
     plot.landscape(lambda x: seen.add(x[1]) or x[0], bounds, result, resolution=len(grid), ax=ax)
     assert (ax.get_xscale(), ax.get_yscale(), ax.get_ylim()) == ("linear", scale, side)
     assert sorted(seen) == pytest.approx(grid)
+
+
+NAMED = {"rate": fsp.Real(0.01, 1, log=True), "mode": fsp.Choice(["b", "a"]), "gain": (0, 2)}
+
+
+def named_loss(p):
+    return abs(p["rate"] - 0.1) + (p["mode"] == "b") + p["gain"]
+
+
+def test_named_variables_label_and_scale_the_axes(ax):
+    result = fsp.minimize(named_loss, NAMED, maxfev=100, rng=1)
+    plot.landscape(named_loss, NAMED, result, resolution=8, ax=ax)
+    assert (ax.get_xlabel(), ax.get_xscale(), ax.get_ylabel()) == ("rate", "log", "mode")
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["b", "a"]
+    assert marks(ax, "best").tolist() == [[result.params["rate"], 1]]
+    with pytest.raises(ValueError, match="the result has the variables rate, mode, gain"):
+        plot.landscape(named_loss, dict(reversed(NAMED.items())), result, ax=ax)
+
+
+def test_a_variable_is_chosen_by_name_and_keeps_its_step(ax):
+    seen, bounds = [], NAMED | {"gain": fsp.Real(0, 0.3, step=0.1)}
+    plot.landscape(lambda p: seen.append(p) or 0, bounds, variables="gain", resolution=9, ax=ax)
+    assert ax.get_xlabel() == "gain"
+    assert {p["gain"] for p in seen} == {0, 0.1, 0.2, 0.3}
+    assert seen[0]["rate"] == pytest.approx(0.1)  # the middle of its scale
+    with pytest.raises(ValueError, match="did you mean 'gain'"):
+        plot.landscape(named_loss, NAMED, variables=[0, "gian"], ax=ax)

@@ -3,7 +3,7 @@
 import math
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -25,6 +25,11 @@ class Sides(NamedTuple):
     ub: Floats
 
 
+def label(argument: str, index: int, names: Sequence[str] | None) -> str:
+    """How a message refers to one variable's entry."""
+    return f"{argument}[{index if names is None else names[index]!r}]"
+
+
 def _join_sides(bounds: Any, size_hint: int | None) -> NDArray[Any]:
     lower, upper = np.atleast_1d(as_array(bounds.lb), as_array(bounds.ub))
     if lower.size != upper.size and 1 not in (lower.size, upper.size):
@@ -35,7 +40,7 @@ def _join_sides(bounds: Any, size_hint: int | None) -> NDArray[Any]:
     return np.repeat(np.stack(np.broadcast_arrays(lower, upper), axis=-1), repeats, axis=0)
 
 
-def _listed(bounds: Any) -> Any:
+def list_bounds(bounds: Any) -> Any:
     if not isinstance(bounds, (list, tuple)) and not hasattr(bounds, "__array__"):
         if isinstance(bounds, (str, set, frozenset, Mapping)) or not isinstance(bounds, Iterable):
             raise TypeError(f"bounds must be {_FORMS}, not {type(bounds).__name__}")
@@ -69,33 +74,62 @@ def _check_size(size: int) -> None:
         raise ValueError(f"too many variables: the limit is {VARIABLE_LIMIT:,}")
 
 
-def _rounded_inward(pairs: NDArray[Any]) -> Floats:
-    """For types with more digits than a double, where the nearest one may lie outside the box."""
+def _round_pair(lower: Any, upper: Any, where: str, allow_open: bool) -> tuple[float, float]:
+    """Inward, for types with more digits than a double, whose nearest may lie outside the box."""
+    lower, upper = (int(end) if isinstance(end, np.integer) else end for end in (lower, upper))
+    given = f"({lower!r}, {upper!r})"
+    if allow_open:
+        lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+    try:
+        low, high = float(lower), float(upper)
+        if lower != upper:
+            low = math.nextafter(low, math.inf) if low < lower else low
+            high = math.nextafter(high, -math.inf) if high > upper else high
+    except (TypeError, ValueError, ArithmeticError):
+        raise ValueError(f"{where} must be two finite numbers, not {given}") from None
+    if low > high and lower < upper:
+        raise ValueError(f"{where} hold no double between them: ({lower}, {upper})")
+    return low, high
+
+
+def _rounded_inward(pairs: NDArray[Any], allow_open: bool) -> Floats:
     sides = np.empty((2, len(pairs)))
-    for index, pair in enumerate(pairs.tolist()):
-        lower, upper = (int(end) if isinstance(end, np.integer) else end for end in pair)
-        try:
-            low, high = float(lower), float(upper)
-            if lower != upper:
-                low = math.nextafter(low, math.inf) if low < lower else low
-                high = math.nextafter(high, -math.inf) if high > upper else high
-        except (TypeError, ValueError, ArithmeticError):
-            raise ValueError(
-                f"bounds[{index}] must be two finite numbers, not ({lower!r}, {upper!r})"
-            ) from None
-        if low > high and lower < upper:
-            raise ValueError(f"bounds[{index}] hold no double between them: ({lower}, {upper})")
-        sides[:, index] = low, high
+    for index, (lower, upper) in enumerate(pairs.tolist()):
+        sides[:, index] = _round_pair(lower, upper, f"bounds[{index}]", allow_open)
     return sides
 
 
-def _warn_if_transposed(bounds: Any, lower: Floats, upper: Floats) -> None:
+def _find_fault(low: float, high: float, allow_open: bool) -> str | None:
+    if math.inf > low > high > -math.inf:
+        return "are reversed"
+    if not allow_open:
+        return None if -math.inf < low <= high < math.inf else "must be finite"
+    if low < math.inf and high > -math.inf:
+        return None
+    return "must be finite, or open with None, a lower -inf or an upper inf"
+
+
+def read_pair(pair: Any, where: str) -> tuple[float, float]:
+    """One variable's bounds, which may be open."""
+    if not _is_pair(pair):
+        raise ValueError(f"{where} must be a (lower, upper) pair, not {pair!r}")
+    if as_array(pair).dtype.kind not in "fiubO" or str in map(type, pair):
+        raise TypeError(f"{where} must be real numbers, not {pair!r}")
+    lower, upper = (end.item() if getattr(end, "shape", None) == () else end for end in pair)
+    low, high = _round_pair(lower, upper, where, True)
+    if fault := _find_fault(low, high, True):
+        raise ValueError(f"{where} {fault}: ({low}, {high})")
+    return low, high
+
+
+def warn_if_transposed(bounds: Any, lower: Floats, upper: Floats) -> None:
     """With two variables, (lower, upper) has the shape of two pairs."""
     if lower[0] != upper[0] and lower[1] != upper[1]:
         return
     if not (isinstance(bounds, (list, tuple, np.ndarray)) and not hasattr(bounds, "lb")):
         return
-    if not (lower[0] < lower[1] and upper[0] < upper[1]):  # that reading would be no box
+    # That reading must be a box. In it, a None that became lower[1] would be an open upper side.
+    if not ((lower[0] < lower[1] or lower[1] == -math.inf) and upper[0] < upper[1]):
         return
     is_usual = isinstance(bounds, list) and isinstance(bounds[0], tuple)
     like_sides = isinstance(bounds, tuple) and not isinstance(bounds[0], tuple)
@@ -111,19 +145,21 @@ def _warn_if_transposed(bounds: Any, lower: Floats, upper: Floats) -> None:
         )
 
 
-def read_bounds(bounds: Any, size_hint: int | None = None) -> tuple[Floats, Floats]:
+def read_bounds(
+    bounds: Any, size_hint: int | None = None, *, allow_open: bool = False
+) -> tuple[Floats, Floats]:
     """`size_hint` is the number of variables, for an object whose lb and ub are scalars."""
-    lower, upper = read_plain_pairs(bounds) or _read_any_bounds(bounds, size_hint)
+    lower, upper = read_plain_pairs(bounds) or _read_any_bounds(bounds, size_hint, allow_open)
     if len(lower) == 2:
-        _warn_if_transposed(bounds, lower, upper)
+        warn_if_transposed(bounds, lower, upper)
     return lower, upper
 
 
-def _read_any_bounds(bounds: Any, size_hint: int | None) -> tuple[Floats, Floats]:
+def _read_any_bounds(bounds: Any, size_hint: int | None, allow_open: bool) -> tuple[Floats, Floats]:
     if bounds is None:
         raise ValueError(f"bounds are required: {_FORMS}")
     has_sides = hasattr(bounds, "lb") and hasattr(bounds, "ub")
-    bounds = _join_sides(bounds, size_hint) if has_sides else _listed(bounds)
+    bounds = _join_sides(bounds, size_hint) if has_sides else list_bounds(bounds)
     pairs = _as_pairs(bounds)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
         hint = " (try zip(lower, upper))" if pairs.ndim == 2 and len(pairs) == 2 else ""
@@ -131,25 +167,30 @@ def _read_any_bounds(bounds: Any, size_hint: int | None) -> tuple[Floats, Floats
     if pairs.dtype.kind not in "fiubO":
         raise TypeError(f"bounds must be real numbers, not {pairs.dtype}")
     if pairs.dtype.kind == "O" or pairs.itemsize > 8:
-        sides = _rounded_inward(pairs)
+        sides = _rounded_inward(pairs, allow_open)
     else:
         sides = pairs.T.astype(np.float64, order="C")
     lows, highs = sides.tolist()
     if max(max(highs), -min(lows)) >= 2**53 and pairs.dtype.kind != "O":
         # An integer this large may have been rounded, if only for standing beside a float.
         exact = np.array(bounds, object) if isinstance(bounds, (list, tuple)) else pairs
-        sides = _rounded_inward(exact)
+        sides = _rounded_inward(exact, allow_open)
         lows, highs = sides.tolist()
     for index, (low, high) in enumerate(zip(lows, highs, strict=True)):
-        if not -math.inf < low <= high < math.inf:
-            fault = "are reversed" if math.inf > low > high > -math.inf else "must be finite"
+        if not -math.inf < low <= high < math.inf and (fault := _find_fault(low, high, allow_open)):
             is_box = len(lows) == 2 and lows[0] < lows[1] and highs[0] < highs[1]
-            hint = f"; {_ZIP}" if is_box and low > high and not has_sides else ""
+            hint = (
+                f"; {_ZIP}"
+                if is_box and (low > high or (allow_open and low == high)) and not has_sides
+                else ""
+            )
             raise ValueError(f"bounds[{index}] {fault}: ({low}, {high}) at index {index}{hint}")
     return sides[0], sides[1]
 
 
-def read_integrality(integrality: Any, lower: Floats, upper: Floats) -> NDArray[np.bool_] | None:
+def read_integrality(
+    integrality: Any, lower: Floats, upper: Floats, names: Sequence[str] | None = None
+) -> NDArray[np.bool_] | None:
     """Narrows the bounds of integer variables to whole numbers, in place."""
     if integrality is None:
         return None
@@ -162,16 +203,16 @@ def read_integrality(integrality: Any, lower: Floats, upper: Floats) -> NDArray[
     if flags.dtype.kind not in "fiub" or not ((flags == 0) | (flags == 1)).all():
         raise ValueError(f"integrality must be true or false for each variable: {integrality!r}")
     whole = np.broadcast_to(flags, lower.shape).astype(np.bool_)
-    for index in np.flatnonzero(whole & (np.ceil(lower) > upper)):
+    for index in np.flatnonzero(whole & (np.ceil(lower) > upper)).tolist():
         raise ValueError(
-            f"bounds[{index}] hold no whole number, which integrality asks for: "
+            f"{label('bounds', index, names)} hold no whole number, which integrality asks for: "
             f"({lower[index]}, {upper[index]})"
         )
     lower[whole], upper[whole] = np.ceil(lower[whole]) + 0.0, np.floor(upper[whole]) + 0.0
     return whole if whole.any() else None
 
 
-def read_x0(x0: Any, lower: Floats, upper: Floats) -> Floats:
+def read_x0(x0: Any, lower: Floats, upper: Floats, names: Sequence[str] | None = None) -> Floats:
     try:
         given = np.atleast_1d(as_array(x0))
         if given.dtype.kind not in "fiubO":
@@ -182,8 +223,9 @@ def read_x0(x0: Any, lower: Floats, upper: Floats) -> Floats:
     if start is None:
         found = f"length {len(given)}" if given.ndim == 1 else f"shape {given.shape}"
         raise ValueError(f"x0 has {found}, but the bounds have length {len(lower)}")
-    for index in np.flatnonzero(~((lower <= start) & (start <= upper))):
+    for index in np.flatnonzero(~((lower <= start) & (start <= upper))).tolist():
         raise ValueError(
-            f"x0[{index}] = {start[index]} is outside its bounds ({lower[index]}, {upper[index]})"
+            f"{label('x0', index, names)} = {start[index]} is outside its bounds "
+            f"({lower[index]}, {upper[index]})"
         )
     return start

@@ -51,6 +51,7 @@ def whole_number(name: str, value: Any, least: int = 1, most: int = NO_LIMIT) ->
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> ValueError:
     choices = list(known)
-    close = difflib.get_close_matches(str(name).lower(), choices, 1)
-    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(name).lower(), by_lower, 1)
+    hint = f" (did you mean {by_lower[close[0]]!r}?)" if close else ""
     return ValueError(f"unknown {kind} {name!r}{hint}; choose from {', '.join(choices)}")

@@ -10,6 +10,7 @@ import numpy as np
 from fsp._core.bindings.native import find_admitted
 from fsp._problem.columns import transpose_hint
 from fsp._problem.values import as_reals
+from fsp._problem.variables import Namer
 from fsp._types import Floats
 
 _KINDS = "a LinearConstraint, NonlinearConstraint, Bounds, or a dict with 'type' and 'fun'"
@@ -54,7 +55,7 @@ def _product(x: Floats, matrix: Any) -> Any:
         return matrix @ x
 
 
-def _read_part(name: str, item: Any, n: int, vectorized: bool) -> _Part:
+def _read_part(name: str, item: Any, n: int, vectorized: bool, namer: Namer | None) -> _Part:
     if isinstance(item, Mapping):
         kind = str(item.get("type")).lower()
         if kind not in ("eq", "ineq"):
@@ -76,6 +77,8 @@ def _read_part(name: str, item: Any, n: int, vectorized: bool) -> _Part:
         return _Part(name, np.asarray, (), item.lb, item.ub, vectorized=True)
     if not callable(function):
         raise TypeError(f"{name} needs a callable 'fun', not {function!r}")
+    if namer is not None:
+        function = namer.adapt(function, vectorized)
     return _Part(name, function, args, lower, upper, vectorized)
 
 
@@ -135,7 +138,9 @@ class Constraints:
             ]
 
 
-def read_constraints(constraints: Any, probe: Floats, vectorized: bool) -> Constraints | None:
+def read_constraints(
+    constraints: Any, probe: Floats, vectorized: bool, namer: Namer | None = None
+) -> Constraints | None:
     """Calls each constraint once, at `probe`, to learn its size. None if nothing is limited."""
     if constraints is None:
         return None
@@ -144,7 +149,7 @@ def read_constraints(constraints: Any, probe: Floats, vectorized: bool) -> Const
     if isinstance(constraints, (Mapping, str)) or not isinstance(constraints, Iterable):
         constraints = [constraints]
     parts = [
-        _read_part(f"constraints[{index}]", item, len(probe), vectorized)
+        _read_part(f"constraints[{index}]", item, len(probe), vectorized, namer)
         for index, item in enumerate(constraints)
     ]
     found = Constraints(parts, probe) if parts else None

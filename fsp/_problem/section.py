@@ -6,42 +6,67 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fsp._minimize import read_args
-from fsp._problem.checks import whole_number
+from fsp._problem.checks import unknown_name, whole_number
 from fsp._problem.columns import evaluate_columns
 from fsp._problem.compiled import read_compiled
-from fsp._problem.setup import Setup, _snapped, read_setup
-from fsp._problem.ticks import space_ticks
+from fsp._problem.setup import Setup, read_setup, require_finite
+from fsp._problem.ticks import log_threshold, space_ticks
 from fsp._problem.values import as_value
 from fsp._types import Floats
+from fsp._variables import Choice, Real
 from fsp.functions import Function
 
 _MOST_RESOLUTION = 5000
 
 
+class Axis(NamedTuple):
+    ticks: Floats  # the grid along it
+    threshold: float | None  # the size above which it is logarithmic
+    options: Sequence[Any] | None  # of a choice
+
+
 class Section(NamedTuple):
     variables: list[int]
-    ticks: list[Floats]  # the grid along each variable
+    names: Sequence[str] | None  # of all variables
+    axes: list[Axis]
     values: Floats  # a row for each tick of the second variable; NaN where not evaluated
 
 
-def _read_variables(variables: Sequence[int] | None, setup: Setup) -> list[int]:
+def _read_variables(variables: Any, setup: Setup, names: Sequence[str] | None) -> list[int]:
     free = np.flatnonzero(setup.lower < setup.upper).tolist()
     if not free:
         raise ValueError("every variable is fixed, so there is no landscape")
     if variables is None:
         return list(free[:2])
-    chosen = np.atleast_1d(variables).tolist()
+    chosen = np.atleast_1d(np.array(variables, object)).tolist()
+    for place, name in enumerate(chosen):
+        if names is not None and isinstance(name, str):
+            if name not in names:
+                raise unknown_name("variable", name, names)
+            chosen[place] = names.index(name)
     if len(chosen) not in (1, 2) or not all(index in free for index in chosen):
-        raise ValueError(f"variables must be one or two indices of free variables: {variables!r}")
+        raise ValueError(
+            f"variables must be one or two indices of free variables, or their names: {variables!r}"
+        )
     if len(set(chosen)) < len(chosen):
         raise ValueError(f"variables must differ: {variables!r}")
     return [int(index) for index in chosen]
 
 
+def _make_axis(setup: Setup, index: int, best: float, shares: Floats) -> Axis:
+    lower, upper = setup.lower[index], setup.upper[index]
+    kind = None if setup.variables is None else setup.variables.kinds[index]
+    if isinstance(kind, Choice):  # each option gets a band of the same width
+        return Axis(shares * len(kind.options) - 0.5, None, kind.options)
+    if isinstance(kind, Real) and kind.log:
+        return Axis(np.geomspace(lower, upper, len(shares)), lower, None)
+    return Axis(space_ticks(lower, upper, best, shares), log_threshold(lower, upper, best), None)
+
+
 def _evaluate(
     fun: Any, args: tuple[Any, ...], vectorized: bool, setup: Setup, rows: Floats
 ) -> Floats:
-    rows = _snapped(rows, setup.lower, setup.upper, setup.whole)
+    rows = setup.snap(rows)
     values, admitted = np.full(len(rows), np.nan), np.arange(len(rows))
     if setup.constraints is not None:
         admitted = admitted[setup.constraints.admitted(setup.constraints.margins(rows))]
@@ -58,31 +83,44 @@ def cut_section(
     bounds: Any,
     args: Any,
     through: Floats | None,
-    variables: Sequence[int] | None,
+    names: Sequence[str] | None,
+    variables: Sequence[int | str] | str | None,
     resolution: int | None,
     **problem: Any,
 ) -> Section:
-    """`problem` holds the constraints, integrality and vectorized of `minimize`."""
+    """`problem` holds the constraints, integrality and vectorized of `minimize`.
+
+    `names` are those of the result that the section goes `through`.
+    """
     builtin, compiled = isinstance(fun, Function), read_compiled(fun)
     if compiled is None and not callable(fun):
         raise TypeError(f"fun must be callable, not {type(fun).__name__}")
     size = fun.dim if builtin else None if through is None else len(through)
     bounds = fun.bounds if builtin and bounds is None else bounds
-    setup = read_setup(bounds, variant="classic", size_hint=size, **problem)
+    if bounds is None:
+        raise ValueError("bounds are required to draw a landscape")
+    setup = read_setup(bounds, variant="adaptive", size_hint=size, **problem)
+    require_finite(setup, "to draw a landscape")
     if through is None:
-        through = setup.lower / 2 + setup.upper / 2
+        through = setup.inside(0.5)
     elif len(through) != len(setup.lower):
         raise ValueError(f"the result has {len(through)} variables, the bounds {len(setup.lower)}")
-    chosen = _read_variables(variables, setup)
+    if names and setup.names and tuple(names) != setup.names:
+        raise ValueError(
+            f"the result has the variables {', '.join(names)}, the bounds {', '.join(setup.names)}"
+        )
+    names = setup.names or names
+    chosen = _read_variables(variables, setup, names)
     if resolution is None:
         resolution = 401 if builtin else 101
     shares = np.linspace(0, 1, whole_number("resolution", resolution, 2, _MOST_RESOLUTION))
-    ticks = [space_ticks(setup.lower[i], setup.upper[i], through[i], shares) for i in chosen]
+    axes = [_make_axis(setup, i, through[i], shares) for i in chosen]
     vectorized = builtin or (problem["vectorized"] and compiled is None)
+    fun = setup.adapt(compiled or fun, vectorized)
     rows = np.tile(through, (len(shares), 1))
-    rows[:, chosen[0]] = ticks[0]
+    rows[:, chosen[0]] = axes[0].ticks
     lines = []
-    for height in ticks[1] if len(chosen) == 2 else [None]:
+    for height in axes[1].ticks if len(chosen) == 2 else [None]:
         rows[:, chosen[1:]] = height
-        lines.append(_evaluate(compiled or fun, read_args(args), vectorized, setup, rows))
-    return Section(chosen, ticks, np.squeeze(lines))
+        lines.append(_evaluate(fun, read_args(args), vectorized, setup, rows))
+    return Section(chosen, names, axes, np.squeeze(lines))

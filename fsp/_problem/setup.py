@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -9,14 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fsp._core.bindings.native import NO_LIMIT, Run
-from fsp._problem.box import read_bounds, read_integrality, read_x0
+from fsp._core.bindings.native import NO_LIMIT, Run, read_plain_pairs
+from fsp._problem.box import label, read_integrality, read_x0, warn_if_transposed
 from fsp._problem.checks import real_number, whole_number
 from fsp._problem.constraints import Constraints, read_constraints
 from fsp._problem.patience import Patience
+from fsp._problem.space import read_space
+from fsp._problem.variables import Namer, Variables
 from fsp._result import Result, Status
 from fsp._types import Floats
-from fsp._variants import Variant, read_variant
+from fsp._variants import Adaptive, Variant, read_variant
 
 _STATUSES = tuple(Status)
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -26,7 +29,7 @@ _FOUND_NOISE = " The objective is random, so fun is a lucky draw: pass noisy=Tru
 
 @dataclass(slots=True)
 class Setup:
-    lower: Floats
+    lower: Floats  # -inf on an open side
     upper: Floats
     whole: NDArray[np.bool_] | None
     starts: Floats | None  # rows that are evaluated first
@@ -38,17 +41,35 @@ class Setup:
     budget: int | None = field(default=None, kw_only=True)
     patience: Patience | None = field(default=None, kw_only=True)
     noisy: bool = field(default=False, kw_only=True)
+    # None where the bounds and integrality say it all.
+    variables: Variables | None = field(default=None, kw_only=True)
 
     def constrain(self, constraints: Any, vectorized: bool) -> None:
-        lower, upper = self.lower, self.upper
         # Off the centre and the diagonal, where 1 / x and 1 / (x - y) would fail.
-        shares = 0.35 + 0.3 * (_GOLDEN * np.arange(1, len(lower) + 1) % 1)
-        probe = lower * (1 - shares) + upper * shares if self.starts is None else self.starts[0]
-        probe = _snapped(probe, lower, upper, self.whole)
-        self.constraints = read_constraints(constraints, probe, vectorized)
+        shares = 0.35 + 0.3 * (_GOLDEN * np.arange(1, len(self.lower) + 1) % 1)
+        probe = self.snap(self.inside(shares) if self.starts is None else self.starts[0])
+        self.constraints = read_constraints(constraints, probe, vectorized, self._namer)
+
+    def inside(self, shares: Floats | float) -> Floats:
+        """The point so far along each variable's scale. An open side counts as a short one."""
+        lower, upper = _finite_stretch(self.lower, self.upper)
+        x: Floats = lower * (1 - shares) + upper * shares
+        if self.variables is not None:
+            log, shares = self.variables.logarithmic(), np.broadcast_to(shares, x.shape)
+            x[log] = lower[log] ** (1 - shares[log]) * upper[log] ** shares[log]
+        return x
+
+    def snap(self, x: Floats) -> Floats:
+        """The nearest point, or rows, that user functions may see; `x` bit for bit if it is one."""
+        x = _snapped(x, self.lower, self.upper, self.whole)
+        if self.variables is not None:
+            self.variables.round_to_steps(x)
+        return x
 
     def start(self, *, saveable: bool = False) -> Run:
-        constraints = self.constraints
+        constraints, variant, kinds = self.constraints, self.variant, None
+        if self.variables is not None:
+            variant, kinds = variant._in_units(self.variables.units()), self.variables.for_core()
         return Run(
             self.lower,
             self.upper,
@@ -58,29 +79,39 @@ class Setup:
             constraints.equalities if constraints else 0,
             self.seed,
             self.limits,
-            self.variant._spec(len(self.lower)),
+            variant._spec(len(self.lower)),
             saveable,
             self.budget,
             self.patience,
             self.noisy,
+            0,
+            kinds,
         )
 
     @property
     def names(self) -> tuple[str, ...] | None:
         """Of the variables, if the user gave any."""
-        return None
+        return None if self.variables is None else self.variables.names
+
+    @property
+    def _namer(self) -> Namer | None:
+        return None if self.variables is None else self.variables.namer
 
     def params(self, x: Floats) -> dict[str, Any] | None:
         """A point as the user's functions get it, if its variables have names."""
-        return None
+        return None if self._namer is None else self._namer.point(x)
 
     def adapt(self, fun: Any, vectorized: bool) -> Any:
         """A Python function of the user's, as one that takes arrays. It pickles if `fun` does."""
-        return fun
+        return fun if self._namer is None else self._namer.adapt(fun, vectorized)
 
     def describe_variables(self) -> list[Any] | None:
         """For a checkpoint, as JSON: all that the bounds and integrality do not say."""
-        return None
+        if self.variables is None:
+            return None
+        from fsp._problem.descriptions import describe
+
+        return describe(self.variables)
 
     def complete(self, account: dict[str, Any]) -> None:
         """Adds what the run cannot know."""
@@ -95,7 +126,7 @@ class Setup:
             message += _NOT_ESTIMATED
         elif account["random"] and not self.noisy:
             message += _FOUND_NOISE
-        return Result(
+        result = Result(
             x=x,
             fun=fun,
             fun_stderr=stderr if self.noisy else None,
@@ -112,6 +143,9 @@ class Setup:
             history=history,
             account=account,
         )
+        if self.variables is not None and self.names:
+            result.params = self.params(x)
+        return result
 
 
 def read_seed(rng: Any) -> int:
@@ -180,26 +214,58 @@ def read_setup(
     size_hint: int | None = None,
 ) -> Setup:
     """`batch` is for an `Adaptive` that leaves it open; `size_hint` is for scalar lb and ub."""
-    if size_hint is None and hasattr(x0, "__len__") and hasattr(bounds, "lb"):
-        size_hint = np.size(x0)
-    lower, upper = read_bounds(bounds, size_hint)
-    start = None if x0 is None else read_x0(x0, lower, upper)
-    whole = read_integrality(integrality, lower, upper)
+    sides = read_plain_pairs(bounds)
+    if sides is None or hasattr(x0, "keys"):
+        lower, upper, whole, start, variables = read_space(bounds, x0, integrality, size_hint)
+    else:  # the same, but quicker, for people who run millions of small searches
+        lower, upper = sides
+        if len(lower) == 2:
+            warn_if_transposed(bounds, lower, upper)
+        start, variables = None if x0 is None else read_x0(x0, lower, upper), None
+        whole = read_integrality(integrality, lower, upper)
     setup = Setup(
         lower,
         upper,
         whole,
-        None if start is None else _snapped(start, lower, upper, whole)[np.newaxis],
+        None,
         None,
         read_variant(variant)._with_batch(batch),
         read_seed(rng),
         _read_limits(maxfev, maxiter, maxtime, target),
     )
+    if sides is None:
+        setup.variables = variables
+        if not isinstance(setup.variant, Adaptive):
+            require_finite(
+                setup, f"for the variant {setup.variant._name!r}; only 'adaptive' takes open sides"
+            )
+    if start is not None:
+        setup.starts = setup.snap(start)[np.newaxis]
     if patience is not None or noisy is not False:
         setup.patience, setup.noisy = _read_patience(patience), _read_noisy(noisy)
     if type(constraints) is not tuple or constraints:
         setup.constrain(constraints, vectorized)
     return setup
+
+
+def require_finite(setup: Setup, reason: str) -> None:
+    for index in np.flatnonzero(np.isinf(setup.lower) | np.isinf(setup.upper)).tolist():
+        raise ValueError(
+            f"{label('bounds', index, setup.names)} must be finite {reason}: "
+            f"({setup.lower[index]}, {setup.upper[index]})"
+        )
+
+
+def _finite_stretch(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """An open side ends twice its other bound's size away from it; two end at 0 and 2."""
+    below, above = np.isinf(lower), np.isinf(upper)
+    if not (below.any() or above.any()):
+        return lower, upper
+    anchor = np.where(below, np.where(above, 0.0, upper), lower)
+    with np.errstate(over="ignore"):
+        far = anchor + np.where(above, 2, -2) * np.maximum(np.abs(anchor), 1)
+    far = far.clip(-sys.float_info.max, sys.float_info.max)
+    return np.where(below & ~above, far, anchor), np.where(above, far, upper)
 
 
 def _snapped(x: Floats, lower: Floats, upper: Floats, whole: NDArray[np.bool_] | None) -> Floats:

@@ -1,0 +1,67 @@
+"""Variables as JSON for a checkpoint, and back."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from fsp._problem.options import is_complete, rebuild_option
+from fsp._problem.variables import Variables
+from fsp._variables import Choice, Integer, Real, Variable
+
+
+def _describe(kind: Variable) -> dict[str, Any]:
+    if isinstance(kind, Choice):
+        return {"kind": "choice", "options": [json.loads(text) for text in kind._records]}
+    if isinstance(kind, Integer):
+        return {"kind": "integer", "low": kind.low, "high": kind.high}
+    return {"kind": "real", "low": kind.low, "high": kind.high, "log": kind.log, "step": kind.step}
+
+
+def describe(variables: Variables) -> list[Any]:
+    names = variables.names or [None] * len(variables.kinds)
+    return [
+        {"name": name, **_describe(kind)} for name, kind in zip(names, variables.kinds, strict=True)
+    ]
+
+
+def _rebuild(name: object, kind: str, **fields: Any) -> Variable:
+    if kind != "choice":
+        classes: dict[str, type[Real | Integer]] = {"real": Real, "integer": Integer}
+        return classes[kind](**fields)
+    return Choice(**fields | {"options": [rebuild_option(record) for record in fields["options"]]})
+
+
+def rebuild_bounds(description: Any) -> dict[str, Variable] | list[Variable]:
+    """The `bounds` that have this description. Raises ValueError if it is malformed.
+
+    An option that JSON could not hold gets a stand-in, until `with_options` replaces it.
+    """
+    try:
+        kinds = [_rebuild(**entry) for entry in description]
+        names = [entry["name"] for entry in description]
+        if kinds and all(name is None for name in names):
+            return kinds
+        if kinds and all(isinstance(name, str) for name in names) and len(set(names)) == len(names):
+            return dict(zip(names, kinds, strict=True))
+    except (TypeError, ValueError, KeyError, RecursionError):
+        pass
+    raise ValueError("its variables are malformed")
+
+
+def with_options(saved: Variables, bounds: Any) -> Variables:
+    """Rebuilt variables, with the options of the caller's `bounds`, which may be None."""
+    kinds = list(saved.kinds)
+    for index, (name, kind) in enumerate(zip(saved.names or (), kinds, strict=False)):
+        if not isinstance(kind, Choice):
+            continue
+        given = bounds.get(name) if isinstance(bounds, Mapping) else None
+        if isinstance(given, Choice) and given._records == kind._records:
+            kinds[index] = given
+        elif bounds is not None:
+            raise ValueError(f"it is for other options of {name!r}, or another order of them")
+        elif not all(map(is_complete, kind._records)):
+            raise ValueError(
+                f"the options of {name!r} are objects, which a file cannot hold: pass the same "
+                "variables again as bounds="
+            )
+    return Variables(saved.names, tuple(kinds))

@@ -1,0 +1,121 @@
+"""The variables of a problem that has names, log scales, steps or choices."""
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsp._core.bindings.native import nearest_multiples
+from fsp._problem.compiled import Compiled
+from fsp._types import Floats
+from fsp._variables import Choice, Integer, Real, Variable
+from fsp.functions import Function
+
+
+@dataclass(frozen=True)
+class Variables:
+    names: tuple[str, ...] | None
+    kinds: tuple[Variable, ...]
+
+    @cached_property
+    def namer(self) -> "Namer | None":
+        return None if self.names is None else Namer(self.names, self.kinds)
+
+    def for_core(self) -> list[tuple[bool, float, NDArray[np.int64] | None]] | None:
+        """As `Run` takes them. None if the bounds and integrality say it all."""
+        found: list[tuple[bool, float, NDArray[np.int64] | None]] = []
+        for kind in self.kinds:
+            if isinstance(kind, Choice):
+                order = sorted(range(len(kind.options)), key=kind._records.__getitem__)
+                found.append((False, 0.0, np.array(order, np.int64)))
+            elif isinstance(kind, Real):
+                found.append((kind.log, kind.step or 0.0, None))
+            else:
+                found.append((False, 0.0, None))
+        return found if any(log or step or o is not None for log, step, o in found) else None
+
+    def logarithmic(self) -> NDArray[np.bool_]:
+        return np.array([isinstance(kind, Real) and kind.log for kind in self.kinds])
+
+    def units(self) -> list[float]:
+        """For each variable, the length in the engine's coordinate of a width of 1."""
+        return [
+            (math.log(10) if kind.log else 1 / (kind.step or 1)) if isinstance(kind, Real) else 1
+            for kind in self.kinds
+        ]
+
+    def round_to_steps(self, x: Floats) -> None:
+        """In place, for a point or rows of them."""
+        for i, kind in enumerate(self.kinds):
+            if isinstance(kind, Real) and kind.step:
+                x[..., i] = nearest_multiples(x[..., i], kind.step, *kind._sides())
+
+
+def _as_column(options: Sequence[Any]) -> NDArray[Any]:
+    """Of objects, unless an array of numbers or strings holds the options as they are."""
+    kinds = set(map(type, options))
+    if len(kinds) == 1 and issubclass(kinds.pop(), (int, float, str, np.number)):
+        plain = np.array(options)
+        if type(options[0]) in (type(plain[0]), type(plain.item(0))) and (
+            plain.tolist() == list(options)
+        ):
+            return plain
+    return np.fromiter(options, object, len(options))
+
+
+class Namer:
+    """Turns numbers into the dict that the user's functions get."""
+
+    def __init__(self, names: Sequence[str], kinds: Sequence[Variable]) -> None:
+        self._names = names
+        named = list(zip(names, kinds, strict=True))
+        self._integers = [name for name, kind in named if isinstance(kind, Integer)]
+        self._choices = [
+            (name, kind.options, _as_column(kind.options))
+            for name, kind in named
+            if isinstance(kind, Choice)
+        ]
+
+    def adapt(self, fun: Any, vectorized: bool) -> Any:
+        """Compiled code cannot take a dict, so it keeps getting arrays."""
+        dispatcher = getattr(sys.modules.get("numba.core.registry"), "CPUDispatcher", ())
+        if isinstance(fun, (Function, Compiled, dispatcher)):
+            return fun
+        return ByName(fun, self, vectorized)
+
+    def point(self, x: Floats) -> dict[str, Any]:
+        params = dict(zip(self._names, x.tolist(), strict=True))
+        for name in self._integers:
+            params[name] = int(params[name])
+        for name, options, _ in self._choices:
+            params[name] = options[int(params[name])]
+        return params
+
+    def columns(self, x: Floats) -> dict[str, Any]:
+        """For shape (n, S): an array of S values under each name."""
+        params = dict(zip(self._names, x, strict=True))
+        for name in self._integers:
+            if (np.abs(params[name]) < 2.0**63).all():
+                params[name] = params[name].astype(np.int64)
+        for name, _, column in self._choices:
+            params[name] = column[params[name].astype(np.intp)]
+        return params
+
+
+class ByName:
+    """A function of a dict, as one of an array."""
+
+    def __init__(self, fun: Callable[..., Any], namer: Namer, vectorized: bool) -> None:
+        self.__wrapped__, self._namer, self._vectorized = fun, namer, vectorized
+
+    def __call__(self, x: Floats, *args: Any) -> Any:
+        params = self._namer.columns(x) if self._vectorized else self._namer.point(x)
+        return self.__wrapped__(params, *args)
+
+    def __repr__(self) -> str:
+        return repr(self.__wrapped__)

@@ -1,0 +1,133 @@
+"""The kinds of variable that `bounds` may hold beside plain pairs."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fsp._core.bindings.native import nearest_multiples
+from fsp._problem.box import read_pair
+from fsp._problem.checks import number_within
+from fsp._problem.options import find_repeat, record_text
+
+_MOST_STEPS = 1e15  # from zero, so that doubles tell neighbours apart
+
+
+@dataclass(frozen=True)
+class Real:
+    """A real variable from `low` to `high`, both included. None leaves a side open.
+
+    Attributes:
+        log: Search its logarithm, so that each decade gets the same attention. Needs `low > 0`.
+        step: The finest change that matters. Its values are the multiples of this.
+    """
+
+    low: float | None
+    high: float | None
+    _: KW_ONLY
+    log: bool = False
+    step: float | None = None
+
+    def __post_init__(self) -> None:
+        low, high = read_pair((self.low, self.high), "the bounds of a Real")
+        if not isinstance(self.log, (int, np.bool_)) or self.log not in (0, 1):
+            raise TypeError(f"log must be True or False, not {self.log!r}")
+        if self.log and low <= 0:
+            raise ValueError(
+                f"a log scale needs bounds above zero, not ({self.low!r}, {self.high!r})"
+            )
+        step = None if self.step is None else number_within("step", self.step, 0, above=True)
+        _set(self, low=_or_none(low), high=_or_none(high), log=bool(self.log), step=step)
+        if step is None:
+            return
+        far = max((abs(side) for side in (low, high) if math.isfinite(side)), default=0)
+        if not self.log and far / step > _MOST_STEPS:
+            raise ValueError(
+                f"step={step} is too fine for a bound of size {far}: the limit is "
+                f"{_MOST_STEPS:g} steps from zero"
+            )
+        if not all(low <= side <= high for side in self._sides()):
+            raise ValueError(f"the bounds ({low}, {high}) hold no multiple of step={step}")
+
+    def _sides(self) -> tuple[float, float]:
+        """The least and the greatest value."""
+        low, high = _opened(self.low, self.high)
+        if self.step is not None:
+            low, high = nearest_multiples((low, high), self.step, low, high).tolist()
+        return low, high
+
+
+@dataclass(frozen=True)
+class Integer:
+    """A whole number from `low` to `high`, both included. None leaves a side open."""
+
+    low: int | None
+    high: int | None
+
+    def __post_init__(self) -> None:
+        sides = [_or_none(end) for end in read_pair(self._given(), "the bounds of an Integer")]
+        if any(side is not None and not side.is_integer() for side in sides):
+            raise ValueError(f"the bounds of an Integer must be whole numbers, not {self._given()}")
+        low, high = (None if side is None else int(side) for side in sides)
+        _set(self, low=low, high=high)
+
+    def _given(self) -> tuple[int | None, int | None]:
+        return self.low, self.high
+
+    def _sides(self) -> tuple[float, float]:
+        return _opened(self.low, self.high)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of several options, which may be any objects. Their order means nothing to the search.
+
+    The objective gets the option itself, and `result.x` holds its index in `options`.
+    """
+
+    options: Sequence[Any]
+    # Taken once, since an objective may change an option that it is given.
+    _records: tuple[str, ...] = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        given: Any = self.options
+        if isinstance(given, np.ndarray) and given.ndim < 2:
+            given = given.tolist()
+        is_unordered = isinstance(given, Set) and not hasattr(given, "mapping")  # keys have one
+        if (
+            is_unordered
+            or isinstance(given, (str, bytes, Mapping))
+            or not isinstance(given, Iterable)
+        ):
+            raise TypeError(f"a Choice takes a list of options, not {type(given).__name__}")
+        options = tuple(given)
+        if not options:
+            raise ValueError("a Choice needs at least one option, but its list is empty")
+        _set(self, options=options, _records=tuple(map(record_text, options)))
+        if (index := find_repeat(options, self._records)) is not None:
+            raise ValueError(f"a Choice lists the option {options[index]!r} twice")
+
+    def _sides(self) -> tuple[float, float]:
+        return 0.0, len(self.options) - 1.0
+
+
+Variable: TypeAlias = Real | Integer | Choice
+
+
+def _set(variable: Variable, **fields: object) -> None:
+    for name, value in fields.items():
+        object.__setattr__(variable, name, value)
+
+
+def _or_none(side: float) -> float | None:
+    return side if math.isfinite(side) else None
+
+
+def _opened(low: float | None, high: float | None) -> tuple[float, float]:
+    return -math.inf if low is None else float(low), math.inf if high is None else float(high)
+
+
+# So that pickles name only what is public.
+Real.__module__ = Integer.__module__ = Choice.__module__ = "fsp"
