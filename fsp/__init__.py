@@ -1,7 +1,8 @@
 """Fast derivative-free global minimization in a box: the Fisherman Search Procedure."""
 
 from importlib import import_module as _import_module
-from types import ModuleType as _ModuleType
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
 
 from fsp._build import VERSION, build_info, get_include  # first: it explains an unbuilt checkout
 
@@ -13,11 +14,15 @@ from fsp._result import Result, Status
 from fsp._search import Search
 from fsp._variants import Adaptive, Classic, Cooperative, Restarting, Roaming, Shrinking
 
+if _TYPE_CHECKING:
+    from fsp._command.command import Command
+
 __version__ = VERSION
 _C_API = _native.capsule  # compiled programs look for it here
 __all__ = [
     "Adaptive",
     "Classic",
+    "Command",
     "Cooperative",
     "Restarting",
     "Result",
@@ -33,8 +38,14 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> _ModuleType:
-    """These two need extras, so they are imported on first use."""
+def __getattr__(name: str) -> _Any:
+    """These need extras or take time to load, so they are imported on first use."""
+    if name == "Command":
+        return _import_module("fsp._command.command").Command
     if name in ("plot", "scipy"):
         return _import_module(f"fsp.{name}")
     raise AttributeError(f"module 'fsp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,190 @@
+"""`fsp.Command`."""
+
+import copy
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from numbers import Real
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from fsp._command.failures import describe_exit, keep_run, last_words
+from fsp._command.fields import Fields, check_syntax
+from fsp._command.guard import Guard
+from fsp._command.output import Unreadable, read_residuals, read_value
+from fsp._command.process import STDOUT_BYTES, Finished, run_program
+from fsp._command.scope import current_scope
+from fsp._command.template import read_templates
+from fsp._problem.checks import real_number
+from fsp._problem.evaluation import Evaluation
+from fsp._problem.values import as_reals
+from fsp._types import Floats
+
+_Path = str | os.PathLike[str]
+
+
+def _read_argv(argv: Any) -> tuple[str, ...]:
+    if isinstance(argv, (str, bytes, set, Mapping)) or not isinstance(argv, Iterable):
+        raise TypeError(
+            f"argv must be a list of words, such as ['./sim', '{{0}}'], not {argv!r}: "
+            "there is no shell to split it"
+        )
+    words = []
+    for word in argv:
+        if not isinstance(word, (str, bytes, os.PathLike, Real)):
+            raise TypeError(f"argv must hold text, paths and numbers, not {word!r}")
+        words.append(str(word) if isinstance(word, Real) else os.fsdecode(word))
+        check_syntax(words[-1])
+    if not words or not words[0]:
+        raise ValueError("argv must start with the program to run")
+    return tuple(words)
+
+
+def _read_timeout(timeout: Any) -> float:
+    seconds = math.inf if timeout is None else real_number("timeout", timeout)
+    if seconds <= 0:
+        raise ValueError(f"timeout must be a number of seconds above 0, not {timeout!r}")
+    return seconds
+
+
+def _read_keep(keep: Any) -> str | None:
+    if keep is None:
+        return None
+    if not isinstance(keep, (str, os.PathLike)):
+        raise TypeError(f"keep must be the path of a folder for the failed runs, not {keep!r}")
+    if os.path.exists(keep) and not os.path.isdir(keep):
+        raise NotADirectoryError(f"keep must be a folder, and {os.fspath(keep)!r} is a file")
+    return os.path.abspath(keep)
+
+
+class Command:
+    """An outside program as the objective. It runs once for each point, without a shell.
+
+    A crash, a time-out or unreadable output gives NaN, and fails that point alone. If the program
+    cannot be started, or a search's first ten runs all fail, the search stops and shows why.
+
+    Args:
+        argv: The program and its arguments. Each word is a `str.format` template over the
+            variables: `"{gain}"`, or `"{0}"` where they have no names.
+        timeout: The seconds after which a run is killed, with its children.
+        template: The path of an input file with such fields, a list of them, or a dict of file
+            names to paths. Each run then has a fresh folder, with the files filled in.
+        parse: `parse(output, folder)` gives the value or the residuals, from the text of standard
+            output and the `Path` where the program ran. Without it, the value is the number on
+            the last line.
+        keep: A folder in which to keep the files and the output of each failed run.
+    """
+
+    def __init__(
+        self,
+        argv: Sequence[_Path | float],
+        *,
+        timeout: float | None = None,
+        template: _Path | Sequence[_Path] | Mapping[str, _Path] | None = None,
+        parse: Callable[[str, Path], Any] | None = None,
+        keep: _Path | None = None,
+    ) -> None:
+        if parse is not None and not callable(parse):
+            raise TypeError(f"parse must be callable, not {type(parse).__name__}")
+        self._argv = _read_argv(argv)
+        self._timeout = _read_timeout(timeout)
+        self._templates = () if template is None else read_templates(template)
+        self._has_folder = template is not None
+        self._parse = parse
+        self._keep = _read_keep(keep)
+        self._home = os.getcwd()
+        self._gives_residuals = False
+
+    def __repr__(self) -> str:
+        return f"Command({list(self._argv)!r})"
+
+    def __call__(self, x: Any) -> float | Floats:
+        """Runs the program at a point: a vector of numbers, or a dict by name."""
+        scope = current_scope()
+        argv, contents = self._fill(Fields(x, scope.whole))
+        with scope.running(), ExitStack() as stack:
+            fresh = None
+            if self._has_folder:
+                fresh = TemporaryDirectory(prefix="fsp-run-", ignore_cleanup_errors=True)
+                stack.enter_context(fresh)
+            folder = fresh.name if fresh else None
+            guard = Guard(folder)
+            stack.callback(guard.close)
+            for template, content in zip(self._templates, contents, strict=True):
+                template.write(str(folder), content)
+            argv[0] = self._locate(argv[0], folder)
+            finished = run_program(argv, folder, self._timeout, scope, guard)
+            return self._judge(finished, argv, folder)
+
+    def _for_residuals(self) -> "Command":
+        """A copy that, without a parser, reads all the numbers on the last line."""
+        other = copy.copy(self)
+        other._gives_residuals = True
+        return other
+
+    def _check(self, point: Any, whole: Sequence[bool] = ()) -> list[str]:
+        """Raises if the templates do not fit a point like this, and runs nothing.
+
+        Returns the variables that no template uses.
+        """
+        fields = Fields(point, whole)
+        self._fill(fields)
+        return [name for name in fields.values if name not in fields.used]
+
+    def _misplaced_files(self) -> list[str]:
+        """Words that name a file of the user's, which a run in a fresh folder does not see."""
+        own = {template.name for template in self._templates}
+        return [
+            word
+            for word in (self._argv[1:] if self._has_folder else ())
+            if not os.path.isabs(word)
+            and os.path.normpath(word) not in {*own, os.curdir}
+            and os.path.exists(os.path.join(self._home, word))
+        ]
+
+    def _fill(self, fields: Fields) -> tuple[list[str], list[bytes]]:
+        argv = [fields.fill(word, "argv") for word in self._argv]
+        return argv, [template.fill(fields) for template in self._templates]
+
+    def _locate(self, program: str, folder: str | None) -> str:
+        """A relative path starts where the Command was made, unless it names a filled template."""
+        if os.sep not in program:
+            return program
+        is_filled = any(os.path.normpath(program) == each.name for each in self._templates)
+        return str(Path(folder if folder and is_filled else self._home, program))
+
+    def _judge(self, finished: Finished, argv: list[str], folder: str | None) -> float | Floats:
+        if finished.status is None:
+            outcome, cause = "timeout", f"killed after {self._timeout:g} s"
+        elif finished.status:
+            outcome, cause = "crash", describe_exit(finished.status)
+        else:
+            try:
+                return self._read(finished, Path(folder or os.getcwd()))
+            except Unreadable as error:
+                outcome, cause = "unreadable", str(error)
+        if self._keep is not None:
+            cause += keep_run(self._keep, folder, argv, finished)
+        return Evaluation.failed(outcome, cause + last_words(finished))
+
+    def _read(self, finished: Finished, folder: Path) -> float | Floats:
+        read = read_residuals if self._gives_residuals else read_value
+        output = finished.stdout.whole_lines()
+        if self._parse is None:
+            if finished.stdout.is_cut and not output.strip():
+                raise Unreadable(f"the last line does not fit in {STDOUT_BYTES >> 20} MiB")
+            return read(output)
+        try:
+            answer = self._parse(output, folder)
+            if isinstance(answer, str):
+                return read(answer)
+            numbers = as_reals(answer, "parse")
+        except Unreadable:
+            raise
+        except Exception as error:  # such as a missing file, which the next run may well write
+            raise Unreadable(f"parse failed with {type(error).__name__}: {error}") from None
+        if not numbers.size:
+            raise Unreadable("parse returned no numbers")
+        return numbers if numbers.ndim else float(numbers)

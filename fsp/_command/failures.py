@@ -1,0 +1,53 @@
+"""Describes a failed run, and keeps its files."""
+
+import os
+import shlex
+import shutil
+import signal
+import tempfile
+from pathlib import Path
+
+from fsp._command.process import Finished
+from fsp._command.tail import Tail
+
+_NOTE_CHARACTERS = 1000
+_NOTE_LINES = 12
+
+
+def describe_exit(status: int) -> str:
+    if status > 0:
+        return f"exit status {status}"
+    try:
+        return f"killed by {signal.Signals(-status).name}"
+    except ValueError:
+        return f"killed by signal {-status}"
+
+
+def _ending(stream: Tail) -> str:
+    text = stream.text().replace("\0", "").strip()
+    end = "\n".join(text[-_NOTE_CHARACTERS:].split("\n")[-_NOTE_LINES:])
+    return text if end == text else f"...{end}"
+
+
+def last_words(finished: Finished) -> str:
+    """To follow the cause in a note."""
+    if text := _ending(finished.stderr):
+        return f"; standard error: {text}"
+    if finished.status != 0 and (text := _ending(finished.stdout)):  # many complain there
+        return f"; standard output: {text}"
+    return ""
+
+
+def keep_run(place: str, folder: str | None, argv: list[str], finished: Finished) -> str:
+    """Says where it went, to follow the cause in a note. A full disk does not end the search."""
+    try:
+        os.makedirs(place, exist_ok=True)
+        kept = Path(tempfile.mkdtemp(prefix="run-", dir=place))
+        for name in os.listdir(folder) if folder else ():
+            shutil.move(Path(str(folder), name), kept)
+        (kept / "fsp-command.txt").write_bytes(os.fsencode(shlex.join(argv) + "\n"))
+        (kept / "fsp-stdout.txt").write_bytes(finished.stdout.data)
+        (kept / "fsp-stderr.txt").write_bytes(finished.stderr.data)
+    except OSError as error:
+        return f"; its files could not be kept: {error}"
+    return f"; kept in {kept}"

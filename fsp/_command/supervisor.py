@@ -1,0 +1,105 @@
+"""What one search does about its Command, on any kind of workers."""
+
+import inspect
+import math
+import warnings
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fsp._command.command import Command
+from fsp._command.scope import Scope, Scoped
+from fsp._core.bindings.native import Run
+from fsp._pools.pool import Pool
+from fsp._pools.task import Task
+from fsp._problem.evaluation import Evaluation
+from fsp._problem.setup import Setup
+from fsp._types import Floats
+
+# A program that fails at random in half of its runs fails this many once in a thousand searches.
+FIRST_RUNS = 10
+
+
+def _user_level() -> int:
+    """The `stacklevel` of the nearest caller outside fsp."""
+    level, frame = 0, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("fsp."):
+        level, frame = level + 1, frame.f_back
+    return level
+
+
+def _count_points(setup: Setup) -> float:
+    """In the box: finite only where each variable is an integer or fixed."""
+    whole = [False] * len(setup.lower) if setup.whole is None else setup.whole.tolist()
+    sides = zip(setup.lower.tolist(), setup.upper.tolist(), whole, strict=True)
+    return math.prod(b - a + 1 if is_whole or a == b else math.inf for a, b, is_whole in sides)
+
+
+class Supervisor:
+    def __init__(self, command: Command, size: int) -> None:
+        self._command, self._size = command, size
+        self._failures: list[Evaluation] = []
+        self._has_worked = False
+        self.scope = Scope()
+        self.is_noisy = False
+
+    def prepare(self, setup: Setup, run: Run) -> None:
+        """Checks the templates against the variables, before any run."""
+        self._run, self.is_noisy = run, setup.noisy
+        self._enough = min(FIRST_RUNS, setup.limits[0], _count_points(setup))  # failures to stop at
+        self.scope.whole = () if setup.whole is None else tuple(setup.whole.tolist())
+        x = np.clip(0.0, setup.lower, setup.upper)
+        point = setup.params(x) or x
+        unused = set(self._command._check(point, self.scope.whole))
+        names = setup.names or map(str, range(len(x)))
+        free = setup.lower < setup.upper
+        idle = [f"{{{n}}}" for n, varies in zip(names, free, strict=True) if varies and n in unused]
+        if idle and setup.constraints is None:  # else they may be the constraints' own
+            warnings.warn(
+                f"the program never sees {', '.join(idle[:10])}: no word of argv and no template "
+                "has such a field",
+                UserWarning,
+                stacklevel=_user_level(),
+            )
+
+    def bind(self, task: Task) -> Task:
+        if task.args:
+            raise TypeError("a Command takes no args: write them into its argv")
+        if task.vectorized:
+            raise TypeError("a Command runs one point at a time, so it cannot be vectorized")
+        return replace(task, fun=Scoped(task.fun, self.scope))
+
+    def evaluate(
+        self, pool: Pool, rows: Floats, *rest: Any
+    ) -> tuple[list[float], BaseException | None]:
+        """As `pool.evaluate`, but with an error if the first runs have all failed."""
+        # A resumed search may have values, and then its program is known to work.
+        self._has_worked = self._has_worked or math.isfinite(self._run.best_value)
+        if not self._has_worked:  # a large batch must not put off the verdict
+            rows = rows[: max(self._size, FIRST_RUNS - len(self._failures))]
+        values, error = pool.evaluate(rows, *rest)
+        if error is not None:
+            self.scope.stop()  # the user's own threads would let the programs run on
+        elif not self._has_worked:
+            error = self._count_failures(values)
+        return values, error
+
+    def _count_failures(self, values: list[float]) -> RuntimeError | None:
+        failures = [value for value in values if isinstance(value, Evaluation) and value.outcome]
+        self._has_worked = len(failures) < len(values)
+        self._failures += failures
+        if self._has_worked or len(self._failures) < self._enough:
+            return None
+        counts = Counter(failure.outcome for failure in self._failures)
+        tally = ", ".join(f"{outcome}: {count}" for outcome, count in counts.items())
+        examples = {failure.outcome: failure.note for failure in reversed(self._failures)}
+        lines = [f"every run of {self._command!r} has failed so far ({tally})."]
+        lines += [f"{outcome}: {examples[outcome]}" for outcome in counts]
+        lines += [
+            f"Each run is in a fresh folder, which has no {word!r}: give its absolute path."
+            for word in self._command._misplaced_files()
+        ]
+        lines.append("If the program works in only a part of the box, give a point there as x0.")
+        return RuntimeError("\n".join(lines))
