@@ -12,6 +12,7 @@ from fsp._core.bindings import native as _native
 from fsp._minimize import minimize
 from fsp._result import Result, Status
 from fsp._search import Search
+from fsp._variables import Choice, Integer, Real
 from fsp._variants import Adaptive, Classic, Cooperative, Restarting, Roaming, Shrinking
 
 if _TYPE_CHECKING:
@@ -21,9 +22,12 @@ __version__ = VERSION
 _C_API = _native.capsule  # compiled programs look for it here
 __all__ = [
     "Adaptive",
+    "Choice",
     "Classic",
     "Command",
     "Cooperative",
+    "Integer",
+    "Real",
     "Restarting",
     "Result",
     "Roaming",

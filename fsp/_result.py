@@ -41,6 +41,7 @@ class Result(dict[str, Any]):
         fun: Its value. With `noisy`, the mean of fresh draws there.
         fun_stderr: With `noisy`, the standard error of `fun`, or NaN if there is none; else None.
         nfev: The number of points at which the objective was evaluated.
+        njev: With `jac`, the number of gradients or Jacobians; else no key.
         nit: The number of finished iterations.
         success: Whether a finite, feasible best exists and the search ended by its own rule, its
             target or its budget.
@@ -54,6 +55,10 @@ class Result(dict[str, Any]):
         history: Rows of (evaluations, best value so far); at most about 1,400.
         account: What the search did and found, as plain data: `solvers`, `noise`, `random`,
             `resolution`, `draws`, `on_lower` and `on_upper`. See docs/guarantees.md.
+        residuals: Only from `least_squares`, like the next three: what `fun` returned at `x`.
+        jac: Their Jacobian, with a row for each residual.
+        cov: The covariance of the parameters.
+        stderr: Their standard errors: inf if undetermined, NaN on a bound. See docs/fitting.md.
     """
 
     __slots__ = ()
@@ -75,6 +80,11 @@ class Result(dict[str, Any]):
         population_energies: Floats
         history: Floats
         account: dict[str, Any]
+        njev: int
+        residuals: Floats
+        jac: Floats
+        cov: Floats
+        stderr: Floats
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -103,6 +113,12 @@ class Result(dict[str, Any]):
             shown.pop("x", None)
         else:
             shown.pop("params", None)
+        if "stderr" in shown:
+            from fsp._fit.table import describe_fit
+
+            hidden = ("x", "params", "bounds", "stderr")
+            shown = {key: value for key, value in shown.items() if key not in hidden}
+            shown["fit"] = f"\n{' ' * 9}".join(describe_fit(self))
         if "x" in shown:
             shown["x"] = np.array2string(
                 np.asarray(self.x), 88, 8, threshold=12, separator=", ", prefix=" " * 9
@@ -115,7 +131,7 @@ class Result(dict[str, Any]):
 
 
 _SUMMARY = (
-    "message", "success", "status", "fun", "x", "params", "bounds", "maxcv", "nfev", "nit",
-    "solvers", "noise", "steps", "seed",
+    "message", "success", "status", "fun", "x", "params", "bounds", "maxcv", "nfev", "njev",
+    "nit", "solvers", "noise", "steps", "seed", "stderr",
 )  # fmt: skip
 Status.__module__ = Result.__module__ = "fsp"  # so that pickles name only what is public

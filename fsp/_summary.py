@@ -28,9 +28,13 @@ def _name(index: int, names: Sequence[str] | None) -> str:
     return f"x[{index}]" if names is None else names[index]
 
 
+def list_names(indices: Sequence[int], names: Sequence[str] | None) -> str:
+    return _listed([_name(i, names) for i in indices])
+
+
 def _bounds(account: dict[str, Any], names: Sequence[str] | None) -> str:
     return "; ".join(
-        f"{_listed([_name(i, names) for i in found])} on the {side} bound"
+        f"{list_names(found, names)} on the {side} bound"
         for side in ("lower", "upper")
         if (found := account[f"on_{side}"])
     )
@@ -40,11 +44,11 @@ def describe_params(params: Mapping[str, Any]) -> list[str]:
     """A line for each variable, with its value."""
     shown = list(params.items())[:_MOST_PARAMS]
     width, more = max((len(name) for name, _ in shown), default=0), len(params) - len(shown)
-    lines = [f"{name:<{width}} = {_value(value)}" for name, value in shown]
+    lines = [f"{name:<{width}} = {describe_value(value)}" for name, value in shown]
     return lines + [f"and {more:,} more"] * bool(more)
 
 
-def _value(value: object) -> str:
+def describe_value(value: object) -> str:
     text = (
         repr(float(f"{value:.9g}")) if type(value) is float else " ".join(repr(value).split("\n"))
     )

@@ -138,7 +138,7 @@ def test_the_list_has_every_function_and_variant(run):
         ("sphere --bounds 0 1 2", "pairs of lower and upper, not 3 numbers"),
         ("sphere --bounds 0 one", "expected numbers, not 'one'"),
         ("sphere --bounds 1 -1", "reversed"),
-        ("sphere --bounds -inf 1", "must be finite"),
+        ("sphere --bounds -inf 1 --variant classic", "must be finite"),
         ("sphere --maxfev -5", "maxfev must be"),
         ("sphere --variant clasic", "did you mean 'classic'"),
         ("sphere --variant classic --set knot=3", "did you mean 'knots'"),

@@ -1,6 +1,5 @@
 """What one search does about its Command, on any kind of workers."""
 
-import inspect
 import math
 import warnings
 from collections import Counter
@@ -14,20 +13,13 @@ from fsp._command.scope import Scope, Scoped
 from fsp._core.bindings.native import Run
 from fsp._pools.pool import Pool
 from fsp._pools.task import Task
+from fsp._problem.checks import user_level
 from fsp._problem.evaluation import Evaluation
 from fsp._problem.setup import Setup
 from fsp._types import Floats
 
 # A program that fails at random in half of its runs fails this many once in a thousand searches.
 FIRST_RUNS = 10
-
-
-def _user_level() -> int:
-    """The `stacklevel` of the nearest caller outside fsp."""
-    level, frame = 0, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("fsp."):
-        level, frame = level + 1, frame.f_back
-    return level
 
 
 def _count_points(setup: Setup) -> float:
@@ -61,7 +53,7 @@ class Supervisor:
                 f"the program never sees {', '.join(idle[:10])}: no word of argv and no template "
                 "has such a field",
                 UserWarning,
-                stacklevel=_user_level(),
+                stacklevel=user_level(),
             )
 
     def bind(self, task: Task) -> Task:

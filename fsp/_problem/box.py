@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsp._core.bindings.native import VARIABLE_LIMIT, read_plain_pairs
+from fsp._problem.checks import user_level
 from fsp._problem.values import as_array
 from fsp._types import Floats
 
@@ -134,14 +135,11 @@ def warn_if_transposed(bounds: Any, lower: Floats, upper: Floats) -> None:
     is_usual = isinstance(bounds, list) and isinstance(bounds[0], tuple)
     like_sides = isinstance(bounds, tuple) and not isinstance(bounds[0], tuple)
     if like_sides or ((lower == upper).all() and not is_usual):
-        frame, level = sys._getframe(), 1
-        while frame.f_back and str(frame.f_globals.get("__name__")).startswith("fsp."):
-            frame, level = frame.f_back, level + 1
         first, second = zip(lower.tolist(), upper.tolist(), strict=True)
         warnings.warn(
             f"bounds are read as a pair for each variable, {first} and {second}, and equal bounds "
             f"fix a variable; {_ZIP}",
-            stacklevel=level,
+            stacklevel=user_level(),
         )
 
 

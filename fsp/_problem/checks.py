@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import sys
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -55,3 +56,11 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> ValueError:
     close = difflib.get_close_matches(str(name).lower(), by_lower, 1)
     hint = f" (did you mean {by_lower[close[0]]!r}?)" if close else ""
     return ValueError(f"unknown {kind} {name!r}{hint}; choose from {', '.join(choices)}")
+
+
+def user_level() -> int:
+    """For the caller's `warnings.warn`: the `stacklevel` of the nearest frame outside fsp."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and str(frame.f_globals.get("__name__")).startswith("fsp."):
+        frame, level = frame.f_back, level + 1
+    return level

@@ -1,14 +1,15 @@
 """Reads SciPy's kinds of constraint by their attributes, and turns them into margins."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fsp._core.bindings.native import find_admitted
 from fsp._problem.columns import transpose_hint
+from fsp._problem.details import read_slopes
 from fsp._problem.values import as_reals
 from fsp._problem.variables import Namer
 from fsp._types import Floats
@@ -26,6 +27,8 @@ class _Part:
     lower: Any
     upper: Any
     vectorized: bool
+    jac: Callable[..., Any] | None = None  # the user's own
+    matrix: Any = None  # if it is linear
 
     def values(self, rows: Floats) -> Floats:
         """A row of values for each point. Each call gets points of its own."""
@@ -50,6 +53,15 @@ class _Part:
         return int(self.values(np.tile(probe, (copies, 1))).shape[1])
 
 
+class _Identity(NamedTuple):
+    """Like a sparse matrix, it takes no room until it is needed."""
+
+    size: int
+
+    def toarray(self) -> Floats:
+        return np.eye(self.size)
+
+
 def _product(x: Floats, matrix: Any) -> Any:
     with np.errstate(all="ignore"):
         return matrix @ x
@@ -72,14 +84,16 @@ def _read_part(name: str, item: Any, n: int, vectorized: bool, namer: Namer | No
         if matrix.ndim != 2 or matrix.shape[1] != n:
             raise ValueError(f"{name} has a matrix of shape {matrix.shape}, for {n} variables")
         # Point by point, since BLAS rounds a product differently in batches of other sizes.
-        return _Part(name, _product, (matrix,), item.lb, item.ub, vectorized=False)
+        return _Part(name, _product, (matrix,), item.lb, item.ub, False, matrix=matrix)
     else:
-        return _Part(name, np.asarray, (), item.lb, item.ub, vectorized=True)
+        return _Part(name, np.asarray, (), item.lb, item.ub, True, matrix=_Identity(n))
     if not callable(function):
         raise TypeError(f"{name} needs a callable 'fun', not {function!r}")
+    jac = item.get("jac") if isinstance(item, Mapping) else getattr(item, "jac", None)
+    jac = jac if callable(jac) else None
     if namer is not None:
-        function = namer.adapt(function, vectorized)
-    return _Part(name, function, args, lower, upper, vectorized)
+        function, jac = namer.adapt(function, vectorized), jac and namer.adapt(jac, False)
+    return _Part(name, function, args, lower, upper, vectorized, jac)
 
 
 def _limits(part: _Part, size: int) -> tuple[Floats, Floats]:
@@ -123,6 +137,31 @@ class Constraints:
         with np.errstate(over="ignore") if self._may_overflow else nullcontext():
             margins: Floats = (joined.take(self._column, axis=1) - self._limit) * self._sign
         return margins
+
+    @property
+    def are_linear(self) -> bool:
+        return all(part.matrix is not None for part in self._parts)
+
+    @property
+    def have_jac(self) -> bool:
+        return any(part.jac is not None for part in self._parts)
+
+    def gradients(
+        self,
+        x: Floats,
+        names: Sequence[str] | None,
+        difference: Callable[[Callable[[Floats], Floats]], Floats],
+    ) -> Floats:
+        """A row for each margin. `difference` serves the parts that bring none."""
+        found = []
+        for part, size in zip(self._parts, self._sizes, strict=True):
+            if part.jac is not None:
+                slopes = part.jac(x.copy(), *part.args)
+            else:
+                slopes = difference(part.values) if part.matrix is None else part.matrix
+            found.append(read_slopes(slopes, size, len(x), names, f"the jac of {part.name}"))
+        rows: Floats = np.concatenate(found)[self._column] * self._sign[:, np.newaxis]
+        return rows
 
     def admitted(self, margins: Floats) -> list[int]:
         """The rows whose points the objective may be called at, as the core decides it."""

@@ -14,7 +14,7 @@ class Lookahead:
     """Only a cache: all of it can be had again from the run, so no checkpoint holds it."""
 
     def __init__(self, run: Run, setup: Setup) -> None:
-        self._run, self._constraints = run, setup.constraints
+        self._run, self._setup, self._constraints = run, setup, setup.constraints
         self._room = max(_MOST_NUMBERS // len(setup.lower), 1)
         self._rows = np.empty((0, 0))
         self._margins = np.empty((0, 0))
@@ -39,8 +39,11 @@ class Lookahead:
             return self._rows[:count].copy()
         return self._rows[self._admitted[:count]]
 
-    def book(self, values: Floats) -> None:
-        """Takes the values of the first points."""
+    def book(self, told: Floats | list[float]) -> None:
+        """Takes the values of the first points, which may be Evaluations."""
+        details, values = self._setup.details, np.asarray(told, np.float64)
+        if details is not None and details.concerns_objective:
+            details.deliver_rows(self._run, self.points(len(told)), told)
         if self._constraints is not None:
             places = self._admitted[: len(values)]
             spread = np.full(places[-1] + 1, np.inf)
@@ -60,7 +63,7 @@ class Lookahead:
         while len(self._admitted) < wanted and self._checked < len(self._rows):
             first = self._checked
             last = min(first + max(wanted - len(self._admitted), _LEAST_CHECKED), len(self._rows))
-            margins = self._margins[first:last] = self._constraints.margins(self._rows[first:last])
+            margins = self._margins[first:last] = self._setup.margins(self._run, self._rows[first:last])
             admitted = self._admitted + [first + j for j in self._constraints.admitted(margins)]
             self._admitted, self._checked = admitted, last
 

@@ -4,16 +4,19 @@ import math
 import os
 import sys
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fsp._core.bindings.native import NO_LIMIT, Run, read_plain_pairs
+from fsp._core.bindings.native import RUNAWAY_LEVELS_OFF, NO_LIMIT, Run, expect_residual_count, hand_over, read_plain_pairs, wanted_details
 from fsp._problem.box import label, read_integrality, read_x0, warn_if_transposed
 from fsp._problem.checks import real_number, whole_number
 from fsp._problem.constraints import Constraints, read_constraints
+from fsp._problem.details import GRADIENT, JACOBIAN, MARGIN_GRADIENTS, RESIDUALS, Details, read_jac
+from fsp._problem.margin_gradients import difference
 from fsp._problem.patience import Patience
 from fsp._problem.space import read_space
 from fsp._problem.variables import Namer, Variables
@@ -24,6 +27,9 @@ from fsp._variants import Adaptive, Variant, read_variant
 _STATUSES = tuple(Status)
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _NOT_ESTIMATED = " fun is the lowest single draw, and no estimate of the mean."
+_LEVELS_OFF = (
+    " The value levels off as an unbounded variable grows without end, so there may be no minimum."
+)
 _FOUND_NOISE = " The objective is random, so fun is a lucky draw: pass noisy=True."
 
 
@@ -43,12 +49,55 @@ class Setup:
     noisy: bool = field(default=False, kw_only=True)
     # None where the bounds and integrality say it all.
     variables: Variables | None = field(default=None, kw_only=True)
+    details: Details | None = field(default=None, kw_only=True)
 
     def constrain(self, constraints: Any, vectorized: bool) -> None:
         # Off the centre and the diagonal, where 1 / x and 1 / (x - y) would fail.
         shares = 0.35 + 0.3 * (_GOLDEN * np.arange(1, len(self.lower) + 1) % 1)
         probe = self.snap(self.inside(shares) if self.starts is None else self.starts[0])
         self.constraints = read_constraints(constraints, probe, vectorized, self._namer)
+
+    def offer(self, jac: Any, args: tuple[Any, ...] = (), *, fits: bool = False) -> None:
+        """Sets `details`: the objective's `jac`, whether it returns residuals, and what the
+        constraints can give."""
+        jac, constraints = read_jac(jac), self.constraints
+        flags, blamed = RESIDUALS * fits, GRADIENT
+        if jac is not None:
+            flags |= GRADIENT | JACOBIAN * fits
+        if constraints and (jac is not None or constraints.have_jac or constraints.are_linear):
+            flags |= MARGIN_GRADIENTS
+            blamed |= MARGIN_GRADIENTS * constraints.have_jac
+        if callable(jac):
+            jac = partial(_with_args, self.adapt(jac, False), args)
+        self.details = Details(flags, jac, self.names, blamed=blamed) if flags else None
+
+    def continuous(self) -> list[int]:
+        """The variables that may take any value between their bounds, and have room to."""
+        is_free = self.lower < self.upper
+        if self.whole is not None:
+            is_free &= ~self.whole
+        if self.variables is not None:
+            is_free &= ~self.variables.stepped()
+        free: list[int] = np.flatnonzero(is_free).tolist()
+        return free
+
+    def margin_gradients(self, x: Floats) -> Floats:
+        assert self.constraints is not None
+        return self.constraints.gradients(
+            x,
+            self.names,
+            lambda values: difference(values, x, self.lower, self.upper, self.continuous()),
+        )
+
+    def margins(self, run: Run, rows: Floats) -> Floats:
+        """Of points that the run has yet to book. It also gets the gradients that it wants."""
+        assert self.constraints is not None
+        margins = self.constraints.margins(rows)
+        if self.details is not None and self.details.flags & MARGIN_GRADIENTS:
+            for x in rows:
+                if wanted_details(run, x, math.inf) & MARGIN_GRADIENTS:
+                    hand_over(run, x, MARGIN_GRADIENTS, self.margin_gradients(x))
+        return margins
 
     def inside(self, shares: Floats | float) -> Floats:
         """The point so far along each variable's scale. An open side counts as a short one."""
@@ -70,7 +119,7 @@ class Setup:
         constraints, variant, kinds = self.constraints, self.variant, None
         if self.variables is not None:
             variant, kinds = variant._in_units(self.variables.units()), self.variables.for_core()
-        return Run(
+        run = Run(
             self.lower,
             self.upper,
             self.whole,
@@ -84,9 +133,12 @@ class Setup:
             self.budget,
             self.patience,
             self.noisy,
-            0,
+            self.details.flags if self.details else 0,
             kinds,
         )
+        if self.details and self.details.residual_count:
+            expect_residual_count(run, self.details.residual_count)
+        return run
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -121,11 +173,16 @@ class Setup:
             run.report(reason)
         )
         status = _STATUSES[code]
+        runaway, doubted = account.pop("runaway"), account.pop("doubted")
         self.complete(account)
         if self.noisy and not account["draws"] and math.isfinite(fun):
             message += _NOT_ESTIMATED
         elif account["random"] and not self.noisy:
             message += _FOUND_NOISE
+        if runaway == RUNAWAY_LEVELS_OFF:
+            message += _LEVELS_OFF
+        if self.details is not None:
+            message += self.details.report_doubts(doubted)
         result = Result(
             x=x,
             fun=fun,
@@ -143,9 +200,15 @@ class Setup:
             history=history,
             account=account,
         )
+        if self.details is not None and self.details.jac is not None:
+            result.njev = self.details.njev
         if self.variables is not None and self.names:
             result.params = self.params(x)
         return result
+
+
+def _with_args(function: Any, args: tuple[Any, ...], x: Floats) -> Any:
+    return function(x, *args)
 
 
 def read_seed(rng: Any) -> int:

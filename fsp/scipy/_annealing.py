@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from fsp._core.bindings.native import ADAPTIVE_ITERATION, NO_LIMIT
 from fsp._minimize import attach_result, drive
+from fsp._problem.box import Sides, read_bounds
 from fsp._problem.checks import real_number, whole_number
 from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup, read_setup
@@ -62,7 +63,7 @@ def dual_annealing(
     func = read_function(func)
     args, maxiter = unpack_args(args), whole_number("maxiter", maxiter, least=0)
     most = int(min(max(real_number("maxfun", maxfun), 1), NO_LIMIT))
-    setup = read_setup(bounds, variant="adaptive", rng=choose_seed(rng, seed))
+    setup = read_setup(Sides(*read_bounds(bounds)), variant="adaptive", rng=choose_seed(rng, seed))
     if x0 is not None:
         setup.starts = clipped_start(x0, setup.lower, setup.upper)[np.newaxis]
     free, context, stopped = count_free(setup.lower, setup.upper), _SEARCH, False

@@ -68,6 +68,8 @@ cdef dict read_account(const Engine* engine, const Findings* findings):
         "random": random,
         "resolution": read_resolution(engine, findings),
         "draws": engine.ledger.draws,
+        "runaway": findings.runaway,  # these two are for the message, and are then taken out
+        "doubted": findings.doubted,
         "on_lower": find_on_bound(engine, engine.lower),
         "on_upper": find_on_bound(engine, engine.upper),
     }

@@ -4,8 +4,9 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.details cimport expect_residuals, find_request, give_details
 from fsp._core.engine.strategy cimport (
-    GRADIENT, JACOBIAN, MARGIN_GRADIENTS, RESIDUALS, Request, count_details)
+    GRADIENT, JACOBIAN, LEVELS_OFF, MARGIN_GRADIENTS, RESIDUALS, Request, count_details)
 
+RUNAWAY_LEVELS_OFF = LEVELS_OFF
 DETAIL_FLAGS = RESIDUALS, GRADIENT, JACOBIAN, MARGIN_GRADIENTS
 
 

@@ -201,10 +201,28 @@ cdef double plan_step(LevenbergMarquardt* self, const SolverContext* context) no
     return solve_damped_step(&self.model, self.radius)
 
 
+cdef bint is_sound(const LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:
+    """A false minimum tends to have a term that does nothing, or residuals that run in waves."""
+    cdef const double* residuals = column(self, context.n)
+    cdef double neighbours = 0, least = context.tuning.least_fit_pivot
+    cdef int64_t i, d, m = context.shared.domain.residual_count
+    for i in range(context.shared.continuous_count):
+        d = context.shared.continuous[i]
+        if not fabs(self.model.triangle[d * (context.n + 2)]) > least * max(
+                self.norms[d], sqrt(self.cost)):
+            return False
+    for i in range(1, m):
+        neighbours += residuals[i - 1] * residuals[i]
+    return (neighbours < self.cost * (context.tuning.most_correlation + 2 / sqrt(<double>m))
+            or self.cost < 1e-20 * context.shared.spread)
+
+
 cdef bint choose_step(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
     cdef int64_t d
     cdef bint moves = False
     factor_jacobian(&self.model, self.columns, self.height)
+    if self.staleness == 0:
+        context.is_sound_fit = is_sound(self, context)
     self.gain, self.corrections = plan_step(self, context), 0
     self.length = metric_length(&self.model, self.model.step)
     for d in range(context.n):

@@ -87,6 +87,7 @@ cdef struct SolverContext:
     double* judged  # in the user's coordinates
     double judged_cost  # +inf if it has none
     int64_t has_best
+    int64_t is_sound_fit  # the last Jacobian had full rank, and the residuals looked like noise
     double last_rank
     double to_beat  # a solver gives up once this cost is out of reach; +inf to run to the end
     # What a solver may ask for with its rows:

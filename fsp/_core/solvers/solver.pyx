@@ -4,7 +4,7 @@ from fsp._core.engine.ledger cimport infeasible_rank
 from fsp._core.engine.store cimport (
     MOST_COUNT, allocate, enter, integers, keep_count, keep_integer, keep_real, keep_stream, leave,
     reals, unset_integers, unset_reals)
-from fsp._core.engine.strategy cimport FALLS, OPEN_ABOVE, OPEN_BELOW
+from fsp._core.engine.strategy cimport FALLS, OPEN_ABOVE, OPEN_BELOW, RESIDUALS
 from fsp._core.solvers.archive cimport open_archive
 from fsp._core.solvers.noise cimport open_noise
 from fsp._core.solvers.quadratic_model cimport count_points, open_model
@@ -130,6 +130,8 @@ cdef void open_context(
     keep_integer(store, "answered", &context.answered, 0, room)
     keep_integer(store, "taken", &context.taken, 0, room)
     keep_integer(store, "has_best", &context.has_best, 0, 1)
+    if domain.details & RESIDUALS:
+        keep_integer(store, "is_sound_fit", &context.is_sound_fit, 0, 1)
     keep_integer(store, "repeats", &context.repeats, 0, 1)
     keep_integer(store, "wins_ties", &context.wins_ties, 0, 1)
     keep_integer(store, "takes_repairs", &context.takes_repairs, 0, 1)

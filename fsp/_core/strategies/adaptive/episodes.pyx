@@ -61,7 +61,7 @@ cdef void begin_episode(Portfolio* portfolio, Slot* slot) noexcept nogil:
     slot.kind = assign_episode(&portfolio.scheduler)
     slot.spent, slot.doubts_before, slot.rank_before = 0, -1, shared.best_rank
     context.best_cost = context.best_rank = context.judged_cost = INFINITY
-    context.has_best = False
+    context.has_best = context.is_sound_fit = False
     reset_rows(context)
     # Now and then the inequalities are taken as they are, in case they have room elsewhere.
     slot.repairs_rows = (slot.repair != NULL and shared.has_thin

@@ -164,7 +164,7 @@ cdef void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil:
     if fabs(lead) > tuning.same_fit * fabs(context.best_rank) + 1e-20 * self.shared.spread:
         self.confirmations *= lead < 0
     elif slot.kind == MULTISTART:
-        self.confirmations += 1
+        self.confirmations += context.is_sound_fit
     if not is_gain(self, context.best_rank, elsewhere):
         return
     self.last_gain, self.landmark_rank = self.points, context.best_rank

@@ -70,7 +70,8 @@ cdef struct Tuning:
     double trust_signal, signal_rate, drowning_growth, step_allowance, exploring_allowance
     double noise_allowance, luck
     double informed_factor, informed_hop_factor, informed_sample_per_variable, informed_trust_share
-    double wolfe_share, check_step, check_share, same_fit, fit_witnesses, fit_patience
+    double wolfe_share, check_step, check_share, same_fit, fit_witnesses, least_fit_pivot
+    double most_correlation, fit_patience
     double fit_radius, least_fit_radius, most_fit_radius, good_fit_ratio, poor_fit_ratio
     double fit_growth, fit_shrink, stale_shrink, metric_power, broyden_share, reuse_ratio
     double most_staleness, corrected_ratio, fitting_corrections, longest_correction

@@ -1,0 +1,94 @@
+"""Turn an objective's answer into a value that carries its gradient or residuals.
+
+They run where the objective does, so they pickle if it does.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsp._core.bindings.native import sum_of_squares
+from fsp._problem.details import read_slopes
+from fsp._problem.evaluation import Evaluation
+from fsp._problem.values import as_reals, as_value
+from fsp._types import Floats
+
+if TYPE_CHECKING:
+    from fsp._fit.losses import Loss
+
+
+def _split(answer: Any) -> tuple[Any, Any]:
+    if not (isinstance(answer, (tuple, list)) and len(answer) == 2):
+        raise TypeError(
+            f"with jac=True, fun must return a pair, with the derivatives second, not a "
+            f"{type(answer).__name__}"
+        )
+    return answer[0], answer[1]
+
+
+def _point_of(slopes: Any, j: int, count: int) -> Any:
+    """From a vectorized answer, whose last axis runs over the points."""
+    if hasattr(slopes, "keys"):
+        return {name: _point_of(column, j, count) for name, column in slopes.items()}
+    array = as_reals(slopes, "jac")
+    if array.shape[-1:] != (count,):
+        raise ValueError(f"vectorized derivatives must end in {count} points, not {array.shape}")
+    return array[..., j]
+
+
+class Reader:
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        vectorized: bool,
+        with_slopes: bool,
+        names: Sequence[str] | None,
+    ) -> None:
+        self.__wrapped__, self._vectorized = fun, vectorized
+        self._with_slopes, self._names = with_slopes, names
+
+    def _read(self, answer: Any, slopes: Any, n: int) -> Evaluation:
+        gradient = read_slopes(slopes, 1, n, self._names, "the gradient").flatten()
+        return Evaluation.detailed(as_value(answer), gradient)
+
+    def __call__(self, x: Floats, *args: Any) -> Evaluation | NDArray[np.object_]:
+        shape, answer, slopes = x.shape, self.__wrapped__(x, *args), None
+        if type(answer) is Evaluation:  # a failed run of a program
+            return answer
+        if self._with_slopes:
+            answer, slopes = _split(answer)
+        if not self._vectorized:
+            return self._read(answer, slopes, shape[0])
+        n, count = shape
+        answers, values = as_reals(answer, "a vectorized objective"), np.empty(count, object)
+        if answers.shape[-1:] != (count,):
+            raise ValueError(
+                f"a vectorized objective must return a last axis of {count}, for {count} points, "
+                f"not shape {answers.shape}"
+            )
+        for j in range(count):
+            own = _point_of(slopes, j, count) if self._with_slopes else None
+            values[j] = self._read(answers[..., j], own, n)
+        return values
+
+    def __repr__(self) -> str:
+        return repr(self.__wrapped__)
+
+
+class ResidualReader(Reader):
+    loss: "Loss | None" = None
+
+    def _read(self, answer: Any, slopes: Any, n: int) -> Evaluation:
+        residuals = as_reals(answer, "fun").flatten()  # a copy, since `fun` may reuse its array
+        if len(residuals) < 2:
+            if not len(residuals):
+                raise ValueError("fun returned no residuals")
+            if not np.isfinite(residuals[0]):  # one NaN may stand for them all
+                return Evaluation(abs(residuals[0]))
+        value = sum_of_squares(residuals if self.loss is None else self.loss.soften(residuals))
+        if self._with_slopes:
+            jacobian = read_slopes(slopes, len(residuals), n, self._names, "the Jacobian")
+            residuals = np.concatenate([residuals, jacobian.ravel()])
+        return Evaluation.detailed(value, residuals)
