@@ -3,7 +3,11 @@
 # the valley by what its own residuals show, much as in geodesic acceleration (Transtrum and Sethna,
 # 2012).
 #
-# It starts at `x` with a region of `radius`, and needs `give_room_for_residuals` first.
+# Variables in which the residuals are linear are hardly damped, to the effect of variable projection
+# (Golub and Pereyra, 1973).
+#
+# It starts at `x` with a region of `radius`, for `budget` points, and needs
+# `give_room_for_residuals` first.
 from fsp._core.engine.store cimport Store
 from fsp._core.solvers.solver cimport Solver, SolverContext
 
@@ -15,3 +19,4 @@ cdef extern double room_for_residuals(const SolverContext* context) noexcept nog
 cdef extern void give_room_for_residuals(
     Solver* base, Store* store, const SolverContext* context,
 ) noexcept nogil
+cdef extern bint was_cut_short(const Solver* base) noexcept nogil  # by its budget

@@ -9,9 +9,11 @@ from fsp._core.solvers.damped_step cimport (
     solve_damped_step)
 from fsp._core.solvers.derivatives cimport are_finite, clear_details, trusted_details
 from fsp._core.solvers.noise cimport deviation_at
-from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, user_slope
+from fsp._core.solvers.scaling cimport (
+    LINEAR, SIDE, Scaling, from_user, scale_one, user_one, user_slope)
 from fsp._core.solvers.solver cimport (
-    SharedState, Start, is_value, resolution, row_of, scaling_of, should_remeasure, wait_for_noise)
+    LINEAR_TERM, NONLINEAR, SharedState, Start, is_value, resolution, row_of, scaling_of,
+    should_remeasure, wait_for_noise)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
 from fsp._kernel.table cimport padded
@@ -37,9 +39,12 @@ cdef struct LevenbergMarquardt:
     int64_t* queue  # of variables to probe
     int64_t queued, probes_done, retries
     int64_t trying  # the row is a trial, and not a probe
+    int64_t tested  # 1 plus the variable whose linearity the trial tests, or 0
+    int64_t projects  # this descent treats the linear variables as such
     int64_t starting  # the trial is the start itself
     int64_t staleness  # steps since the Jacobian was taken
-    int64_t corrections, jacobians, trials
+    int64_t corrections, jacobians
+    int64_t spent, budget  # in points
     double* spare
 
 
@@ -76,10 +81,39 @@ cdef inline double* column(const LevenbergMarquardt* self, int64_t d) noexcept n
     return self.columns + d * self.height
 
 
+cdef inline bint is_linear(
+    const LevenbergMarquardt* self, const SolverContext* context, int64_t d,
+) noexcept nogil:
+    return self.projects and context.shared.linearity[d] == LINEAR_TERM
+
+
+cdef double step_to(
+    const LevenbergMarquardt* self, const SolverContext* context, int64_t d, double z,
+) noexcept nogil:
+    """A linear variable steps along the tangent of its scaling, where the model is exact."""
+    cdef const Scaling* scaling = scaling_of(context)
+    if not is_linear(self, context, d) or context.scaling_kind == LINEAR:
+        return z - self.x[d]
+    return (user_one(scaling, d, z) - user_one(scaling, d, self.x[d])) / user_slope(
+        scaling, d, self.x[d])
+
+
+cdef double place_after(
+    const LevenbergMarquardt* self, const SolverContext* context, int64_t d, double step,
+) noexcept nogil:
+    cdef const Scaling* scaling = scaling_of(context)
+    if not is_linear(self, context, d) or context.scaling_kind == LINEAR or fabs(step) < 1e-9:
+        return self.x[d] + step
+    return scale_one(scaling, d, clip(
+        user_one(scaling, d, self.x[d]) + step * user_slope(scaling, d, self.x[d]),
+        context.shared.domain.least[d], context.shared.domain.most[d]))
+
+
 cdef Request request(Solver* base, const SolverContext* context, int64_t j) noexcept nogil:
     cdef LevenbergMarquardt* self = <LevenbergMarquardt*>base
     if self.height and self.trying:
-        return Request(trial_details(context), self.arrived, self.cost)
+        return Request(
+            trial_details(context), self.arrived, -INFINITY if self.tested else self.cost)
     if self.height and self.probes_done + j < self.queued:
         return Request(RESIDUALS, column(self, self.queue[self.probes_done + j]), 0)
     return Request(0, NULL, 0)
@@ -93,7 +127,6 @@ cdef bint send_trial(LevenbergMarquardt* self, SolverContext* context) noexcept 
     if self.height:
         clear_details(context.shared.domain, Request(trial_details(context), self.arrived, 0))
     self.trying, context.count, context.repeats = True, 1, True
-    self.trials += 1
     return True
 
 
@@ -105,7 +138,9 @@ cdef void start_levenberg_marquardt(
     fill(self.norms, 0, context.n)
     fill(self.model.metric, 1, context.n)
     self.cost, self.radius, self.starting = INFINITY, SIDE * start.radius, True
-    self.jacobians = self.trials = 0
+    self.jacobians = self.spent = self.tested = 0
+    self.budget = start.budget
+    self.projects = uniform(&context.stream) < context.tuning.projecting_share
     send_trial(self, context)
 
 
@@ -196,21 +231,31 @@ cdef double plan_step(LevenbergMarquardt* self, const SolverContext* context) no
     cdef double below, above
     for d in range(context.n):
         below, above = self.x[d] - scaling.lower[d], scaling.upper[d] - self.x[d]
-        self.model.low[d] = -below * (t.bound_share if below > t.landing_gap else 1)
-        self.model.high[d] = above * (t.bound_share if above > t.landing_gap else 1)
+        self.model.low[d] = step_to(self, context, d, scaling.lower[d]) * (
+            t.bound_share if below > t.landing_gap else 1)
+        self.model.high[d] = step_to(self, context, d, scaling.upper[d]) * (
+            t.bound_share if above > t.landing_gap else 1)
     return solve_damped_step(&self.model, self.radius)
 
 
 cdef bint is_sound(const LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:
     """A false minimum tends to have a term that does nothing, or residuals that run in waves."""
     cdef const double* residuals = column(self, context.n)
+    cdef bint is_idle, has_idle = False
     cdef double neighbours = 0, least = context.tuning.least_fit_pivot
     cdef int64_t i, d, m = context.shared.domain.residual_count
     for i in range(context.shared.continuous_count):
         d = context.shared.continuous[i]
-        if not fabs(self.model.triangle[d * (context.n + 2)]) > least * max(
-                self.norms[d], sqrt(self.cost)):
-            return False
+        is_idle = not fabs(self.model.triangle[d * (context.n + 2)]) > least * max(
+            self.norms[d], sqrt(self.cost))
+        has_idle |= is_idle
+        if self.cost <= context.shared.best_rank * (1 + context.tuning.same_fit):
+            context.shared.idle[d] = (is_idle
+                                      or self.norms[d] < context.tuning.idle_share * sqrt(self.cost)
+                                      or not (scaling_of(context).lower[d] < self.x[d]
+                                      < scaling_of(context).upper[d]))
+    if has_idle:
+        return False
     for i in range(1, m):
         neighbours += residuals[i - 1] * residuals[i]
     return (neighbours < self.cost * (context.tuning.most_correlation + 2 / sqrt(<double>m))
@@ -226,7 +271,7 @@ cdef bint choose_step(LevenbergMarquardt* self, SolverContext* context) noexcept
     self.gain, self.corrections = plan_step(self, context), 0
     self.length = metric_length(&self.model, self.model.step)
     for d in range(context.n):
-        self.trial[d] = self.x[d] + self.model.step[d]
+        self.trial[d] = place_after(self, context, d, self.model.step[d])
         moves |= fabs(self.model.step[d]) > 2e-16 * fabs(self.x[d])
     if moves and self.gain > resolution(context.shared, self.cost) and self.length < INFINITY:
         return send_trial(self, context)
@@ -244,10 +289,49 @@ cdef bint is_hopeless(LevenbergMarquardt* self, const SolverContext* context) no
         or gained < t.least_progress * resolution(context.shared, self.cost))
 
 
+cdef bint test_next_variable(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
+    """Moves it a long way, together with those that are known to be linear."""
+    cdef const Scaling* scaling = scaling_of(context)
+    cdef int64_t d, tested = self.tested
+    while tested < context.n and context.shared.linearity[tested] <= NONLINEAR:
+        tested += 1
+    self.tested = tested + 1 if tested < context.n else 0
+    if not self.tested:
+        return False
+    for d in range(context.n):
+        self.trial[d] = self.x[d]
+        if d == tested or is_linear(self, context, d):
+            self.trial[d] += context.tuning.linearity_step * clip(fabs(self.x[d]), 0.01, 1) * (
+                1 if scaling.upper[d] - self.x[d] > self.x[d] - scaling.lower[d] else -1)
+    return send_trial(self, context)
+
+
+cdef void judge_linearity(LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:
+    """The test says nothing of a variable that had next to no effect."""
+    cdef int64_t* verdict = &context.shared.linearity[self.tested - 1]
+    cdef int64_t d, m = context.shared.domain.residual_count, left = max(verdict[0] - 1, 0)
+    cdef double step, change, own = 0, total = sqrt(self.cost)
+    if verdict[0] <= NONLINEAR:  # another slot has found out
+        return
+    verdict[0] = LINEAR_TERM
+    fill(self.arrived + m, 0, self.height - m)
+    for d in range(context.n + 1):
+        step = step_to(self, context, d, self.trial[d]) if d < context.n else 1
+        context.kernel.add_scaled(self.arrived, self.arrived, -step, column(self, d), self.height)
+        change = fabs(step) * sqrt(
+            context.kernel.dot(column(self, d), column(self, d), self.height))
+        own, total = change if d == self.tested - 1 else own, max(total, change)
+    cdef double error = sqrt(context.kernel.dot(self.arrived, self.arrived, self.height))
+    if not error < context.tuning.linearity_error * own:
+        verdict[0] = NONLINEAR if error > context.tuning.linearity_error * total else left
+
+
 cdef bint use_new_jacobian(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
     """The metric lies between Levenberg's, which is the box's, and Marquardt's."""
     cdef double largest = 0
     cdef int64_t d
+    if self.jacobians == 0 and self.projects and test_next_variable(self, context):
+        return True
     for d in range(context.n):
         self.norms[d] = sqrt(context.kernel.dot(column(self, d), column(self, d), self.height))
         if not is_value(self.norms[d]):
@@ -257,6 +341,8 @@ cdef bint use_new_jacobian(LevenbergMarquardt* self, SolverContext* context) noe
     for d in range(context.n):
         self.model.metric[d] = exp(
             context.tuning.metric_power * log(max(self.norms[d] / largest, 1e-12)))
+        if is_linear(self, context, d):  # as in variable projection, no region need hold it back
+            self.model.metric[d] *= context.tuning.linear_metric
         if scaling_of(context).is_boundless:  # a step can be as large as its variable
             self.model.metric[d] /= max(fabs(self.x[d]) / SIDE, 1.0)
     self.staleness = 0
@@ -271,13 +357,17 @@ cdef void update_jacobian(LevenbergMarquardt* self, const SolverContext* context
     for i in range(context.shared.domain.residual_count):
         error[i] = self.arrived[i] - error[i]
     for d in range(context.n):
-        self.spare[d] = self.trial[d] - self.x[d]
+        self.spare[d] = step_to(self, context, d, self.trial[d])
         context.kernel.add_scaled(error, error, -self.spare[d], column(self, d), self.height)
     cdef double length = metric_length(&self.model, self.spare)
     for d in range(context.n):
         context.kernel.add_scaled(
             column(self, d), column(self, d), context.tuning.broyden_share * self.spare[d]
             * (metric[d] / length) * (metric[d] / length), error, self.height)
+        if is_linear(self, context, d):
+            context.kernel.add_scaled(
+                column(self, d), column(self, d), user_slope(scaling_of(context), d, self.trial[d])
+                / user_slope(scaling_of(context), d, self.x[d]) - 1, column(self, d), self.height)
 
 
 cdef bint move_to_trial(
@@ -321,7 +411,8 @@ cdef bint correct_trial(LevenbergMarquardt* self, SolverContext* context) noexce
             and self.cost - expected > t.correction_gain * self.gain):
         return False
     for d in range(context.n):
-        self.trial[d] += correction[d]
+        self.trial[d] = place_after(
+            self, context, d, step_to(self, context, d, self.trial[d]) + correction[d])
     self.corrections += 1
     return send_trial(self, context)
 
@@ -332,8 +423,6 @@ cdef bint judge_trial(LevenbergMarquardt* self, SolverContext* context) noexcept
     cdef double ratio = (self.cost - context.costs[0]) / self.gain if has_value else -1
     if self.starting:
         return has_value and move_to_trial(self, context, False)
-    if self.trials > t.fitting_trials + t.fitting_trials_per_variable * context.n:
-        return False
     if (has_value and ratio < t.corrected_ratio and self.corrections < t.fitting_corrections
             and correct_trial(self, context)):
         return True
@@ -350,16 +439,24 @@ cdef bint judge_trial(LevenbergMarquardt* self, SolverContext* context) noexcept
 
 cdef bint step_levenberg_marquardt(Solver* base, SolverContext* context) noexcept nogil:
     cdef LevenbergMarquardt* self = <LevenbergMarquardt*>base
-    if self.height == 0:
+    self.spent += context.count
+    if self.height == 0 or self.spent > self.budget:
         return False
     if context.waits:
         context.waits = False
         return start_probing(self, context)
+    if self.trying and self.tested:
+        judge_linearity(self, context)
+        return use_new_jacobian(self, context)
     if self.trying:
         return judge_trial(self, context)
     read_probes(self, context)
     return (send_probes(self, context) or retry_failed_probes(self, context)
             or use_new_jacobian(self, context))
+
+
+cdef bint was_cut_short(const Solver* base) noexcept nogil:
+    return (<const LevenbergMarquardt*>base).spent > (<const LevenbergMarquardt*>base).budget
 
 
 cdef Solver* create_levenberg_marquardt(Store* store, SolverContext* context) noexcept nogil:
@@ -383,9 +480,12 @@ cdef Solver* create_levenberg_marquardt(Store* store, SolverContext* context) no
         keep_integer(store, "probes_done", &self.probes_done, 0, n)
         keep_integer(store, "trying", &self.trying, 0, 1)
         keep_integer(store, "starting", &self.starting, 0, 1)
+        keep_integer(store, "tested", &self.tested, 0, n)
+        keep_integer(store, "projects", &self.projects, 0, 1)
+        keep_count(store, "budget", &self.budget)
         keep_count(store, "retries", &self.retries)
         keep_count(store, "staleness", &self.staleness)
         keep_count(store, "corrections", &self.corrections)
         keep_count(store, "jacobians", &self.jacobians)
-        keep_count(store, "trials", &self.trials)
+        keep_count(store, "spent", &self.spent)
     return <Solver*>self

@@ -37,6 +37,7 @@ cdef struct ResolutionMeter:
     Solver base
     double* x
     double* steps  # under trial for each variable; 0 once it is settled
+    double* jumps  # the value after a step that looked like a quantum, while it is confirmed; or NaN
     int64_t* variable_of_row
 
 
@@ -273,6 +274,7 @@ cdef void start_resolution_meter(
     cdef int64_t i, d
     from_user(scaling_of(context), start.x, self.x)
     fill(self.steps, 0, context.n)
+    fill(self.jumps, NAN, context.n)
     for i in range(context.shared.continuous_count):
         d = context.shared.continuous[i]
         self.steps[d] = first_step(context, self.x[d])
@@ -287,6 +289,14 @@ cdef bint step_resolution_meter(Solver* base, SolverContext* context) noexcept n
     for j in range(1, context.count):
         d = self.variable_of_row[j]
         length = fabs(self.steps[d])
+        if not isnan(self.jumps[d]):
+            # A staircase is flat beyond its step too, and a term that has only woken up is not.
+            if value_of(context, j) == self.jumps[d]:
+                noise.quanta[d] = min(length, COARSEST)
+                # Earlier tables missed this variable.
+                noise.rough, noise.coarse, noise.level_count = True, True, 0
+            self.steps[d] = 0
+            continue
         if self.steps[d] > 0 and not is_value(value_of(context, j)):  # the other side may have one
             self.steps[d] = -length
             continue
@@ -297,10 +307,9 @@ cdef bint step_resolution_meter(Solver* base, SolverContext* context) noexcept n
         if length > first_step(context, self.x[d]) and (
                 context.tuning.widening * max(deviation_at(noise, value), 1e-14 * fabs(value))
                 < fabs(value_of(context, j) - value) < INFINITY):
-            noise.quanta[d] = min(length, COARSEST)
-            # Earlier tables missed this variable.
-            noise.rough, noise.coarse, noise.level_count = True, True, 0
-        self.steps[d] = 0
+            self.steps[d], self.jumps[d] = self.steps[d] * (1 + 1e-4), value_of(context, j)
+        else:
+            self.steps[d] = 0
     return is_value(value) and send_steps(self, context)
 
 
@@ -310,5 +319,6 @@ cdef Solver* create_resolution_meter(Store* store, SolverContext* context) noexc
         return NULL
     self.base = Solver(start_resolution_meter, step_resolution_meter, NULL)
     self.x, self.steps = reals(store, "x", context.n), reals(store, "steps", context.n)
+    self.jumps = reals(store, "jumps", context.n)
     self.variable_of_row = integers(store, "variable_of_row", context.room, 0, context.n - 1)
     return <Solver*>self

@@ -49,6 +49,7 @@ cdef extern void create_scaling(
 # Clips z to the scaled box. The rounding of a logarithm may still put x just outside the bounds.
 cdef extern void to_user(const Scaling* self, const double* z, double* x) noexcept nogil
 cdef extern double scale_one(const Scaling* self, int64_t d, double x) noexcept nogil
+cdef extern double user_one(const Scaling* self, int64_t d, double z) noexcept nogil
 cdef extern double user_slope(const Scaling* self, int64_t d, double z) noexcept nogil  # dx / dz
 cdef extern void from_user(const Scaling* self, const double* x, double* z) noexcept nogil
 cdef extern void from_user_unclipped(const Scaling* self, const double* x, double* z) noexcept nogil

@@ -147,6 +147,13 @@ cdef double scale_one(const Scaling* self, int64_t d, double x) noexcept nogil:
     return x / self.scale[d]
 
 
+cdef double user_one(const Scaling* self, int64_t d, double z) noexcept nogil:
+    z *= self.scale[d]
+    if self.logarithmic_count and self.sign[d]:
+        return self.sign[d] * (exp(z) - self.offset[d])
+    return self.offset[d] * sinh(z) if self.warped_count and self.offset[d] else z
+
+
 cdef double user_slope(const Scaling* self, int64_t d, double z) noexcept nogil:
     cdef double scale = self.scale[d]
     if self.logarithmic_count and self.sign[d]:

@@ -29,6 +29,11 @@ cdef enum:  # how much room an inequality leaves; see interior.pxd
     OPPOSED
     FOLDED
 
+cdef enum:  # what is known of a variable of a fit
+    NONLINEAR = 0
+    LINEAR_TERM = -1  # the residuals are linear in all such variables together
+    LINEARITY_TESTS = 3
+
 # What all the solvers of one search know of the problem.
 cdef struct SharedState:
     const Domain* domain
@@ -63,6 +68,9 @@ cdef struct SharedState:
     int64_t flat_margins
     int64_t repairs, failed_repairs
     int64_t doubted_details  # flags of those that disagreed with the values
+    # Of a fit, for each variable:
+    int64_t* linearity  # the tests that it has left, or else what they found
+    int64_t* idle  # whether it does nothing at the best point
     int64_t runaway  # as in Findings
 
 # One solver's view. Solvers that take turns share a context; those that run side by side do not.

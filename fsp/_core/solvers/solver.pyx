@@ -79,6 +79,9 @@ cdef void open_shared_state(
         keep_count(store, "failed_repairs", &shared.failed_repairs)
     if domain.details:
         keep_integer(store, "doubted_details", &shared.doubted_details, 0, domain.details)
+    if domain.details & RESIDUALS:
+        shared.linearity = integers(store, "linearity", n, LINEAR_TERM, LINEARITY_TESTS)
+        shared.idle = integers(store, "idle", n, 0, 1)
     if domain.open != NULL:
         keep_integer(store, "runaway", &shared.runaway, 0, FALLS)
     keep_real(store, "best_rank", &shared.best_rank)
@@ -104,6 +107,8 @@ cdef void open_shared_state(
         if fabs(shared.scalings[LINEAR].near_lower[d]) < MOST_COORDINATE:
             shared.continuous[shared.continuous_count] = d
             shared.continuous_count += 1
+            if shared.linearity != NULL and shared.tuning.linear_metric < 1:
+                shared.linearity[d] = LINEARITY_TESTS
 
 
 cdef void open_context(

@@ -79,14 +79,23 @@ cdef inline bint has_descent(const SharedState* shared) noexcept nogil:
     return shared.continuous_count > 0 and shared.tuning.use_descent
 
 
-cdef inline void descend(Slot* slot, double radius) noexcept nogil:
+cdef inline int64_t fitting_budget(const Portfolio* portfolio, const Slot* slot) noexcept nogil:
+    """A descent may crawl along a valley that leads nowhere, so others get a turn."""
+    cdef const Tuning* t = slot.context.tuning
+    if t.only_descend:
+        return <int64_t>(t.longest_fit * slot.context.n)
+    return <int64_t>clip(t.fitting_share * portfolio.scheduler.points,
+                         t.shortest_fit * slot.context.n, t.longest_fit * slot.context.n)
+
+
+cdef void descend(const Portfolio* portfolio, Slot* slot, double radius) noexcept nogil:
     if slot.context.scaling_kind == VERBATIM:
         slot.context.scaling_kind = LINEAR
     cdef const Tuning* t = slot.context.tuning
     cdef int64_t solver = DESCENT
     if slot.fits_residuals and slot.solver != LEVENBERG_MARQUARDT:
         solver, radius = LEVENBERG_MARQUARDT, clip(radius, t.least_fit_radius, t.fit_radius)
-    start_solver(slot, solver, Start(slot.context.best, slot.context.best_cost, radius, 0, 0))
+    start_solver(slot, solver, Start(slot.context.best, slot.context.best_cost, radius, 0, fitting_budget(portfolio, slot)))
 
 
 cdef inline double reserve(const SharedState* shared) noexcept nogil:
@@ -168,7 +177,7 @@ cdef bint follow_sample(Portfolio* portfolio, Slot* slot, bint can_descend) noex
     elif by_model:
         start_model_descent(portfolio, slot)
     elif can_descend:
-        descend(slot, first_radius(portfolio, slot))
+        descend(portfolio, slot, first_radius(portfolio, slot))
     else:
         return False
     return True
@@ -187,7 +196,7 @@ cdef bint follow_repaired_descent(Portfolio* portfolio, Slot* slot) noexcept nog
     if not slot.context.best_rank < slot.rank_before:
         return False
     slot.repairs_rows = False
-    descend(slot, slot.context.tuning.polish_radius)
+    descend(portfolio, slot, slot.context.tuning.polish_radius)
     return True
 
 
@@ -218,9 +227,11 @@ cdef bint follow_descent(Portfolio* portfolio, Slot* slot) noexcept nogil:
         return is_value(context.best_rank) and follow_repaired_descent(portfolio, slot)
     if not context.best_rank < slot.rank_before - context.tuning.same_fit * fabs(context.best_rank):
         return False
+    if slot.solver == LEVENBERG_MARQUARDT:
+        portfolio.unfinished = was_cut_short(slot.solvers[LEVENBERG_MARQUARDT])
     if slot.solver == LEVENBERG_MARQUARDT and portfolio.shared.noise.coarse and not (
             portfolio.shared.noise.random):
-        descend(slot, context.tuning.polish_radius)
+        descend(portfolio, slot, context.tuning.polish_radius)
         return True
     slot.doubts_before = portfolio.shared.doubted_details
     return check_derivatives(slot)
@@ -262,7 +273,7 @@ cdef bint start_next_solver(Portfolio* portfolio, Slot* slot) noexcept nogil:
     if slot.solver == DESCENT or slot.solver == LEVENBERG_MARQUARDT:
         return follow_descent(portfolio, slot)
     if can_descend and deserves_polish(portfolio, slot):
-        descend(slot, slot.context.tuning.polish_radius)
+        descend(portfolio, slot, slot.context.tuning.polish_radius)
         return True
     return False
 

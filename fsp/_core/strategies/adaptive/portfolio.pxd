@@ -30,6 +30,7 @@ cdef struct Portfolio:
     int64_t interior_searches
     int64_t clean_descents  # along thin inequalities, with every point repaired
     int64_t checked  # the user's derivatives, before the first descent
+    int64_t unfinished  # the descent that found the best point was cut short
     double* judged  # the best of the finished episodes' judgements
     double judged_cost
     double* place  # scratch

@@ -143,6 +143,7 @@ cdef void open_portfolio(Portfolio* self, Store* store, SharedState* shared) noe
     keep_count(store, "interior_searches", &self.interior_searches)
     keep_count(store, "clean_descents", &self.clean_descents)
     if shared.domain.details:
+        keep_integer(store, "unfinished", &self.unfinished, 0, 1)
         keep_integer(store, "checked", &self.checked, 0, 1)
     self.judged, self.judged_cost = reals(store, "judged", shared.domain.n), INFINITY
     keep_real(store, "judged_cost", &self.judged_cost)
@@ -169,7 +170,7 @@ cdef void begin_opening(Portfolio* self, Slot* slot) noexcept nogil:
 cdef void begin_guess(Portfolio* self, Slot* slot) noexcept nogil:
     """A descent from x0, to its end: the user may know better than the samples."""
     slot.context.to_beat = INFINITY
-    start_from_guess(slot.solvers[SAMPLER], &slot.context)
+    start_from_point(slot.solvers[SAMPLER], &slot.context, self.shared.domain.starts)
 
 
 cdef void begin_multistart(Portfolio* self, Slot* slot) noexcept nogil:
@@ -185,14 +186,18 @@ cdef void begin_hop(Portfolio* self, Slot* slot) noexcept nogil:
     cdef SolverContext* context = &slot.context
     cdef const Tuning* t = context.tuning
     cdef int64_t size = 1
+    if self.unfinished and uniform(&context.stream) < t.resuming_share:
+        start_from_point(slot.solvers[SAMPLER], context, self.shared.best)
+        context.to_beat, self.unfinished = INFINITY, False
+        return
     while self.scheduler.neighbours_left:
         self.scheduler.neighbours_left -= 1
         if start_neighbour(slot.solvers[SAMPLER], context, self.scheduler.neighbours_left):
             return
     # Choosing among several would shun the far side of a constraint, once some point meets them.
     if not slot.has_sqp or self.shared.best_rank > WORST_FEASIBLE:
-        size += <int64_t>(t.hops_per_variable * min(context.n, t.most_sample_variables)
-                          * uniform(&context.stream))
+        size += <int64_t>((t.fit_hops_per_variable if slot.fits_residuals else t.hops_per_variable)
+                          * min(context.n, t.most_sample_variables) * uniform(&context.stream))
     start_hops(slot.solvers[SAMPLER], context, size)
 
 

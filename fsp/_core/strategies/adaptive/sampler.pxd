@@ -10,8 +10,10 @@ from fsp._core.solvers.solver cimport Solver, SolverContext
 cdef extern Solver* create_sampler(Store* store, SolverContext* context) noexcept nogil
 # The user's starts, then the search's first sample, which measures the objective.
 cdef extern void start_opening(Solver* base, SolverContext* context, int64_t size) noexcept nogil
-# One point: the user's first start.
-cdef extern void start_from_guess(Solver* base, SolverContext* context) noexcept nogil
+# One point, in the user's coordinates.
+cdef extern void start_from_point(
+    Solver* base, SolverContext* context, const double* x,
+) noexcept nogil
 # Points that hop from the best: in a few variables to anywhere, or in all of them a little way.
 cdef extern void start_hops(Solver* base, SolverContext* context, int64_t size) noexcept nogil
 # Of a point, in one variable: a step up and one down for an integer, or all the other choices.

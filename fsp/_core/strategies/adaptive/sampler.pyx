@@ -85,10 +85,10 @@ cdef void start_sample(Solver* base, SolverContext* context, const Start* start)
         draw_point(context, scaling_of(context), &reach, row_of(context, j))
 
 
-cdef void start_from_guess(Solver* base, SolverContext* context) noexcept nogil:
+cdef void start_from_point(Solver* base, SolverContext* context, const double* x) noexcept nogil:
     cdef Sampler* self = <Sampler*>base
     self.size, self.opening, context.count = 0, False, 1
-    from_user(scaling_of(context), context.shared.domain.starts, context.rows)
+    from_user(scaling_of(context), x, context.rows)
 
 
 cdef void start_hops(Solver* base, SolverContext* context, int64_t size) noexcept nogil:
@@ -120,7 +120,9 @@ cdef void start_hops(Solver* base, SolverContext* context, int64_t size) noexcep
                         1 - 2 * below(&context.stream, 2))
             elif not far:
                 row[d] += radius * (2 * uniform(&context.stream) - 1)
-            elif d == forced or uniform(&context.stream) < share:
+            elif d == forced or uniform(&context.stream) < (
+                    t.idle_redrawn if context.shared.idle != NULL and context.shared.idle[d]
+                    else share):
                 row[d] = draw_place(context, scaling, &reach, d)
 
 

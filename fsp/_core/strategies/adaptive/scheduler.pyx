@@ -95,7 +95,8 @@ cdef bint lies_deep(const Scheduler* self) noexcept nogil:
     cdef int64_t i, d
     for i in range(scaling.logarithmic_count if shared.has_zero_bound else 0):
         d = scaling.logarithmic[i]
-        if 0 < fabs(self.landmark[d]) < scaling.offset[d]:
+        if 0 < fabs(self.landmark[d]) < scaling.offset[d] and not (
+                shared.idle != NULL and shared.idle[d]):
             return True
     return False
 

@@ -73,8 +73,9 @@ cdef struct Tuning:
     double wolfe_share, check_step, check_share, same_fit, fit_witnesses, least_fit_pivot
     double most_correlation, fit_patience
     double fit_radius, least_fit_radius, most_fit_radius, good_fit_ratio, poor_fit_ratio
-    double fit_growth, fit_shrink, stale_shrink, metric_power, broyden_share, reuse_ratio
-    double most_staleness, corrected_ratio, fitting_corrections, longest_correction
+    double fit_growth, fit_shrink, stale_shrink, metric_power, linear_metric, linearity_step
+    double linearity_error, idle_share, idle_redrawn, fit_hops_per_variable, broyden_share
+    double reuse_ratio, most_staleness, corrected_ratio, fitting_corrections, longest_correction
     double correction_gain, bound_share, landing_gap, most_residual_error, probe_quanta
     double fitting_hope, fitting_trials, fitting_trials_per_variable
     double warp_depth, warp_rate, deep_warp_depth, deep_warp_rate, scanned_reach, opening_decades

@@ -329,8 +329,8 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.luck = 0.74  # by which the model may raise the value at the centre
 
     # Descents that get residuals or gradients.
-    t.informed_factor = 10  # on the weight of fresh descents, which then cost little
-    t.informed_hop_factor = 20  # the same for hops, which mend one term of a model at a time
+    t.informed_factor = 40  # on the weight of fresh descents, which then cost little
+    t.informed_hop_factor = 200  # the same for hops, which mend one term of a model at a time
     t.informed_sample_per_variable = 4  # the most before such a descent, to keep it in proportion
     t.informed_trust_share = 0.3  # of descents on rough values, which the slopes may not show
     t.wolfe_share = 0.7  # of the first slope: a trial that is this level ends the line search
@@ -351,7 +351,13 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.fit_growth = 2.5  # on a good step's length
     t.fit_shrink = 0.4  # on a poor step's length
     t.stale_shrink = 1  # on the radius, where an old Jacobian may be to blame
-    t.metric_power = 0.01  # of the columns' norms
+    t.metric_power = 0.5  # of the columns' norms
+    t.linear_metric = 0.05  # on that, for a linear variable; 1 would not look for any
+    t.linearity_step = 0.1  # in scaled units, far enough for any bend to show
+    t.linearity_error = 1e-4  # of the change: more than the error of differences
+    t.idle_share = 0.1  # of the residuals' length: a shorter column does next to nothing
+    t.idle_redrawn = 0.8  # the chance that a hop redraws such a variable
+    t.fit_hops_per_variable = 0  # choosing among hops would favour those that switch a term off
     t.broyden_share = 1  # of the update
     t.reuse_ratio = 0.4  # after a better step, the Jacobian is only updated
     t.most_staleness = 1  # such steps for each variable, by when a new one costs little beside them
@@ -359,13 +365,16 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.fitting_corrections = 3  # of one step, at the most
     t.longest_correction = 0.7  # of the step; beyond it, the expansion does not hold
     t.correction_gain = 0.3  # that a correction must promise
-    t.bound_share = 0.9  # of the way to a bound
+    t.bound_share = 0.6  # of the way to a bound
     t.landing_gap = 0.003  # in scaled units, from where a step may go all the way
     t.most_residual_error = 1e-3  # relative, which keeps the probes within 3% of their variables
     t.probe_quanta = 4  # of a rounded input, at the least
+    t.projecting_share = 0.7  # of descents; a lone amplitude does better in logarithms
+    t.shortest_fit = 45  # points for each variable, which most descents stay within
+    t.fitting_share = 0.4  # of the points so far, where that is more
+    t.longest_fit = 1000  # points for each variable; several times what a curved valley takes
+    t.resuming_share = 0.3  # of hops go on from a best point whose descent was cut short
     t.fitting_hope = 30  # windows' gains: further above the best, the descent gives up
-    t.fitting_trials = 600  # with the next, the most in one descent
-    t.fitting_trials_per_variable = 100  # several times what a curved valley takes
 
     # Unbounded variables, in multiples of the start's scale.
     t.warp_depth = 0.3  # below it, the logarithmic scaling turns linear
