@@ -3,8 +3,8 @@
 # the valley by what its own residuals show, much as in geodesic acceleration (Transtrum and Sethna,
 # 2012).
 #
-# Variables in which the residuals are linear are hardly damped, to the effect of variable projection
-# (Golub and Pereyra, 1973).
+# Variables in which the residuals are linear are hardly damped, to the effect of variable
+# projection (Golub and Pereyra, 1973).
 #
 # It starts at `x` with a region of `radius`, for `budget` points, and needs
 # `give_room_for_residuals` first.

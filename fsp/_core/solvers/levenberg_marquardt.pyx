@@ -15,6 +15,7 @@ from fsp._core.solvers.solver cimport (
     LINEAR_TERM, NONLINEAR, SharedState, Start, is_value, resolution, row_of, scaling_of,
     should_remeasure, wait_for_noise)
 from fsp._core.strategies.adaptive.tuning cimport Tuning
+from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
 from fsp._kernel.table cimport padded
 
@@ -250,10 +251,9 @@ cdef bint is_sound(const LevenbergMarquardt* self, const SolverContext* context)
             self.norms[d], sqrt(self.cost))
         has_idle |= is_idle
         if self.cost <= context.shared.best_rank * (1 + context.tuning.same_fit):
-            context.shared.idle[d] = (is_idle
-                                      or self.norms[d] < context.tuning.idle_share * sqrt(self.cost)
-                                      or not (scaling_of(context).lower[d] < self.x[d]
-                                      < scaling_of(context).upper[d]))
+            context.shared.idle[d] = (
+                is_idle or self.norms[d] < context.tuning.idle_share * sqrt(self.cost)
+                or not (scaling_of(context).lower[d] < self.x[d] < scaling_of(context).upper[d]))
     if has_idle:
         return False
     for i in range(1, m):

@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport allocate, integers, keep_count, keep_integer, keep_real, reals
@@ -37,7 +37,8 @@ cdef struct ResolutionMeter:
     Solver base
     double* x
     double* steps  # under trial for each variable; 0 once it is settled
-    double* jumps  # the value after a step that looked like a quantum, while it is confirmed; or NaN
+    # The value after a step that looked like a quantum, while it is confirmed; or NaN.
+    double* jumps
     int64_t* variable_of_row
 
 

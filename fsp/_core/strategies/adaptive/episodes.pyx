@@ -5,7 +5,7 @@ from libc.string cimport memcmp
 from fsp._core.engine.store cimport MOST_COUNT
 from fsp._core.engine.strategy cimport GRADIENT, MARGIN_GRADIENTS, Domain
 from fsp._core.solvers.derivatives cimport trusted_details
-from fsp._core.solvers.levenberg_marquardt cimport suits_levenberg_marquardt
+from fsp._core.solvers.levenberg_marquardt cimport suits_levenberg_marquardt, was_cut_short
 from fsp._core.solvers.noise cimport Noise
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, VERBATIM
 from fsp._core.solvers.solver cimport SolverContext, Start, is_blind, is_value, repairs_are_hopeless
@@ -95,7 +95,10 @@ cdef void descend(const Portfolio* portfolio, Slot* slot, double radius) noexcep
     cdef int64_t solver = DESCENT
     if slot.fits_residuals and slot.solver != LEVENBERG_MARQUARDT:
         solver, radius = LEVENBERG_MARQUARDT, clip(radius, t.least_fit_radius, t.fit_radius)
-    start_solver(slot, solver, Start(slot.context.best, slot.context.best_cost, radius, 0, fitting_budget(portfolio, slot)))
+    start_solver(
+        slot, solver,
+        Start(slot.context.best, slot.context.best_cost, radius, 0,
+        fitting_budget(portfolio, slot)))
 
 
 cdef inline double reserve(const SharedState* shared) noexcept nogil:

@@ -21,7 +21,7 @@ from fsp._core.solvers.solver cimport SolverContext, Start, scaling_of
 from fsp._core.solvers.sqp cimport create_sqp
 from fsp._core.solvers.trust_region cimport create_trust_region
 from fsp._core.strategies.adaptive.sampler cimport (
-    create_sampler, start_from_guess, start_hops, start_neighbour, start_opening)
+    create_sampler, start_from_point, start_hops, start_neighbour, start_opening)
 from fsp._core.strategies.adaptive.scheduler cimport open_scheduler, remaining
 from fsp._core.strategies.adaptive.slot cimport (
     BOUND_APPROACH, BRENT_STEP, CMA_ES, DESCENT, GRADIENT_CHECK, IDLE, INTEGER_SEARCH,

@@ -77,7 +77,7 @@ cdef struct Tuning:
     double linearity_error, idle_share, idle_redrawn, fit_hops_per_variable, broyden_share
     double reuse_ratio, most_staleness, corrected_ratio, fitting_corrections, longest_correction
     double correction_gain, bound_share, landing_gap, most_residual_error, probe_quanta
-    double fitting_hope, fitting_trials, fitting_trials_per_variable
+    double projecting_share, shortest_fit, fitting_share, longest_fit, resuming_share, fitting_hope
     double warp_depth, warp_rate, deep_warp_depth, deep_warp_rate, scanned_reach, opening_decades
     double least_decades, most_decades, most_flips, best_centre_share, runaway_ratio, first_leap
     double leaping_share

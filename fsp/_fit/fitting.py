@@ -1,0 +1,22 @@
+"""A whole fit: the search, and then the appraisal of what it found."""
+
+from typing import Any
+
+from fsp._core.bindings.native import NO_LIMIT
+from fsp._fit.appraisal import Appraisal
+from fsp._fit.jacobian import reserve_probes
+from fsp._minimize import solve
+from fsp._problem.objective import Objective
+from fsp._problem.setup import Setup
+from fsp._result import Result
+
+
+def fit(setup: Setup, objective: Objective, *options: Any, absolute: bool = False) -> Result:
+    """`options` are those of `solve`. `absolute` takes the residuals to have a variance of 1."""
+    maxfev, *other_limits = setup.limits
+    reserve = reserve_probes(int(maxfev), len(setup.continuous()))
+    # The search keeps the residuals of its lowest point, which under noise is not its answer.
+    reserve += setup.noisy and maxfev > 2 * reserve + 2
+    if maxfev < NO_LIMIT:
+        setup.limits, setup.reserve = (maxfev - reserve, *other_limits), reserve  # type: ignore[assignment]
+    return solve(setup, objective, *options, sequel=Appraisal(reserve, absolute))

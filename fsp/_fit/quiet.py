@@ -1,0 +1,33 @@
+"""Hides a model's warnings at far-off trial points, in this thread alone."""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+
+class _ThisThread:
+    """Stands for a filter's pattern. `catch_warnings` would silence other threads too, and two
+    at once could leave their filters behind."""
+
+    def __init__(self) -> None:
+        self._ident = threading.get_ident()
+
+    def match(self, message: str) -> bool:
+        return threading.get_ident() == self._ident and not message.startswith("jac disagrees")
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    filters: Any = warnings.filters
+    entry = ("ignore", _ThisThread(), Warning, None, 0)
+    filters.insert(0, entry)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        with suppress(ValueError):  # the model has reset them
+            filters.remove(entry)

@@ -1,0 +1,104 @@
+"""Global nonlinear least squares."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fsp._minimize import check_callback, read_args
+from fsp._pools.workers import find_command
+from fsp._problem.keywords import explains_keywords
+from fsp._problem.objective import Objective
+from fsp._problem.setup import read_setup
+from fsp._result import Result
+from fsp._types import Bounds, Workers
+from fsp._variants import Variant
+
+
+@explains_keywords
+def least_squares(
+    fun: Callable[..., Any],
+    bounds: Bounds | None = None,
+    *,
+    loss: str | Callable[..., Any] = "linear",
+    f_scale: float = 1.0,
+    args: Any = (),
+    x0: ArrayLike | Mapping[str, Any] | None = None,
+    jac: Callable[..., Any] | bool | None = None,
+    variant: Variant | str = "adaptive",
+    maxfev: float | None = None,
+    maxiter: float | None = None,
+    maxtime: float | None = None,
+    target: float | None = None,
+    patience: float | None = None,
+    noisy: bool = False,
+    rng: Any = None,
+    callback: Callable[[Result], object] | None = None,
+    vectorized: bool = False,
+    workers: Workers = 1,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    progress: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    log: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Search for the parameters that make a sum of squared residuals least, with error bars.
+
+    The other keywords are those of `fsp.minimize`. A few evaluations for each parameter are kept
+    back from `maxfev`, for the Jacobian at the fit.
+
+    Args:
+        fun: `fun(x, *args)` gives the residuals, as many on each call. NaN among them marks a
+            failed point. With `vectorized`, it takes shape (n, S) and returns (m, S).
+        bounds: As for `fsp.minimize`. Leave them out, and give `x0`, to search without any.
+        loss: "linear", "soft_l1", "huber", "cauchy", "arctan" or a callable, as in SciPy.
+        f_scale: The size of residual from which a robust loss begins to discount it.
+        jac: `jac(x, *args)` gives the Jacobian, of shape (m, n); or True if `fun` returns it second.
+
+    Returns:
+        A result whose `fun` is the sum of squares, or of losses. It also has `residuals`, `jac`,
+        `cov` and `stderr`. The errors are scaled by the scatter of the residuals. One is inf
+        if the data do not determine its parameter, and NaN if that is on a bound.
+
+    Example:
+        >>> import numpy as np, fsp
+        >>> t, y = np.array([0.0, 1, 2, 3]), np.array([2.0, 1.2, 0.75, 0.44])
+        >>> fit = fsp.least_squares(lambda p: p[0] * np.exp(-p[1] * t) - y, x0=[1, 1], rng=1)
+        >>> fit.x.round(2)
+        array([2. , 0.5])
+    """
+    from fsp._fit.fitting import fit
+    from fsp._fit.losses import read_loss
+
+    check_callback(callback)
+    if x0 is None and isinstance(bounds, (list, tuple, np.ndarray)) and _is_a_point(bounds):
+        raise ValueError("the second argument is bounds; for a starting point, write x0=")
+    robust, args = read_loss(loss, f_scale), read_args(args)
+    command = find_command(fun)
+    objective = Objective(
+        command._for_residuals() if command is fun and command else fun, args, vectorized, workers
+    )
+    setup = read_setup(
+        bounds,
+        x0=x0,
+        variant=variant,
+        maxfev=maxfev,
+        maxiter=maxiter,
+        maxtime=maxtime,
+        target=target,
+        patience=patience,
+        noisy=noisy,
+        rng=rng,
+        constraints=constraints,
+        integrality=integrality,
+        vectorized=vectorized,
+        batch=objective.batch,
+    )
+    setup.offer(jac, args, fits=True, loss=robust)
+    return fit(setup, objective, callback, progress, checkpoint, (fun, variant, rng), log)
+
+
+def _is_a_point(bounds: Any) -> bool:
+    return len(bounds) > 0 and all(np.isscalar(item) for item in bounds)

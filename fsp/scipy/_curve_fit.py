@@ -1,0 +1,179 @@
+"""The counterpart of `scipy.optimize.curve_fit`."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeWarning
+
+from fsp._fit.fitting import fit
+from fsp._fit.losses import read_loss
+from fsp._fit.quiet import quietly
+from fsp._problem.box import Sides
+from fsp._problem.objective import Objective
+from fsp._problem.setup import Setup, read_setup
+from fsp._result import Result, Status
+from fsp._tuning import tuned
+from fsp._types import Floats
+from fsp.scipy._conventions import choose_seed
+from fsp.scipy._curve import Curve, read_start
+from fsp.scipy._equals import Equals
+
+_SEED = 0  # SciPy's fit is repeatable, and leaves NumPy's generator alone
+_OURS = {"maxfev", "max_nfev", "maxtime", "loss", "f_scale", "rng", "seed", "workers"}
+_WITHOUT_EFFECT = {
+    *("ftol", "xtol", "gtol", "epsfcn", "factor", "diag", "col_deriv", "x_scale", "diff_step"),
+    *("tr_solver", "tr_options", "jac_sparsity", "verbose", "callback"),
+}
+_PROBES = 5  # for each parameter: a descent's first step, and the Jacobian at its end
+
+
+def curve_fit(
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: ArrayLike,
+    p0: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: Any = (-np.inf, np.inf),
+    method: str | None = None,
+    jac: Callable[..., Any] | str | None = None,
+    *,
+    full_output: bool = False,
+    nan_policy: str | None = None,
+    **kwargs: Any,
+) -> Any:
+    """Takes and returns what SciPy's function of this name does, but searches globally.
+
+    Among equally good fits it returns the one nearest `p0`. The same call gives the same fit,
+    unless `rng` says otherwise. `method` and the tolerances have no effect, and `maxfev` is a cap
+    that is not spent in full. docs/scipy.md has the details.
+
+    Example:
+        >>> import numpy as np, fsp.scipy
+        >>> t = np.linspace(0, 3, 40)
+        >>> popt, pcov = fsp.scipy.curve_fit(lambda t, a, w: a * np.sin(w * t), t, np.sin(9 * t))
+        >>> popt.round(6)
+        array([1., 9.])
+    """
+    if "args" in kwargs:
+        raise ValueError("'args' is not a supported keyword argument.")
+    for word in kwargs.keys() - _OURS - _WITHOUT_EFFECT:
+        raise TypeError(f"curve_fit() got an unexpected keyword argument {word!r}")
+    start, box = read_start(f, p0, bounds)
+    is_bounded = bool(np.isfinite(box).any())
+    if method not in (None, "lm", "trf", "dogbox"):
+        raise ValueError(f"`method` must be 'trf', 'dogbox' or 'lm', not {method!r}.")
+    if method == "lm" and is_bounded:
+        raise ValueError("Method 'lm' does not support bounds. Use 'trf' or 'dogbox' instead.")
+    curve = Curve(f, xdata, ydata, sigma, check_finite, nan_policy)
+    if method in (None, "lm") and not is_bounded and len(start) > curve.size > 1:
+        raise TypeError(
+            f"The number of func parameters={len(start)} must not exceed the number of data "
+            f"points={curve.size}"
+        )
+    if callable(jac):
+        curve.use_jacobian(jac, bool(kwargs.get("col_deriv")))
+    curve.check(start)
+    with quietly():
+        result = _Fitter(curve, start, box, absolute_sigma, kwargs).search()
+    curve.residuals(result.x)  # the model's warnings at the answer are the user's to see
+    return _translated(result, full_output)
+
+
+class _Fitter:
+    """A descent from p0, the global search, and then a look for its equals nearer to p0."""
+
+    def __init__(
+        self, curve: Curve, start: Floats, box: Sides, absolute: bool, options: dict[str, Any]
+    ) -> None:
+        self._curve, self._start, self._box, self._absolute = curve, start, box, absolute
+        self._loss = read_loss(options.get("loss", "linear"), options.get("f_scale", 1.0))
+        self._most = options.get("maxfev") or options.get("max_nfev") or math.inf
+        self._maxtime, self._workers = options.get("maxtime"), options.get("workers")
+        rng, seed = options.get("rng"), options.get("seed")
+        self._seed = _SEED if rng is None and seed is None else choose_seed(rng, seed)
+        self._spent = 2  # at p0, and at the answer
+
+    def _setup(self, x0: Floats, most: float, **options: Any) -> Setup:
+        most = max(most, 1)
+        setup = read_setup(self._box, x0=x0, rng=self._seed, maxfev=most, **options)
+        setup.offer(self._curve.jacobian, fits=True, loss=self._loss)
+        return setup
+
+    def _run(self, setup: Setup, objective: Objective) -> Result:
+        result = fit(setup, objective, None, False, absolute=self._absolute)
+        self._spent += result.nfev
+        return result
+
+    def _descend(self, x0: Floats, most: float) -> Result:
+        setup = self._setup(x0, most, variant=tuned(1, only_descend=1))
+        return self._run(setup, Objective(self._curve.guarded, (), False, 1))
+
+    def _search_globally(self, most: float) -> Result:
+        objective = Objective(self._curve.guarded, (), False, self._workers)
+        setup = self._setup(
+            self._start, most, variant="adaptive", maxtime=self._maxtime, batch=objective.batch
+        )
+        setup.keeps_own_rule = True
+        return self._run(setup, objective)
+
+    def search(self) -> Result:
+        least = _PROBES * len(self._start)
+        best = self._descend(self._start, self._most - self._spent)
+        if self._most - self._spent > 4 * least:
+            found = self._search_globally(np.floor(0.9 * (self._most - self._spent)))
+            equals = Equals(self._curve, self._loss, self._start, self._box, found)
+            nearest = equals.find_nearest(best, self._most - self._spent - least)
+            self._spent += equals.spent
+            if nearest is not best.x:
+                best = found if nearest is found.x else self._polish(nearest, found, equals)
+        best.nfev = self._spent
+        return best
+
+    def _polish(self, x: Floats, found: Result, equals: Equals) -> Result:
+        polished = self._descend(x, self._most - self._spent)
+        return polished if equals.is_as_good(polished.fun) else found
+
+
+def _translated(result: Result, full_output: bool) -> Any:
+    if result.status == Status.NO_FINITE_VALUE:
+        raise RuntimeError("Optimal parameters not found: the residuals were nowhere finite.")
+    if result.status != Status.CONVERGED and result.account["dof"] is None:
+        raise RuntimeError(
+            "Optimal parameters not found: the limit (maxfev or maxtime) came before the fit had "
+            "converged."
+        )
+    cov = np.where(np.isnan(result.cov), np.inf, result.cov)
+    if np.isinf(cov).any():
+        warnings.warn(
+            f"Covariance of the parameters could not be estimated{_reason(result)}",
+            OptimizeWarning,
+            stacklevel=3,
+        )
+    if not full_output:
+        return result.x, cov
+    return result.x, cov, _describe(result), result.message, 1
+
+
+def _reason(result: Result) -> str:
+    account = result.account
+    if on_bounds := sorted(account["on_lower"] + account["on_upper"]):
+        return f": those at {on_bounds} are on their bounds"
+    lost = account["undetermined"]
+    return f": the data do not determine those at {lost}" if lost else ""
+
+
+def _describe(result: Result) -> dict[str, Any]:
+    """With MINPACK's factors: the upper triangle of `fjac.T[:n]` is R, for columns `ipvt`."""
+    (m, n), jacobian = result.jac.shape, np.nan_to_num(result.jac)
+    triangle = np.linalg.qr(np.column_stack([jacobian, result.residuals]), mode="r")[:n]
+    fjac, qtf = np.zeros((n, m)), np.zeros(n)
+    fjac[:, : len(triangle)], qtf[: len(triangle)] = triangle[:, :n].T, triangle[:, n]
+    found = {"nfev": result.nfev, "fvec": result.residuals, "fjac": fjac, "qtf": qtf}
+    found["ipvt"] = np.arange(n, dtype=np.int32)
+    return found | ({"njev": result.njev} if "njev" in result else {})
