@@ -38,6 +38,7 @@ def minimize(
     integrality: ArrayLike | None = None,
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
+    log: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Search a box for the global minimum of `fun`, without derivatives.
 
@@ -69,8 +70,11 @@ def minimize(
             met to within 1e-6.
         integrality: True for each variable that takes whole numbers only.
         progress: Show a bar with the evaluations, their rate and the best value. Needs tqdm.
-        checkpoint: A file to save the search in: at intervals, on an exception and at the end.
-            If it is there, the search resumes from it, given the same arguments.
+        checkpoint: A file to save the search in, so that a kill costs only the evaluations under
+            way. If it is there, the search resumes from it, given the same arguments. With a larger
+            `maxfev`, `maxiter` or `maxtime`, or a lower `target`, even a finished search goes on.
+        log: A CSV file that gets a row for each evaluation, as it finishes. It must be new, or the
+            log of the search in `checkpoint`.
 
     Returns:
         The best point evaluated, and how the search went. An exception from a user's function,
@@ -97,7 +101,7 @@ def minimize(
         batch=objective.batch,
         size_hint=fun.dim if builtin else None,
     )
-    return solve(setup, objective, callback, progress, checkpoint, (fun, variant, rng))
+    return solve(setup, objective, callback, progress, checkpoint, (fun, variant, rng), log)
 
 
 def solve(
@@ -107,16 +111,17 @@ def solve(
     progress: bool,
     checkpoint: Any = None,
     given: tuple[Any, Any, Any] = (None, None, None),
+    log: Any = None,
 ) -> Result:
     """A whole search. `given` is the caller's fun, variant and rng, for the checkpoint."""
-    if not progress and checkpoint is None:
+    if not progress and checkpoint is None and log is None:
         with objective:
             objective.result = drive(setup, setup.start(), objective, callback)
             return objective.result
 
     from fsp._monitors.monitors import monitors
 
-    monitored = monitors(setup, progress, checkpoint, given)
+    monitored = monitors(setup, objective, progress, checkpoint, given, log)
     with objective, monitored as (setup, run, poll):
         objective.result = drive(setup, run, objective, callback, poll)
         return objective.result

@@ -184,13 +184,13 @@ def elapsed_in(path):
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        ({"bounds": [(-3, 4), (-2, 5), (-5, 5.1)]}, "other bounds"),
+        ({"bounds": [(-3, 4), (-2, 5), (-5, 5.1)]}, r"other bounds: x\[2\] has \(-5.0, 5.0\)"),
         ({"bounds": BOX[:2]}, "other bounds"),
         ({"integrality": [1, 0, 0]}, "another integrality"),
         ({"x0": [0, 0, 0]}, "another x0"),
         ({"variant": "roaming"}, r"variant=Classic\(.*not Roaming"),
         ({"variant": fsp.Classic(knots=99)}, "knots=100.*knots=99"),
-        ({"maxfev": 500}, "maxfev=100, not 500.*plans its course.*x0"),
+        ({"maxfev": 50}, "maxfev=100, not 50.*larger maxfev"),
         ({"maxiter": 5}, "maxiter=None, not 5"),
         ({"maxtime": 5}, "maxtime=None, not 5"),
         ({"target": 0}, "target=None, not 0"),
@@ -272,12 +272,15 @@ def test_a_full_disk_costs_neither_the_search_nor_the_last_file(path, monkeypatc
     with pytest.raises(OSError, match="No space"):
         search.save(path)
     assert path.read_bytes() == before
+    assert sorted(os.listdir(path.parent)) == [path.name, f"{path.name}.journal"]
+    monkeypatch.undo()
+    assert_same(fsp.minimize(never_called, BOX, maxfev=50, checkpoint=path), result)
     assert os.listdir(path.parent) == [path.name]
 
 
 @pytest.mark.parametrize(
     ("evaluation_seconds", "save_seconds", "saved_at"),
-    [(60, 0.01, [1, 2, 3, 4, 5, 6, 7]), (0.4, 0.01, [1, 4, 7]), (30, 2, [1, 5, 7])],
+    [(60, 0.01, [0, 1, 2, 3, 4, 5, 6, 7]), (0.4, 0.01, [0, 2, 5, 7]), (30, 2, [0, 4, 7])],
 )
 def test_saves_follow_slow_evaluations_and_keep_to_a_small_share(
     evaluation_seconds, save_seconds, saved_at, path, monkeypatch

@@ -35,6 +35,10 @@ def pack(header: dict[str, Any], arrays: Arrays, compressed: Collection[str]) ->
     return body + hashlib.sha256(body).digest()
 
 
+def checksum_of(data: bytes) -> bytes:
+    return data[-_DIGEST_SIZE:]
+
+
 def check_magic(data: bytes) -> None:
     if not data:
         raise ValueError("it is empty")
@@ -78,6 +82,7 @@ class Container:
 
     def __init__(self, data: bytes) -> None:
         self.header, offset = _read_header(data)
+        self.checksum = checksum_of(data)
         self.layout: dict[str, tuple[str, int]] = {}  # the kind and count of each field
         self._blocks: dict[str, tuple[str, memoryview]] = {}
         for row in self.header.pop("fields"):

@@ -15,19 +15,19 @@ from fsp._checkpoint.lock import Lock, in_use
 _NAME_IN_DRAFT = 48  # characters; the whole of a long name would leave no room for the suffix
 
 
-def resolve(path: Any) -> str:
+def resolve(path: Any, kind: str = "checkpoint") -> str:
     """Absolute, since objectives change directory; and past links, which a rename would cut."""
     if not isinstance(path, (str, bytes, os.PathLike)):
-        raise TypeError(f"a checkpoint's path must be a str or Path, not {type(path).__name__}")
+        raise TypeError(f"a {kind}'s path must be a str or Path, not {type(path).__name__}")
     resolved = os.path.realpath(os.path.expanduser(os.fsdecode(path)))
     try:
         mode = os.stat(resolved).st_mode
     except FileNotFoundError:
         return resolved
     if stat.S_ISDIR(mode):
-        raise IsADirectoryError(errno.EISDIR, "a checkpoint is a file, not a directory", resolved)
+        raise IsADirectoryError(errno.EISDIR, f"a {kind} is a file, not a directory", resolved)
     if not stat.S_ISREG(mode):
-        raise ValueError(f"a checkpoint must be a regular file, which {resolved} is not")
+        raise ValueError(f"a {kind} must be a regular file, which {resolved} is not")
     return resolved
 
 
@@ -73,6 +73,13 @@ def write(path: str, data: bytes) -> None:
         os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
         file.close()
         os.replace(file.name, path)
+
+
+def write_at(descriptor: int, data: bytes, offset: int) -> None:
+    """For files that grow. A disk that fills up takes a part, and refuses only the next write."""
+    done = os.pwrite(descriptor, data, offset)
+    while done < len(data):
+        done += os.pwrite(descriptor, data[done:], offset + done)
 
 
 def prepare(path: str) -> None:

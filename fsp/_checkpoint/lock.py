@@ -28,15 +28,16 @@ os.register_at_fork(
 )
 
 
-def in_use(path: str) -> ValueError:
+def in_use(path: str, kind: str = "checkpoint") -> ValueError:
     return ValueError(
-        f"the checkpoint {path} is in use by another search, which is still running: wait for it "
+        f"the {kind} {path} is in use by another search, which is still running: wait for it "
         f"to end, or give this one a file of its own"
     )
 
 
 class Lock:
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, kind: str = "checkpoint") -> None:
+        self._kind = kind
         folder, name = os.path.split(path)
         if len(os.fsencode(name)) > _LONGEST_NAME:
             name = hashlib.sha256(os.fsencode(name)).hexdigest()
@@ -73,7 +74,7 @@ class Lock:
                 return False
             except OSError as error:
                 self.release()
-                message = f"the checkpoint cannot be locked against other searches: {error}"
+                message = f"the {self._kind} cannot be locked against other searches: {error}"
                 warnings.warn(message, RuntimeWarning, stacklevel=2)
                 break
             if self._is_current():

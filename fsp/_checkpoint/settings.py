@@ -1,7 +1,8 @@
 """A search's problem and settings in a checkpoint, and how they compare with a caller's."""
 
 import dataclasses
-import math
+import json
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from fsp._problem.setup import Setup, read_setup
 from fsp._variants import BY_NAME, Variant, read_variant
 
 _LIMITS = {"maxfev": "i8", "maxiter": "i8", "maxtime": "f8", "target": "f8"}
-_UNLIMITED = (NO_LIMIT, NO_LIMIT, math.inf, -math.inf)
 
 
 def _describe(variant: Variant) -> dict[str, Any]:
@@ -51,6 +51,21 @@ def _options(setup: Setup) -> dict[str, Any]:
     return {"patience": patience, "noisy": setup.noisy}
 
 
+def describe_variables(setup: Setup) -> dict[str, Any]:
+    """As a header would give it back."""
+    found: dict[str, Any] = {"names": setup.names, "variables": setup.describe_variables()}
+    return {key: json.loads(json.dumps(value)) for key, value in found.items() if value is not None}
+
+
+def read_variables(file: Container) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        key: file.header[key] for key in ("names", "variables") if key in file.header
+    }
+    if not all(isinstance(value, list) for value in found.values()):
+        raise ValueError("its variables are malformed")
+    return found
+
+
 def export_settings(setup: Setup) -> tuple[dict[str, Any], Arrays]:
     arrays = {
         "lower": setup.lower,
@@ -62,7 +77,10 @@ def export_settings(setup: Setup) -> tuple[dict[str, Any], Arrays]:
     for (name, kind), limit in zip(_LIMITS.items(), setup.limits, strict=True):
         arrays[name] = np.array([limit], kind)
     arrays |= {name: np.array([value], "i8") for name, value in _options(setup).items() if value}
-    return {"variant": _describe(setup.variant), "seed": setup.seed}, arrays
+    if setup.budget == NO_LIMIT:
+        arrays["unplanned"] = np.ones(1, np.int64)
+    header = {"variant": _describe(setup.variant), "seed": setup.seed}
+    return header | describe_variables(setup), arrays
 
 
 def import_settings(file: Container) -> Setup:
@@ -74,7 +92,7 @@ def import_settings(file: Container) -> Setup:
     integrality = file.read("integrality", "i8")
     kinds = _LIMITS | {name: "i8" for name in ("patience", "noisy") if name in file.layout}
     try:
-        return read_setup(
+        setup = read_setup(
             Sides(lower, file.read("upper", "f8", len(lower))),
             x0=x0 if len(x0) else None,
             variant=_build(file.header.get("variant")),
@@ -84,6 +102,9 @@ def import_settings(file: Container) -> Setup:
         )
     except (TypeError, RecursionError) as error:
         raise ValueError(f"its settings are malformed: {error}") from None
+    if "unplanned" in file.layout:
+        setup.budget = NO_LIMIT
+    return setup
 
 
 def _agree(given: dict[str, Any], saved: dict[str, Any]) -> bool:
@@ -98,24 +119,41 @@ def _agree(given: dict[str, Any], saved: dict[str, Any]) -> bool:
     )
 
 
+def _label(setup: Setup, index: int) -> str:
+    return repr(setup.names[index]) if setup.names else f"x[{index}]"
+
+
+def compare_variables(saved: dict[str, Any], given: Setup) -> str | None:
+    """`saved` is what `read_variables` found."""
+    ours = describe_variables(given)
+    old, new = saved.get("names", []), ours.get("names", [])
+    for index, (was, now) in enumerate(zip_longest(old, new)):
+        if was != now:
+            was, now = ("no name" if name is None else repr(name) for name in (was, now))
+            return f"it is for other variables: number {index} has {was}, not {now}"
+    old, new = saved.get("variables", []), ours.get("variables", [])
+    for index, (was, now) in enumerate(zip_longest(old, new)):
+        if was != now and index < len(given.lower):
+            return f"it is for other variables: {_label(given, index)} is {was}, not {now}"
+    return None if old == new else "it is for other variables"
+
+
 def find_difference(saved: Setup, given: Setup, variant: Variant, seeded: bool) -> str | None:
-    """`variant` is as the caller gave it, and `seeded` is whether the caller chose the seed."""
-    if not (np.array_equal(saved.lower, given.lower) and np.array_equal(saved.upper, given.upper)):
-        return "it is for other bounds"
+    """`variant` is as the caller gave it, and `seeded` is whether the caller chose the seed.
+
+    The limits are not compared, since they may change.
+    """
+    if len(saved.lower) != len(given.lower):
+        return f"it is for other bounds: {len(saved.lower)} variables, not {len(given.lower)}"
+    for i in np.flatnonzero((saved.lower != given.lower) | (saved.upper != given.upper)).tolist():
+        was, now = ((float(each.lower[i]), float(each.upper[i])) for each in (saved, given))
+        return f"it is for other bounds: {_label(given, i)} has {was}, not {now}"
     ours, theirs = export_settings(given)[1], export_settings(saved)[1]
     for name in ("integrality", "x0"):
         if not np.array_equal(ours[name], theirs[name]):
             return f"it is for another {name}"
     if not _agree(_describe(variant), _describe(saved.variant)):
         return f"it is for other settings: variant={saved.variant}, not {variant}"
-    for name, old, new, none in zip(_LIMITS, saved.limits, given.limits, _UNLIMITED, strict=True):
-        if old != new:
-            was, now = (None if limit == none else limit for limit in (old, new))
-            return (
-                f"it is for other settings: {name}={was}, not {now}. A search plans its course by "
-                "its limits, so they cannot change on the way; to search further, start a new "
-                "file with the best point so far as x0"
-            )
     for name, option in _options(given).items():
         if _options(saved)[name] != option:
             return f"it is for other settings: {name}={_options(saved)[name]}, not {option}"

@@ -3,13 +3,16 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from fsp._build import VERSION
 from fsp._checkpoint import files
+from fsp._checkpoint.backlog import Backlog, read_backlog, replay
 from fsp._checkpoint.container import NEWER, Container, pack
+from fsp._checkpoint.journal import Contents, read_journal
 from fsp._checkpoint.portable import (
     Takeover,
     export_portable,
@@ -20,8 +23,9 @@ from fsp._checkpoint.settings import (
     constraint_counts,
     export_settings,
     import_settings,
+    read_variables,
 )
-from fsp._core.bindings.native import Run, export_fields, import_fields, list_fields
+from fsp._core.bindings.native import Run, end_replay, export_fields, import_fields, list_fields
 from fsp._problem.setup import Setup
 from fsp._variants import Variant
 
@@ -37,6 +41,8 @@ class State:
     run: Run
     asked: int = 0  # points that `Search.ask` gave out, and that await their values
     objective: str | None = None  # a built-in's name; other objectives cannot be told apart
+    backlog: Backlog = field(default_factory=Backlog)
+    log: Any = None  # how far the log had come, as JSON
 
 
 def versions(variant: Variant, constrained: bool = False) -> dict[str, int]:
@@ -56,6 +62,9 @@ def encode(state: State) -> bytes:
     arrays |= {**work, "work.asked": np.array([state.asked], np.int64)}
     if isinstance(state.setup, Takeover):
         arrays |= state.setup.origin.export("work.origin.")
+    arrays |= state.backlog.export(state.run.nfev)
+    if state.log is not None:
+        header["log"] = state.log
     header["work"] = versions(state.setup.variant, state.setup.constraints is not None)
     return pack(
         {"release": VERSION, "objective": state.objective, **header}, arrays, compressed=work
@@ -74,6 +83,10 @@ class Checkpoint:
             self.objective = self._file.header.get("objective")
             if not isinstance(self.objective, (str, type(None))):
                 raise ValueError("its objective is malformed")
+            self.variables = read_variables(self._file)
+        self.journal = Contents(self._file.checksum, [])
+        if isinstance(source, str):
+            self.journal = read_journal(source, self._file.checksum, len(self.setup.lower))
 
     def refusal(self, reason: object) -> ValueError:
         return ValueError(f"cannot use {self._name}: {reason}")
@@ -86,18 +99,28 @@ class Checkpoint:
             raise self.refusal(error) from None
 
     def restore(self) -> State:
-        """`self.setup` must have been given its constraints by now."""
+        """As far as the journal takes it. `self.setup` must have its constraints by now."""
         with self._reading():
             self._check_constraints()
-            current = self._has_current_work()
-            state = self._read_state(current)
-        if not current and not state.run.status:
+            self._is_current = self._has_current_work()
+            state = self._read_state(self._is_current)
+            records = read_backlog(self._file, len(self.setup.lower)) + self.journal.records
+        if not state.run.status:
+            self.warn_if_old()
+        if records:
+            state.backlog.add(records)
+            state.asked = 0
+            replay(state.backlog, state.setup, state.run)
+            end_replay(state.run, max(record.elapsed for record in records))
+        return state
+
+    def warn_if_old(self) -> None:
+        if not self._is_current:
             warnings.warn(
                 f"{self._name} has the working state of an earlier release, so the search goes on "
                 "from its capture points, and will differ from an unbroken one",
-                stacklevel=4,
+                stacklevel=5,
             )
-        return state
 
     def _check_constraints(self) -> None:
         saved, given = self._file.read("constraints", "i8", 2), constraint_counts(self.setup)
@@ -137,4 +160,4 @@ class Checkpoint:
         import_fields(run, fields, with_work)
         if asked < 0 or (asked and run.status):
             raise ValueError("the field work.asked is out of range")
-        return State(setup, run, asked, self.objective)
+        return State(setup, run, asked, self.objective, log=file.header.get("log"))

@@ -1,10 +1,11 @@
-"""Looks after a search's checkpoint and progress bar. Imported only when one is asked for."""
+"""Looks after a search's checkpoint, log and progress bar. Imported only when one is asked for."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from fsp._core.bindings.native import Run
+from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup
 from fsp._result import Status
 
@@ -30,7 +31,12 @@ def _closing(close: Callable[[], None], setup: Setup, run: Run) -> Callable[...,
 
 @contextmanager
 def monitors(
-    setup: Setup, progress: bool, checkpoint: Any, given: tuple[Any, Any, Any]
+    setup: Setup,
+    objective: Objective,
+    progress: bool,
+    checkpoint: Any,
+    given: tuple[Any, Any, Any],
+    log: Any,
 ) -> Iterator[tuple[Setup, Run, Callable[[], None]]]:
     """Yields the setup and the run to drive, and the hook to poll.
 
@@ -43,15 +49,15 @@ def monitors(
             each()
 
     with ExitStack() as stack:
-        if checkpoint is None:
+        if checkpoint is None and log is None:
             run = setup.start()
         else:
-            from fsp._checkpoint.autosave import Autosave
+            from fsp._monitors.recorder import Recorder
 
-            autosave = Autosave(checkpoint, setup, *given)
-            setup, run = autosave.state.setup, autosave.state.run
-            polls.append(autosave.poll)
-            stack.push(_closing(autosave.close, setup, run))
+            recorder = objective.recorder = Recorder(setup, checkpoint, given, log)
+            setup, run = recorder.setup, recorder.run
+            polls.append(recorder.poll)
+            stack.push(_closing(recorder.close, setup, run))
         if progress:
             from fsp._monitors.progress import ProgressBar
 

@@ -76,7 +76,7 @@ def fsp_objective(name: str, rows: Floats, *data: Any) -> Outcome:
 
 
 class Cluster(FuturePool):
-    task_seconds = 0.02
+    task_seconds = recorded_task_seconds = 0.02
 
     def __init__(self, task: Task, client: Any, size: int) -> None:
         super().__init__(size, task.vectorized)

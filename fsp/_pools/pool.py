@@ -8,6 +8,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -15,10 +16,27 @@ from fsp._core.bindings.native import vectorized_rows
 from fsp._pools.task import Outcome
 from fsp._types import Floats
 
+if TYPE_CHECKING:
+    from fsp._checkpoint.journal import Spool
+
 POLL_SECONDS = 0.05
 _BATCH_SECONDS = 1.0  # after which a batch pauses, for progress bars and checkpoints
 _PAUSE_TASKS = 20  # but a pause leaves workers idle, so it waits for this many tasks' time
 _GRACE_SECONDS = 0.1  # for earlier rows after an error, so that it is the one a serial run meets
+_FORGETTING = 0.9  # of a slow row, with each chunk since
+
+
+class Observer(Protocol):
+    """Is shown the values of one batch as they come in, to record them."""
+
+    @property
+    def wants_each(self) -> bool:
+        """Whether a value that waits for others in a worker could be missed."""
+
+    def show(self, first: int, outcome: Outcome) -> None:
+        """If Ctrl-C cuts this short, it is called again with the same."""
+
+    def spool(self) -> "Spool | None": ...
 
 
 class Pool(ABC):
@@ -27,26 +45,39 @@ class Pool(ABC):
     def __init__(self) -> None:
         self._rows: Floats = np.empty((0, 0))
         self._outcomes: dict[int, Outcome] = {}  # by first row; those that are not yet booked
+        self._observer: Observer | None = None
+        self._shown: set[int] = set()
 
     @abstractmethod
     def _work(self, rows: Floats, deadline: float, target: float) -> None:
-        """Fills in `_outcomes`. May leave out rows at the end, but not all of them."""
+        """Gives each outcome to `_take`. May leave out rows at the end, but not all of them."""
 
     @abstractmethod
     def close(self) -> None:
         """Ends what the search started, and leaves alone what the user did."""
 
+    def _take(self, first: int, outcome: Outcome) -> None:
+        self._outcomes[first] = outcome
+        if self._observer is not None and outcome.values:
+            self._observer.show(first, outcome)
+            self._shown.add(first)
+
     def evaluate(
-        self, rows: Floats, seconds_left: float, target: float
+        self, rows: Floats, seconds_left: float, target: float, observer: Observer | None = None
     ) -> tuple[list[float], BaseException | None]:
         """The values of the first rows, and the error that ends the search, if there is one."""
         self._rows, self._outcomes = rows, {}
+        self._observer, self._shown = observer, set()
         error = None
         try:
             self._work(rows, time.monotonic() + seconds_left, target)
         except BaseException as raised:
             error = raised
-        faults = [fault for _, (_, fault, _) in sorted(self._outcomes.items()) if fault]
+        if observer is not None:
+            for first in sorted(self._outcomes.keys() - self._shown):
+                self._take(first, self._outcomes[first])
+        self._observer = None
+        faults = [outcome.fault for _, outcome in sorted(self._outcomes.items()) if outcome.fault]
         if faults and not isinstance(error, KeyboardInterrupt):
             error = faults[0].error
         values: list[float] = []
@@ -65,12 +96,14 @@ class ChunkPool(Pool):
     """A pool that is fed chunk by chunk, so that the load is balanced and a batch can end early."""
 
     task_seconds = 0.025  # the least work that is worth a message
+    recorded_task_seconds = 0.005  # the same, where a kill would lose the finished rows of a chunk
 
     def __init__(self, size: int, vectorized: bool) -> None:
         super().__init__()
         self.size = size
         self._vectorized = vectorized
         self._pace = math.inf  # seconds for a row, as last measured
+        self._slow_pace = 2 * POLL_SECONDS  # the same, for the slowest of late
 
     @abstractmethod
     def _submit(self, first: int, chunk: Floats) -> None: ...
@@ -91,6 +124,8 @@ class ChunkPool(Pool):
         share = -(-len(rows) // self.size)
         if self._vectorized:
             return min(share, vectorized_rows(rows.shape[1]))
+        if self._observer is not None and self._observer.wants_each:
+            return max(1, int(min(share, self.recorded_task_seconds / self._slow_pace)))
         least, most = self.task_seconds / self._pace, 2 * POLL_SECONDS / self._pace
         # Chunks shrink towards the end of the batch, so that the workers finish together.
         return max(1, int(min(share, max(least, min(most, left / (2 * self.size))))))
@@ -105,12 +140,13 @@ class ChunkPool(Pool):
                 sent, busy = sent + len(chunk), busy + 1
             reached = False
             for first, outcome in self._collect():
-                self._outcomes[first] = outcome
+                self._take(first, outcome)
                 busy -= 1
                 if outcome.fault:
                     give_up = min(give_up, time.monotonic() + _GRACE_SECONDS)
                 else:
                     self._pace = max(outcome.seconds / len(outcome.values), 1e-7)
+                    self._slow_pace = max(self._pace, _FORGETTING * self._slow_pace)
                     reached = reached or any(value <= target for value in outcome.values)
             now = time.monotonic()
             if now >= give_up:

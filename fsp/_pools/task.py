@@ -4,7 +4,7 @@ import os
 import pickle
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fsp._problem.columns import evaluate_columns
+from fsp._problem.evaluation import Evaluation
 from fsp._problem.values import as_value
 from fsp._types import Floats
 
@@ -82,6 +83,36 @@ class Outcome(NamedTuple):
     values: list[float]  # of a chunk's first rows: all of them, unless there is a fault
     fault: Fault | None = None
     seconds: float = 0.0
+    durations: Sequence[float] = ()  # of each value, if they were timed one by one
+
+    def timings(self) -> Sequence[float]:
+        """The seconds of each value, or else its share of the chunk's."""
+        if len(self.durations) == len(self.values):
+            return self.durations
+        return [self.seconds / len(self.values) for _ in self.values]
+
+
+def evaluate_block(
+    fun: Callable[..., Any], args: tuple[Any, ...], rows: Floats, proven: bool
+) -> Any:
+    """The values of a vectorized objective: an array, or a list if there are Evaluations."""
+    items: list[Any] = []
+
+    def call(columns: Floats, *args: Any) -> Any:
+        answer = fun(columns, *args)
+        if type(answer) in (list, tuple):
+            items.extend(answer)
+        return answer
+
+    values = evaluate_columns(call, args, rows, proven)
+    if len(items) != len(values) or Evaluation not in set(map(type, items)):
+        return values
+    pairs = zip(items, values.tolist(), strict=True)
+    return [item if type(item) is Evaluation else value for item, value in pairs]
+
+
+def as_list(values: Any) -> list[float]:
+    return values if type(values) is list else list(values.tolist())
 
 
 @dataclass
@@ -92,21 +123,26 @@ class Task:
     args: tuple[Any, ...]
     vectorized: bool
     proven: bool = False  # a vectorized call has returned the right shape
+    timed: bool = False  # each row is timed, for a log or a journal
 
     def __call__(self, rows: Floats) -> Outcome:
         values: list[float] = []
-        began = time.perf_counter()
+        durations: list[float] = []
+        began = last = time.perf_counter()
         try:
             # Copies, since the objective may keep them or write to them.
             if self.vectorized:
-                values = evaluate_columns(self.fun, self.args, np.array(rows), self.proven).tolist()
+                values = as_list(evaluate_block(self.fun, self.args, np.array(rows), self.proven))
                 self.proven = True
             else:
                 for row in rows:
                     values.append(as_value(self.fun(np.array(row), *self.args)))
+                    if self.timed:
+                        before, last = last, time.perf_counter()
+                        durations.append(last - before)
         except BaseException as error:
-            return Outcome(values, Fault(error))
-        return Outcome(values, None, time.perf_counter() - began)
+            return Outcome(values, Fault(error), 0.0, durations)
+        return Outcome(values, None, time.perf_counter() - began, durations)
 
 
 def run_signed_in(folder: str, packed: bytes, rows: Floats) -> Outcome:

@@ -18,6 +18,7 @@ _SPELLINGS = {
     "target": "ftarget f_target stopval f_min",
     "workers": "n_jobs njobs processes threads pool executor parallel n_workers",
     "progress": "disp verbose verbosity show_progress_bar",
+    "log": "logfile log_file log_path history_file csv",
     "variant": "method algorithm strategy solver",
     "fun": "func f objective",
     "x0": "init x_init guess p0",

@@ -1,18 +1,18 @@
 """Chooses how and where an objective is evaluated."""
 
 import math
+import time
 from collections.abc import Callable
 from types import FunctionType
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from fsp._core.bindings.native import Evaluator, Run, vectorized_rows
-from fsp._pools.pool import Pool
-from fsp._pools.task import Task
+from fsp._pools.pool import Observer, Pool
+from fsp._pools.task import Outcome, Task, as_list, evaluate_block
 from fsp._pools.workers import SERIAL, read_workers
 from fsp._problem.checks import unknown_name
-from fsp._problem.columns import evaluate_columns
 from fsp._problem.compiled import Compiled, read_compiled
 from fsp._problem.setup import Setup
 from fsp._problem.values import as_value
@@ -20,18 +20,40 @@ from fsp._result import Result
 from fsp._types import Floats
 from fsp.functions import Function, names
 
+if TYPE_CHECKING:
+    from fsp._monitors.recorder import Recorder
+
 _ROWS_PER_WORKER = 256
 
 
-def _vectorized(fun: Callable[..., Any], args: tuple[Any, ...], n: int) -> Evaluator:
+def _vectorized(
+    fun: Callable[..., Any], args: tuple[Any, ...], n: int, recorder: "Recorder | None"
+) -> Evaluator:
     proven = False
 
-    def evaluate(rows: Floats) -> Floats:
+    def evaluate(rows: Floats) -> Any:
         nonlocal proven
-        values, proven = evaluate_columns(fun, args, rows, proven), True
+        values, proven = evaluate_block(fun, args, rows, proven), True
         return values
 
-    return Evaluator.of_batches(evaluate, vectorized_rows(n))
+    def evaluate_observed(
+        rows: Floats, seconds: float, target: float, observer: Observer
+    ) -> tuple[Any, BaseException | None]:
+        began = time.perf_counter()
+        values = evaluate(np.array(rows))  # a copy, since the objective may write to it
+        outcome = Outcome(as_list(values), None, time.perf_counter() - began)
+        try:
+            observer.show(0, outcome)
+        except BaseException as error:
+            observer.show(0, outcome)
+            return outcome.values, error
+        return outcome.values, None
+
+    if recorder is None:
+        return Evaluator.of_batches(evaluate, vectorized_rows(n))
+    return Evaluator.of_pool(
+        recorder.watch_batches(evaluate_observed, evaluate), vectorized_rows(n)
+    )
 
 
 def _read_jitted(fun: Any, args: tuple[Any, ...]) -> Compiled | None:
@@ -51,6 +73,7 @@ class Objective:
     """The user's function and its workers. Leaving the `with` block ends what they started."""
 
     __slots__ = (
+        "_adapted",
         "_args",
         "_fun",
         "_last",
@@ -60,6 +83,7 @@ class Objective:
         "_workers",
         "batch",
         "like_scipy",
+        "recorder",
         "result",
     )
 
@@ -82,10 +106,12 @@ class Objective:
         elif not callable(fun):
             raise TypeError(f"fun must be callable, not {type(fun).__name__}")
         self._fun, self._args, self._vectorized = fun, args, vectorized
+        self._adapted = fun  # takes arrays, even where the variables have names
         self._workers = read_workers(workers)
         self._pool: Pool | None = None
         self._margins: Floats  # of the last batch for the pool, which its strays are ranked by
         self.like_scipy = False  # whether processes start as those of SciPy do
+        self.recorder: Recorder | None = None  # of a search with a checkpoint or a log
         self.result: Result | None = None  # for a Ctrl-C that comes while the workers end
         self.batch = self._workers.batch(vectorized)  # for an `Adaptive` that leaves it open
 
@@ -96,7 +122,8 @@ class Objective:
     def evaluate(self, x: Floats) -> float:
         """One more point, where the search's were evaluated: `fun` may need what only they have."""
         if self._pool is None:
-            return as_value(self._fun(x[:, np.newaxis] if self._vectorized else x, *self._args))
+            point = x[:, np.newaxis] if self._vectorized else x
+            return as_value(self._adapted(point, *self._args))
         values, error = self._pool.evaluate(x[np.newaxis], math.inf, math.nan)
         if error is not None:
             raise error
@@ -104,18 +131,25 @@ class Objective:
 
     def evaluator(self, setup: Setup, run: Run) -> Evaluator:
         self.serve(setup, run)
-        evaluator = self._choose_evaluator(setup)
+        if not isinstance(self._fun, (Function, Compiled)):
+            self._adapted = setup.adapt(self._fun, self._vectorized)
+        evaluator, recorder = self._choose_evaluator(setup), self.recorder
+        if recorder is not None and self._pool is None and not self._vectorized:
+            recorder.watch_points(evaluator, isinstance(self._fun, Function))
         if (constraints := setup.constraints) is not None:
 
             def keep_margins(rows: Floats) -> Floats:
                 self._margins = constraints.margins(rows)
+                if recorder is not None:
+                    recorder.note_margins(self._margins)
                 return self._margins
 
-            evaluator.constrain(constraints.margins if self._pool is None else keep_margins)
+            is_plain = self._pool is None and (recorder is None or not constraints.equalities)
+            evaluator.constrain(constraints.margins if is_plain else keep_margins)
         return evaluator
 
     def _choose_evaluator(self, setup: Setup) -> Evaluator:
-        fun, workers, n = self._fun, self._workers, len(setup.lower)
+        fun, workers, n = self._adapted, self._workers, len(setup.lower)
         on_threads = workers.kind == "count"
         if isinstance(fun, Function):
             if fun.dim != n:
@@ -128,7 +162,7 @@ class Objective:
         elif on_threads and isinstance(fun, Compiled):
             return Evaluator.of_compiled(fun.address, fun.data, fun, workers.size)
         elif workers is SERIAL and self._vectorized:
-            return _vectorized(fun, self._args, n)
+            return _vectorized(fun, self._args, n, self.recorder)
         elif workers is SERIAL:
             return Evaluator.of_callable(fun, self._args)
         elif on_threads and not self._vectorized and (jitted := _read_jitted(fun, self._args)):
@@ -136,18 +170,21 @@ class Objective:
         return self._open_pool(n, max(self.batch, setup.variant._batch() or 1))
 
     def _open_pool(self, n: int, batch: int) -> Evaluator:
-        task = Task(self._fun, self._args, self._vectorized)
+        task = Task(self._adapted, self._args, self._vectorized, timed=self.recorder is not None)
         if self._pool is None:  # a polish goes on with the search's workers
             self._pool = self._workers.open(task, batch, self.like_scipy)
         pool = self._pool
 
-        def evaluate(rows: Floats, seconds: float, target: float) -> Any:
-            answer = pool.evaluate(rows, seconds, target)
+        def evaluate(
+            rows: Floats, seconds: float, target: float, observer: Observer | None = None
+        ) -> Any:
+            answer = pool.evaluate(rows, seconds, target, observer)
             task.proven = True  # for pools that send a copy of the task with each block
             return answer
 
         rows = vectorized_rows(n) if self._vectorized else _ROWS_PER_WORKER
-        return Evaluator.of_pool(evaluate, rows * self._workers.size)
+        watched = evaluate if self.recorder is None else self.recorder.watch_batches(evaluate)
+        return Evaluator.of_pool(watched, rows * self._workers.size)
 
     def __enter__(self) -> "Objective":
         return self
@@ -171,6 +208,7 @@ class Objective:
         margins = None
         if setup.constraints is not None:  # the pool got only the admitted rows
             margins = self._margins[setup.constraints.admitted(self._margins)]
-        for row, x, value in strays:
+        for index, x, value in strays:
+            row = index if self.recorder is None else self.recorder.sent[index]
             run.book(x, value, None if margins is None else margins[row])
         result.update(setup.result(run, result.status))

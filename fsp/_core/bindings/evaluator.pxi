@@ -42,15 +42,15 @@ cdef int renew_point(Evaluator self) except -1:
     return 0
 
 
-cdef inline double call_function(Evaluator self, const double* x) except? -1:
+cdef inline object call_function(Evaluator self, const double* x):
     # An array that the objective kept stays as it is, and the next call gets a new one.
     if self.point is None or not fsp_is_reusable(
             <PyObject*>self.point, self.n, self.point_flags, <PyObject*>self.point_dtype):
         renew_point(self)
     copy(<double*>cnp.PyArray_DATA(self.point), x, self.n)
     if self.args is None:
-        return to_double(self.function(self.point))
-    return to_double(self.function(self.point, *self.args))
+        return self.function(self.point)
+    return self.function(self.point, *self.args)
 
 
 cdef void note_error(Evaluator self, error) noexcept:
@@ -59,7 +59,7 @@ cdef void note_error(Evaluator self, error) noexcept:
 
 cdef double call_python(int n, double* x, void* data) noexcept:
     try:
-        return call_function(<Evaluator>data, x)
+        return to_double(call_function(<Evaluator>data, x))
     except BaseException as error:
         note_error(<Evaluator>data, error)
         return NAN

@@ -4,10 +4,10 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from fsp._core.engine.engine cimport Engine, resume
-from fsp._core.engine.finale cimport reserve_for
+from fsp._core.engine.engine cimport Engine, move_on, resume, steer
+from fsp._core.engine.finale cimport CHECKING, SEARCHING, cancel_finale, reserve_for
 from fsp._core.engine.ledger cimport (
-    Limits, has_feasible_best, open_ledger, points_tried, rank_point)
+    Limits, has_feasible_best, keep_time, open_ledger, points_tried, rank_point)
 from fsp._core.engine.store cimport Field, Scope
 
 import numpy as np
@@ -67,14 +67,23 @@ cdef int import_field(const Field* field, str name, array) except -1:
     return 0
 
 
-def import_fields(Run run, dict arrays, bint with_work):
-    """Loads a new run. After a ValueError it must be thrown away."""
+def import_fields(Run run, dict arrays, bint with_work, bint reopens=False):
+    """Loads a new run. After a ValueError it must be thrown away.
+
+    `reopens` is for the fields of a search that had stopped at a limit that this run does not have.
+    """
     cdef const Field* field = run.engine.store.fields
     while field != NULL:
         name = full_name(field)
         if with_work or not name.startswith("work."):
             import_field(field, name, arrays.get(name))
         field = field.next
+    if reopens:
+        if run.engine.finale != NULL:
+            if run.engine.finale.phase != SEARCHING:  # the round was the finale's own
+                run.engine.cursor = run.engine.given = 0
+            cancel_finale(run.engine.finale)
+        move_on(run.engine)
     if not resume(run.engine):
         raise ValueError("its fields contradict each other")
 
@@ -94,6 +103,23 @@ def renew_ledger(Run run, int64_t maxfev):
         engine.ledger.reserve = reserve_for(maxfev)
     if engine.store.failure:
         raise MemoryError("not enough memory for this search")
+
+
+def is_in_finale(Run run):
+    """Whether a noisy search has stopped searching, to choose its point and estimate the mean."""
+    return run.engine.finale != NULL and run.engine.finale.phase > CHECKING
+
+
+def end_replay(Run run, double elapsed):
+    """Takes over the time at which the last value was found. Its callback is not made again."""
+    run.engine.ledger.elapsed = max(run.engine.ledger.elapsed, elapsed)
+    run.engine.iteration_ended = False
+    keep_time(&run.engine.ledger)
+    steer(run.engine)
+
+
+def time_spent(Run run):
+    return run.engine.ledger.elapsed
 
 
 def count_tried(Run run):

@@ -16,6 +16,7 @@ include "evaluator.pxi"
 include "account.pxi"
 include "run.pxi"
 include "fields.pxi"
+include "witness.pxi"
 include "solver_probe.pxi"
 
 capsule = PyCapsule_New(c_functions(), FSP_CAPSULE_NAME, NULL)  # what fsp_import() looks for

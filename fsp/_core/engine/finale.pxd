@@ -45,6 +45,9 @@ cdef struct Finale:
     int64_t hurried  # whether the time is up
     # A stage's draws go to the living candidates in turn.
     int64_t planned, drawn, round_start
+    # The lowest draw, which the estimate replaces in the ledger. Its value is NaN until then.
+    double* lowest_x
+    double lowest_value, lowest_violation
 
 # The evaluations to keep for the finale of a search that has so many in all.
 cdef extern int64_t finale_size(int64_t evaluations) noexcept nogil
@@ -67,5 +70,8 @@ cdef extern bint direct_finale(Finale* self) noexcept nogil
 # Once the search has stopped for good: gives the ledger the estimate, and returns the point that
 # the caller must copy to best_x, or NULL.
 cdef extern const double* conclude_finale(Finale* self) noexcept nogil
+# For a search that may go on after all: drops the finale, and gives the ledger its lowest draw
+# back.
+cdef extern void cancel_finale(Finale* self) noexcept nogil
 # The standard deviation of the winner's draws, or NaN.
 cdef extern double winner_deviation(const Finale* self) noexcept nogil

@@ -6,7 +6,7 @@ from fsp._core.engine.shortlist cimport (
     enlist, find_equal_row, open_shortlist, snap_to_domain, would_enlist)
 from fsp._core.engine.status cimport CONVERGED, MAXTIME, RUNNING, TARGET, UNBOUNDED, Status
 from fsp._core.engine.store cimport (
-    MOST_COUNT, allocate, declare, enter, keep_count, keep_integer, leave, reals)
+    MOST_COUNT, allocate, declare, enter, keep_count, keep_integer, keep_real, leave, reals)
 from fsp._core.engine.strategy cimport Progress, read_row
 from fsp._core.engine.tally cimport TALLY_SIZE, add_draw, freedom, is_usable, root_of_squares
 from fsp._core.support.scalar cimport copy
@@ -323,6 +323,9 @@ cdef const double* conclude_finale(Finale* self) noexcept nogil:
     cdef const Tally* tally = &self.fresh
     cdef int64_t i, winner = self.alive[0]
     self.ledger.concluded = True
+    self.lowest_value, self.lowest_violation = self.ledger.best_value, self.ledger.best_violation
+    for i in range(self.domain.n):
+        self.lowest_x[i] = self.ledger.best_x[self.domain.variable[i]]
     if self.ledger.status == UNBOUNDED:
         for i in range(self.count):
             if self.tallies[i].mean == -INFINITY:
@@ -336,6 +339,18 @@ cdef const double* conclude_finale(Finale* self) noexcept nogil:
     else:
         return NULL
     return candidate(self, winner)
+
+
+cdef void cancel_finale(Finale* self) noexcept nogil:
+    cdef Ledger* ledger = self.ledger
+    cdef int64_t i
+    if ledger.draws and self.lowest_value < INFINITY:
+        set_estimate(ledger, self.lowest_value, NAN, self.lowest_violation, 0)
+        for i in range(self.domain.n):
+            ledger.best_x[self.domain.variable[i]] = self.lowest_x[i]
+    ledger.concluded, ledger.draws, ledger.best_stderr = False, 0, NAN
+    self.phase, self.lowest_value = SEARCHING, NAN
+    self.hurried = self.touched = ledger.drawing = False
 
 
 cdef void declare_state(Finale* self, Store* store) noexcept nogil:
@@ -355,6 +370,8 @@ cdef void declare_state(Finale* self, Store* store) noexcept nogil:
     keep_integer(store, "planned", &self.planned, 0, MOST_DRAWS)
     keep_integer(store, "drawn", &self.drawn, 0, MOST_DRAWS)
     keep_integer(store, "round_start", &self.round_start, 0, MOST_DRAWS)
+    keep_real(store, "lowest_value", &self.lowest_value)
+    keep_real(store, "lowest_violation", &self.lowest_violation)
 
 
 cdef Finale* create_finale(
@@ -372,6 +389,7 @@ cdef Finale* create_finale(
     # The second half is scratch, for what the strategy recommends.
     self.candidates = <double*>allocate(store, 2 * MOST_CANDIDATES * domain.n, sizeof(double))
     self.tallies = <Tally*>reals(store, "tallies", MOST_CANDIDATES * TALLY_SIZE)
+    self.lowest_x, self.lowest_value = reals(store, "lowest_x", domain.n), NAN
     if store.naming:
         declare(store, "candidates", self.candidates, MOST_CANDIDATES * domain.n, False, 0, 0)
         declare_state(self, store)

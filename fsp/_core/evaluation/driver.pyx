@@ -10,7 +10,7 @@ from fsp._core.engine.status cimport FAILED, RUNNING
 from fsp._core.engine.store cimport NO_MEMORY, Store, allocate, fail, release, scratch
 from fsp._core.engine.strategy cimport Batch
 from fsp._core.evaluation.objective cimport (
-    Scratch, allocate_scratch, evaluate_points, evaluate_rows)
+    Scratch, allocate_scratch, call_scalar, evaluate_points, evaluate_rows)
 from fsp._core.evaluation.parallel cimport (
     ParallelEvaluator, is_too_cheap_to_share, share_batches, share_rows, start_parallel,
     stop_parallel)
@@ -78,7 +78,7 @@ cdef void step_scalar(Driver* self) noexcept nogil:
             point = self.rows + (j % LANES) * n
         else:
             read_point(engine, batch, j, point)
-        batch.values[j] = objective.scalar(<int>n, point, objective.data)
+        batch.values[j] = call_scalar(objective, n, point, engine.ledger.nfev + done)
         done += 1
         if ends_step(self, batch.values[j], &done):
             break

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 from fsp._core.engine.engine cimport Engine
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Batch
+from fsp._core.support.platform cimport atomic_load
 from fsp._kernel.builtin cimport Builtin
 
 
@@ -13,6 +14,8 @@ ctypedef int64_t (*BatchFunction)(
     void* data, int64_t count, const double* rows, double* values) noexcept nogil
 ctypedef void (*Constrain)(
     void* data, int64_t count, const double* rows, double* margins) noexcept nogil
+# Stands in for `scalar`, for a caller that records each evaluation. See `serial` below.
+ctypedef double (*Witnessed)(void* data, int64_t serial, double* x) noexcept nogil
 
 cdef struct Objective:
     # Exactly one of these three is set.
@@ -28,6 +31,9 @@ cdef struct Objective:
     void* constraint_data
     int64_t rows_wanted  # in one call of `batch`
     int64_t threads  # for `builtin` and `scalar`
+    Witnessed witness
+    void* witness_data
+    int64_t is_witnessed  # atomic, since the caller may turn the witness on and off at any time
 
 # One thread's scratch.
 cdef struct Scratch:
@@ -48,3 +54,11 @@ cdef extern void evaluate_rows(
     const Engine* engine, const Objective* objective, Scratch* work, double* rows,
     int64_t count, int64_t serial, double* values,
 ) noexcept nogil
+
+
+cdef inline double call_scalar(
+    const Objective* objective, int64_t n, double* x, int64_t serial,
+) noexcept nogil:
+    if atomic_load(&objective.is_witnessed):
+        return objective.witness(objective.witness_data, serial, x)
+    return objective.scalar(<int>n, x, objective.data)

@@ -36,7 +36,7 @@ cdef void evaluate_rows(
     cdef int64_t j, part, done = 0, n = engine.n
     if objective.builtin == NULL:
         for j in range(count):
-            values[j] = objective.scalar(<int>n, rows + j * n, objective.data)
+            values[j] = call_scalar(objective, n, rows + j * n, serial + j)
         return
     while done < count:
         part = min(count - done, LANES)
@@ -59,7 +59,7 @@ cdef void evaluate_points(
     if builtin == NULL:
         for j in range(count):
             read_point(engine, batch, first + j, work.point)
-            values[j] = objective.scalar(<int>n, work.point, objective.data)
+            values[j] = call_scalar(objective, n, work.point, serial + j)
     elif engine.plain and not batch.in_lanes:
         evaluate_rows(engine, objective, work, batch.points + first * n, count, serial, values)
     elif engine.plain and first % LANES == 0:

@@ -1,0 +1,77 @@
+"""Moves a search's fields into those of one with a larger budget, whose arrays have more room.
+
+Most arrays are rows of a fixed length that fill from the front. The others have a rule here. Each
+rule gets the old fields, the new ones, the start of the names in its scope, and the number of
+variables that are not fixed.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fsp._checkpoint.container import Arrays
+
+
+def _copy_parts(old: Arrays, new: Arrays, name: str, parts: int) -> None:
+    """For an array of so many equal parts, each of which fills from its front."""
+    source, target = old[name].reshape(parts, -1), new[name].reshape(parts, -1)
+    size = min(source.shape[1], target.shape[1])
+    target[:, :size] = source[:, :size]
+
+
+def _move_samples(old: Arrays, new: Arrays, scope: str, n: int) -> None:
+    """Brent-STEP has a part for each variable."""
+    for name in ("places", "heights"):
+        _copy_parts(old, new, scope + name, n)
+
+
+def _move_population(old: Arrays, new: Arrays, scope: str, n: int) -> None:
+    """L-SHADE's archive is the second half."""
+    _copy_parts(old, new, scope + "school", 2)
+
+
+def _move_archive(old: Arrays, new: Arrays, scope: str, n: int) -> None:
+    """A ring that had come round is laid out oldest first, and then fills the new room."""
+    room, count = len(old[scope + "archive_costs"]), old[scope + "archive_count"].item()
+    first = old[scope + "archive_next"].item() if count == room else 0
+    for name in (scope + "archive_points", scope + "archive_costs"):
+        new[name][: len(old[name])] = np.roll(old[name].reshape(room, -1), -first, axis=0).ravel()
+    new[scope + "archive_next"][0] = count
+
+
+def _move_cache(old: Arrays, new: Arrays, scope: str, n: int) -> None:
+    """A long search has a smaller cache. It keeps the latest entries, which the round needs."""
+    count = old[scope + "count"].item()
+    width = len(old[scope + "results"]) // len(old[scope + "keys"])
+    kept = min(count, len(new[scope + "keys"]))
+    for name, size in ((scope + "keys", 1), (scope + "results", width)):
+        new[name][: kept * size] = old[name][(count - kept) * size : count * size]
+    new[scope + "count"][0] = kept
+    new[scope + "forgets"][0] |= kept < count
+
+
+def _move_visited(old: Arrays, new: Arrays, scope: str, n: int) -> None:
+    """The count includes visits that replaced others, and would claim places that are not there."""
+    room = len(old[scope + "logbook"]) // n
+    new[scope + "logbook_visits"][0] = min(old[scope + "logbook_visits"].item(), room)
+
+
+# By the last word of the field whose change of size calls for it.
+RULES: dict[str, Callable[[Arrays, Arrays, str, int], None]] = {
+    "places": _move_samples,
+    "school": _move_population,
+    "archive_costs": _move_archive,
+    "keys": _move_cache,
+    "logbook": _move_visited,
+}
+
+
+def resize(old: Arrays, blank: Arrays, n: int) -> Arrays:
+    """`blank` holds the fields of a new search, and is written to."""
+    for name in blank:
+        _copy_parts(old, blank, name, 1)
+    for name in blank:
+        word = name.rpartition(".")[2]
+        if word in RULES and len(old[name]) != len(blank[name]):
+            RULES[word](old, blank, name.removesuffix(word), n)
+    return blank
