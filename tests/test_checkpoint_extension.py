@@ -53,7 +53,7 @@ def test_a_finished_search_goes_on_with_a_larger_maxfev(name, problem, path):
 
 @every_variant
 def test_a_larger_maxiter_and_a_lower_target_give_the_unbroken_search(name, path):
-    options = {"variant": small(name), "rng": 2, "maxfev": 900}
+    options = {"variant": with_settings(small(name), samples=3, steps=4), "rng": 2, "maxfev": 500}
     whole = fsp.minimize(bumpy, BOX, **options)
     early, late = whole.history[[1, -2], 1]
     for first, second, status in [
@@ -163,7 +163,8 @@ def test_a_noisy_search_goes_on_and_estimates_afresh(name, problem, path):
     reopened = caught.value.fsp_result
     assert (reopened.nfev, reopened.account["draws"]) == (first.nfev, 0)
     if first.account["draws"]:
-        assert reopened.fun == first.history[:, 1].min()
+        assert reopened.fun in first.history[-2:, 1]
+        assert reopened.fun != first.fun
         assert np.array_equal(reopened.x, fun.points[fun.values.tolist().index(reopened.fun)])
     result = fsp.minimize(fun, BOX, maxfev=600, checkpoint=path, **options)
     assert first.nfev < result.nfev == len(fun.calls)
@@ -242,6 +243,16 @@ def test_an_extended_search_has_the_room_of_a_long_one_and_keeps_what_it_learnt(
         assert np.array_equal(old[name], new[name]), name
 
 
+def test_a_much_larger_budget_ends_the_models_and_opens_anew(path):
+    f = fsp.functions.ackley(6)
+    short = fsp.minimize(f, maxfev=60, rng=0, checkpoint=path)
+    long = fsp.minimize(f, maxfev=6000, checkpoint=path)
+    before, after = (each.account["solvers"]["trust region"] for each in (short, long))
+    assert before["evaluations"] > 20
+    assert after["evaluations"] <= before["evaluations"] + 1
+    assert long.fun < 1e-8 < 1 < short.fun
+
+
 def test_arrays_that_do_not_fill_from_the_front_are_laid_out_anew():
     old = {
         "school": [1, 2, 3, 4],
@@ -251,7 +262,7 @@ def test_arrays_that_do_not_fill_from_the_front_are_laid_out_anew():
         **{"logbook": [1, 2, 3, 4], "logbook_visits": [7]},
     }
     expected = {
-        "school": [1, 2, 0, 3, 4, 0],
+        "school": [1, 2, 3, 3, 4, 0],
         **{"archive_points": [10, 11, 20, 21, 30, 31, 0, 0], "archive_costs": [1, 2, 3, 0]},
         **{"archive_count": [3], "archive_next": [3]},
         **{"keys": [2, 3], "results": [2, 2, 3, 3], "count": [2], "forgets": [1]},

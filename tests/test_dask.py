@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import time
 import traceback
@@ -9,6 +10,7 @@ import pytest
 from searches import BOX, assert_same, bumpy, small
 
 import fsp
+from fsp._problem.evaluation import Evaluation
 from fsp._variants import BY_NAME
 
 distributed = pytest.importorskip("distributed")
@@ -45,6 +47,27 @@ def test_the_bits_are_those_of_a_serial_run(client, name):
     options = {"variant": small(name)._with_batch(8), "maxfev": 30, "rng": 1}
     result = fsp.minimize(lambda x: bumpy(x), BOX, workers=client, **options)
     assert_same(result, fsp.minimize(bumpy, BOX, **options))
+
+
+def test_a_straggler_holds_up_neither_the_journal_nor_the_log(client, tmp_path, monkeypatch):
+    def fun(x):
+        deadline = time.monotonic() + 20
+        while x.tobytes() == first and log.read_text().count("\n") < 8:
+            assert time.monotonic() < deadline
+            time.sleep(0.005)
+        if x.tobytes() == first:
+            shutil.copytree(log.parent, tmp_path / "killed")
+        return Evaluation.failed("crash", "why") if x[0] < 0 else bumpy(x)
+
+    monkeypatch.setattr("fsp._pools.pool._BATCH_SECONDS", 1e9)  # a pause would await it
+    options = {"variant": fsp.Adaptive(8), "maxfev": 8, "rng": 1}
+    first, log = fsp.Search(BOX, **options).ask()[0].tobytes(), tmp_path / "live" / "run.csv"
+    log.parent.mkdir()
+    fsp.minimize(fun, BOX, workers=client, checkpoint=log.with_name("run"), log=log, **options)
+    assert ",crash,why\n" in log.read_text()
+    calls, left = [], tmp_path / "killed" / "run"
+    fsp.minimize(lambda x: calls.append(x.tobytes()) or 0, BOX, checkpoint=left, **options)
+    assert calls == [first]
 
 
 def test_args_are_sent_once_and_taken_back(client, tmp_path):

@@ -96,6 +96,8 @@ class Autosave:
     def begin(self, log: "Log | None") -> None:
         """Gives the journal a checkpoint to continue. If that fails, the first poll says so."""
         self._log = log
+        if self._found is None:  # a search that was deleted may have begun with the same bytes
+            self.journal.restart(None)
         if self._writes and (self._is_altered or (log is not None and log.is_new)):
             self._saved = None
             self._save(warn=False)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from fsp._checkpoint.container import Arrays
 from fsp._checkpoint.portable import Takeover
+from fsp._checkpoint.replan import replan
 from fsp._checkpoint.resize import resize
 from fsp._checkpoint.state import State
 from fsp._core.bindings.native import (
@@ -74,6 +75,9 @@ def _rebuild(state: State, setup: Setup, fields: Arrays, reopens: bool) -> State
     with_work = not (isinstance(setup, Takeover) and count_tried(state.run) == setup.origin.points)
     free = int((setup.lower < setup.upper).sum())
     resized = resize(fields, export_fields(run, with_work), free)
+    replan(
+        resized, setup, state.setup.budget or state.setup.limits[0], setup.budget or setup.limits[0]
+    )
     import_fields(run, resized, with_work, reopens)
     return replace(state, setup=setup, run=run)
 

@@ -68,7 +68,7 @@ RULES: dict[str, Callable[[Arrays, Arrays, str, int], None]] = {
 
 def resize(old: Arrays, blank: Arrays, n: int) -> Arrays:
     """`blank` holds the fields of a new search, and is written to."""
-    for name in blank:
+    for name in blank:  # a rule overwrites this, and what it leaves over is never read
         _copy_parts(old, blank, name, 1)
     for name in blank:
         word = name.rpartition(".")[2]

@@ -109,8 +109,12 @@ class Recorder:
     def watch_points(self, evaluator: Evaluator, is_builtin: bool) -> None:
         """For an objective that the core calls itself. A built-in is too quick for a journal."""
         if self._log is not None or not is_builtin:
-            recall = self._backlog.recall if self._backlog.waiting else None
+            recall = self._recall if self._backlog.waiting else None
             self._witness = Witness(evaluator, self.run, recall, self._note_point)
+
+    def _recall(self, serial: int, point: bytes) -> float | None:
+        with self._turn:
+            return self._backlog.recall(serial, point)
 
     def _note_point(self, serial: int, point: bytes, value: float, seconds: float) -> None:
         if self._wants(1, seconds):

@@ -1,0 +1,50 @@
+"""Takes back what Adaptive decided only because its budget was small. What it measured stays."""
+
+from fsp._checkpoint.container import Arrays
+from fsp._core.bindings.native import default_tuning
+from fsp._problem.setup import Setup
+
+# As checkpoints number them: see slot.pxd and scheduler.pxd.
+_IDLE, _TRUST_REGION, _SURROGATE_CMA_ES = 0, 6, 7
+_OPENING = 0
+_MUCH_LARGER = 4  # times the budget, for which populations are sized anew
+
+
+def _end_model_solvers(fields: Arrays, scope: str, keeps_models: bool, most: int) -> None:
+    """They cost up to a millisecond a step, and the archive is no longer fed where that is too
+    much. A trust region that has spent its budget hands its point over to BFGS."""
+    names = [name for name in fields if name.endswith(".trust_region.budget")]
+    for slot in (
+        name.removesuffix("trust_region.budget") for name in names if name.startswith(scope)
+    ):
+        solver, budget = fields[f"{slot}net"], fields[f"{slot}trust_region.budget"]
+        if solver[0] == _TRUST_REGION:
+            budget[0] = min(budget[0], most if keeps_models else 0)
+        elif solver[0] == _SURROGATE_CMA_ES and not keeps_models:
+            solver[0] = _IDLE
+
+
+def _replan(fields: Arrays, scope: str, setup: Setup, n: int, old: float, new: float) -> None:
+    """The budgets are for each variable."""
+    tuning = default_tuning()
+    models = tuning["model_budget" if setup.whole is None else "integer_model_budget"]
+    if not fields[f"{scope}grounds.noise.coarse"][0] and (
+        old <= models < new or old <= tuning["tight_budget"] < new
+    ):
+        _end_model_solvers(fields, scope, new <= models, int(tuning["opening_trust_budget"] * n))
+    # The opening left out measurements that can now be afforded.
+    if any(old <= tuning[name] < new for name in ("measuring_budget", "resolution_budget")):
+        fields[f"{scope}trips.counts"][_OPENING] = 0
+    if new >= _MUCH_LARGER * old:  # a run of CMA-ES that small was no test for a funnel
+        fields[f"{scope}trips.wide_knots"][0] = 0
+        fields[f"{scope}trips.funnel"][0] = bool(setup.constraints and setup.constraints.equalities)
+
+
+def replan(fields: Arrays, setup: Setup, old_budget: int, new_budget: int) -> None:
+    """For each Adaptive in the search, of which a cooperative may have several."""
+    n = int((setup.lower < setup.upper).sum())
+    shares = n * (len(getattr(setup.variant, "fishermen", ())) or 1)
+    for name in fields:
+        if name.endswith(".trips.funnel") and new_budget > old_budget:
+            scope = name.removesuffix("trips.funnel")
+            _replan(fields, scope, setup, n, old_budget / shares, new_budget / shares)
