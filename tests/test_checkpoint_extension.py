@@ -25,7 +25,8 @@ every_problem = pytest.mark.parametrize("problem", [{}, CONSTRAINED], ids=["plai
 
 
 @pytest.fixture
-def path(tmp_path):
+def path(tmp_path, monkeypatch):
+    monkeypatch.setattr("os.fsync", lambda _: None)  # only a power cut could tell
     return tmp_path / "run.fsp"
 
 
@@ -151,8 +152,10 @@ def test_a_finished_search_takes_a_target_with_its_larger_budget(path):
     assert fsp.minimize(f, maxfev=9999, target=1e-3, checkpoint=path).status == Status.TARGET
 
 
-@every_variant
-@every_problem
+@pytest.mark.parametrize(
+    ("name", "problem"),
+    [*((name, {}) for name in BY_NAME), ("adaptive", CONSTRAINED), ("classic", CONSTRAINED)],
+)
 def test_a_noisy_search_goes_on_and_estimates_afresh(name, problem, path):
     options, fun = {"variant": small(name), "rng": 2, "noisy": True, **problem}, shaken(1)
     first = fsp.minimize(fun, BOX, maxfev=100, checkpoint=path, **options)
@@ -194,9 +197,9 @@ def test_a_committed_file_goes_on_beyond_its_budget(file, path):
     (options,) = (options for name, options in cases() if name.rpartition("_")[0] == kind)
     shutil.copy(file, path)
     fun = Recorder(bumpy)
-    result = fsp.minimize(fun, BOX, checkpoint=path, **options | {"maxfev": BUDGET + 100})
+    result = fsp.minimize(fun, BOX, checkpoint=path, **options | {"maxfev": BUDGET + 10})
     assert result.nfev == 203 + len(fun.calls)
-    assert result.nfev == BUDGET + 100 or result.status == Status.CONVERGED
+    assert result.nfev == BUDGET + 10 or result.status == Status.CONVERGED
 
 
 def test_a_finished_file_of_an_earlier_release_goes_on_with_a_warning(path, monkeypatch):

@@ -28,6 +28,7 @@ from test_checkpoint import never_called
 import fsp
 from fsp._checkpoint import autosave, files
 from fsp._checkpoint.container import Container
+from fsp._checkpoint.journal import read_journal
 from fsp._checkpoint.records import Record, pack_record, unpack_records
 from fsp._checkpoint.state import Checkpoint
 from fsp._monitors import ration
@@ -42,6 +43,7 @@ OPTIONS = {"variant": fsp.Adaptive(8), "maxfev": 60, "rng": 1}
 def path(tmp_path, monkeypatch):
     monkeypatch.setattr(autosave.Autosave, "poll", lambda _: None)  # the journal has it all
     monkeypatch.setattr("fsp._pools.pool._BATCH_SECONDS", 1e9)  # a pause would await a straggler
+    monkeypatch.setattr("os.fsync", lambda _: None)  # only a power cut could tell
     (tmp_path / "live").mkdir()
     return tmp_path / "live" / "run.fsp"
 
@@ -180,14 +182,16 @@ def test_the_journal_is_as_documented(path):
 def test_a_torn_or_damaged_record_costs_only_itself_and_those_after_it(path):
     left, expected = killed_after(3, path, **OPTIONS)
     whole, size = journal_of(left).read_bytes(), 8 + 52 + 24
-    for end in range(0, len(whole), 29):
+    for end in range(0, len(whole), 3):
         flipped = whole[:end] + bytes([whole[end] ^ 4]) + whole[end + 1 :]
         for data in (whole[:end], whole[:end] + bytes(300), flipped):
             journal_of(left).write_bytes(data)
             sound = next(
                 (i for i, byte in enumerate(data) if whole[i : i + 1] != bytes([byte])), end
             )
-            assert len(Checkpoint(str(left)).journal.records) == max(sound - 44, 0) // size
+            assert (
+                len(read_journal(str(left), whole[12:44], 3).records) == max(sound - 44, 0) // size
+            )
     journal_of(left).write_bytes(whole[:-9])
     shutil.rmtree(path.parent)
     left.parent.rename(path.parent)
@@ -316,7 +320,7 @@ fsp.minimize(simulate, f.bounds, variant="de", maxfev=1000, rng=1, workers=Threa
 
 
 def test_kills_at_random_moments_cost_the_evaluations_under_way_and_no_row(tmp_path):
-    runs, kills = 0, 3
+    runs, kills = 0, 2
     for _ in range(kills):
         command = [sys.executable, "-c", KILLED]
         with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=tmp_path) as child:

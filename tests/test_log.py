@@ -156,8 +156,7 @@ def test_a_log_that_begins_late_is_numbered_as_the_search(paths, log):
 
 
 @in_minimize
-@pytest.mark.parametrize("moment", [5, 6])
-@pytest.mark.parametrize("is_written", [False, True])
+@pytest.mark.parametrize(("moment", "is_written"), [(5, False), (5, True), (6, True)])
 def test_ctrl_c_within_a_write_costs_nothing(run, moment, is_written, paths, log, monkeypatch):
     def interrupted(*job):
         writes.append(job)

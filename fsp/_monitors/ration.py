@@ -2,7 +2,7 @@
 
 from time import monotonic
 
-# A search earns one record in so many seconds, which is about 50 times what one costs.
+# A search earns one record in so many seconds, which is 25 to 50 times what one costs.
 RECORD_SECONDS = 1e-3
 NUMBER_SECONDS = 0.2e-6  # more, for each variable
 MOST_CREDIT = 500  # records, so that quick evaluations among slow ones leave no gap
