@@ -17,6 +17,7 @@ include "account.pxi"
 include "run.pxi"
 include "details.pxi"
 include "fields.pxi"
+include "witness.pxi"
 include "solver_probe.pxi"
 
 capsule = PyCapsule_New(c_functions(), FSP_CAPSULE_NAME, NULL)  # what fsp_import() looks for
