@@ -9,6 +9,7 @@ from fsp._build import VERSION, build_info, get_include  # first: it explains an
 # isort: split
 from fsp import baselines, functions
 from fsp._core.bindings import native as _native
+from fsp._least_squares import least_squares
 from fsp._minimize import minimize
 from fsp._result import Result, Status
 from fsp._search import Search
@@ -38,6 +39,7 @@ __all__ = [
     "build_info",
     "functions",
     "get_include",
+    "least_squares",
     "minimize",
 ]
 

@@ -55,7 +55,7 @@ def least_squares(
         bounds: As for `fsp.minimize`. Leave them out, and give `x0`, to search without any.
         loss: "linear", "soft_l1", "huber", "cauchy", "arctan" or a callable, as in SciPy.
         f_scale: The size of residual from which a robust loss begins to discount it.
-        jac: `jac(x, *args)` gives the Jacobian, of shape (m, n); or True if `fun` returns it second.
+        jac: `jac(x, *args)` gives the Jacobian, of shape (m, n). True if `fun` returns both.
 
     Returns:
         A result whose `fun` is the sum of squares, or of losses. It also has `residuals`, `jac`,

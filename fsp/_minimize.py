@@ -1,28 +1,34 @@
 """The main entry point."""
 
 import os
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from fsp._core.bindings.native import Run
+from fsp._pools.out_of_time import OutOfTime
 from fsp._problem.keywords import explains_keywords
 from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup, read_setup
 from fsp._result import Result, Status
+from fsp._types import Bounds, Workers
 from fsp._variants import Variant
 from fsp.functions import Function
+
+if TYPE_CHECKING:
+    from fsp._fit.appraisal import Appraisal
 
 
 @explains_keywords
 def minimize(
     fun: Any,
-    bounds: Any = None,
+    bounds: Bounds | None = None,
     *,
     args: Any = (),
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Mapping[str, Any] | None = None,
+    jac: Callable[..., Any] | bool | None = None,
     variant: Variant | str = "adaptive",
     maxfev: float | None = None,
     maxiter: float | None = None,
@@ -33,23 +39,26 @@ def minimize(
     rng: Any = None,
     callback: Callable[[Result], object] | None = None,
     vectorized: bool = False,
-    workers: Any = 1,
+    workers: Workers = 1,
     constraints: Any = (),
     integrality: ArrayLike | None = None,
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     log: str | os.PathLike[str] | None = None,
 ) -> Result:
-    """Search a box for the global minimum of `fun`, without derivatives.
+    """Search for the global minimum of `fun`. It needs no derivatives, and can use them.
 
     Args:
         fun: `fun(x, *args) -> float`, a built-in from `fsp.functions`, or a compiled
             `double f(int n, double *x, void *data)`: a numba cfunc, a ctypes or cffi function, a
             capsule or a `scipy.LowLevelCallable`.
         bounds: A (lower, upper) pair for each variable, or an object with `lb` and `ub`.
-            A built-in brings its own.
+            A side may be None or infinite; with no bounds at all, `x0` gives the dimension. In a
+            dict of pairs, `Real`, `Integer` and `Choice`, the variables have names, and `fun` gets
+            a dict. A built-in brings its own.
         args: Further arguments for `fun`: a tuple or list of them, or a single one.
-        x0: A point to evaluate first, and to search from.
+        x0: A point to evaluate first, and to search from. It sets the scale of open sides.
+        jac: `jac(x, *args)` gives the gradient; or True if `fun` returns it after the value.
         variant: A variant's name, or an instance that holds its settings.
         maxfev: The most evaluations; a hard cap.
         maxiter: The most iterations.
@@ -80,10 +89,9 @@ def minimize(
         The best point evaluated, and how the search went. An exception from a user's function,
         or Ctrl-C, comes out with the result so far as its attribute `fsp_result`.
     """
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    builtin = isinstance(fun, Function)
-    objective = Objective(fun, read_args(args), vectorized, workers)
+    check_callback(callback)
+    builtin, args = isinstance(fun, Function), read_args(args)
+    objective = Objective(fun, args, vectorized, workers)
     setup = read_setup(
         fun.bounds if builtin and bounds is None else bounds,
         x0=x0,
@@ -101,6 +109,8 @@ def minimize(
         batch=objective.batch,
         size_hint=fun.dim if builtin else None,
     )
+    if jac is not None or setup.constraints is not None:
+        setup.offer(jac, args)
     return solve(setup, objective, callback, progress, checkpoint, (fun, variant, rng), log)
 
 
@@ -112,19 +122,36 @@ def solve(
     checkpoint: Any = None,
     given: tuple[Any, Any, Any] = (None, None, None),
     log: Any = None,
+    *,
+    sequel: "Appraisal | None" = None,
 ) -> Result:
     """A whole search. `given` is the caller's fun, variant and rng, for the checkpoint."""
+    monitored: AbstractContextManager[tuple[Setup, Run, Callable[[], None] | None]]
     if not progress and checkpoint is None and log is None:
-        with objective:
-            objective.result = drive(setup, setup.start(), objective, callback)
-            return objective.result
+        if sequel is None:  # the same, but quicker
+            with objective:
+                objective.result = drive(setup, setup.start(), objective, callback)
+                return objective.result
+        monitored = nullcontext((setup, setup.start(), None))
+    else:
+        from fsp._monitors.monitors import monitors
 
-    from fsp._monitors.monitors import monitors
-
-    monitored = monitors(setup, objective, progress, checkpoint, given, log)
+        monitored = monitors(setup, objective, progress, checkpoint, given, log)
     with objective, monitored as (setup, run, poll):
-        objective.result = drive(setup, run, objective, callback, poll)
-        return objective.result
+        result = objective.result = drive(setup, run, objective, callback, poll)
+        if sequel is None:
+            return result
+        try:
+            sequel.probe(setup, result, objective.evaluate_after)
+        except BaseException as error:
+            attach_result(error, setup, run)
+            raise
+    return sequel.complete(run, result)
+
+
+def check_callback(callback: Any) -> None:
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
 
 
 def read_args(args: Any) -> tuple[Any, ...]:
@@ -155,6 +182,8 @@ def drive(
     try:
         reason = run.drive(evaluator, None if callback is None else on_iteration, on_poll, on_best)
         return setup.result(run, reason)
+    except OutOfTime as late:
+        return late.result(setup, run)
     except BaseException as error:
         attach_result(error, setup, run)
         raise

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from fsp._checkpoint import files
 from fsp._checkpoint.container import checksum_of
+from fsp._checkpoint.details import join_details
 from fsp._checkpoint.extension import extend, find_narrowing
 from fsp._checkpoint.journal import Contents, Journal, check_companions
 from fsp._checkpoint.lock import Lock, in_use
@@ -66,6 +67,7 @@ class Autosave:
                 seed=saved.seed,
                 limits=saved.limits,
                 budget=saved.budget,
+                details=join_details(saved.details, setup.details),
             )
             self.state = restored = file.restore()
             restored.asked, self._found = 0, file.journal

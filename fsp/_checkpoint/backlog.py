@@ -77,5 +77,5 @@ def replay(backlog: Backlog, setup: Setup, run: Run) -> None:
             values.append(value)
         if not values:
             break
-        ahead.book(np.array(values))
+        ahead.book(values)
     backlog.take_back(run.nfev)

@@ -5,12 +5,12 @@ from fsp._core.bindings.native import default_tuning
 from fsp._problem.setup import Setup
 
 # As checkpoints number them: see slot.pxd and scheduler.pxd.
-_IDLE, _TRUST_REGION, _SURROGATE_CMA_ES = 0, 6, 7
+_TRUST_REGION = 6
 _OPENING = 0
 _MUCH_LARGER = 4  # times the budget, for which populations are sized anew
 
 
-def _end_model_solvers(fields: Arrays, scope: str, keeps_models: bool, most: int) -> None:
+def _end_trust_regions(fields: Arrays, scope: str, keeps_models: bool, most: int) -> None:
     """They cost up to a millisecond a step, and the archive is no longer fed where that is too
     much. A trust region that has spent its budget hands its point over to BFGS."""
     names = [name for name in fields if name.endswith(".trust_region.budget")]
@@ -20,8 +20,6 @@ def _end_model_solvers(fields: Arrays, scope: str, keeps_models: bool, most: int
         solver, budget = fields[f"{slot}net"], fields[f"{slot}trust_region.budget"]
         if solver[0] == _TRUST_REGION:
             budget[0] = min(budget[0], most if keeps_models else 0)
-        elif solver[0] == _SURROGATE_CMA_ES and not keeps_models:
-            solver[0] = _IDLE
 
 
 def _replan(fields: Arrays, scope: str, setup: Setup, n: int, old: float, new: float) -> None:
@@ -31,7 +29,7 @@ def _replan(fields: Arrays, scope: str, setup: Setup, n: int, old: float, new: f
     if not fields[f"{scope}grounds.noise.coarse"][0] and (
         old <= models < new or old <= tuning["tight_budget"] < new
     ):
-        _end_model_solvers(fields, scope, new <= models, int(tuning["opening_trust_budget"] * n))
+        _end_trust_regions(fields, scope, new <= models, int(tuning["opening_trust_budget"] * n))
     # The opening left out measurements that can now be afforded.
     if any(old <= tuning[name] < new for name in ("measuring_budget", "resolution_budget")):
         fields[f"{scope}trips.counts"][_OPENING] = 0

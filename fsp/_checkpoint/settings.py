@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from fsp._checkpoint.container import NEWER, Arrays, Container
+from fsp._checkpoint.details import compare_details, export_details, import_details
 from fsp._core.bindings.native import NO_LIMIT
 from fsp._problem.box import Sides
+from fsp._problem.descriptions import rebuild_bounds
 from fsp._problem.setup import Setup, read_setup
 from fsp._variants import BY_NAME, Variant, read_variant
 
@@ -79,6 +81,7 @@ def export_settings(setup: Setup) -> tuple[dict[str, Any], Arrays]:
     arrays |= {name: np.array([value], "i8") for name, value in _options(setup).items() if value}
     if setup.budget == NO_LIMIT:
         arrays["unplanned"] = np.ones(1, np.int64)
+    arrays |= export_details(setup.details)
     header = {"variant": _describe(setup.variant), "seed": setup.seed}
     return header | describe_variables(setup), arrays
 
@@ -91,9 +94,11 @@ def import_settings(file: Container) -> Setup:
     lower, x0 = file.read("lower", "f8"), file.read("x0", "f8")
     integrality = file.read("integrality", "i8")
     kinds = _LIMITS | {name: "i8" for name in ("patience", "noisy") if name in file.layout}
+    sides = Sides(lower, file.read("upper", "f8", len(lower)))
+    variables = read_variables(file).get("variables")
     try:
         setup = read_setup(
-            Sides(lower, file.read("upper", "f8", len(lower))),
+            sides if variables is None else rebuild_bounds(variables),
             x0=x0 if len(x0) else None,
             variant=_build(file.header.get("variant")),
             rng=seed,
@@ -102,6 +107,7 @@ def import_settings(file: Container) -> Setup:
         )
     except (TypeError, RecursionError) as error:
         raise ValueError(f"its settings are malformed: {error}") from None
+    setup.details = import_details(file, len(lower))
     if "unplanned" in file.layout:
         setup.budget = NO_LIMIT
     return setup
@@ -157,6 +163,8 @@ def find_difference(saved: Setup, given: Setup, variant: Variant, seeded: bool) 
     for name, option in _options(given).items():
         if _options(saved)[name] != option:
             return f"it is for other settings: {name}={_options(saved)[name]}, not {option}"
+    if difference := compare_details(saved.details, given.details):
+        return difference
     if seeded and saved.seed != given.seed:
         return f"it is for another seed: rng={saved.seed}, not {given.seed} (None takes the file's)"
     return None

@@ -8,7 +8,7 @@ import numpy as np
 from fsp._core.bindings.native import Run
 from fsp._fit.covariance import find_spread
 from fsp._fit.jacobian import Differences, Jacobian, term_size
-from fsp._problem.details import GRADIENT
+from fsp._problem.details import GRADIENT, Details
 from fsp._problem.setup import Setup
 from fsp._result import Result, Status
 from fsp._summary import list_names
@@ -26,22 +26,25 @@ _REASONS = {
 class Appraisal:
     """`probe` evaluates, while the workers and the log are open. `complete` books and reports."""
 
-    def __init__(self, setup: Setup, budget: int, absolute: bool = False) -> None:
+    _setup: Setup
+    _details: Details
+
+    def __init__(self, budget: int, absolute: bool = False) -> None:
         """`absolute` takes the residuals to have a variance of 1."""
-        assert setup.details is not None
         self._budget, self._absolute = budget, absolute
-        self._setup, self._details = setup, setup.details
         self._evaluated: list[tuple[Floats, float, Floats | None]] = []
         self._residuals: Floats | None = None
         self._jacobian: Jacobian | None = None
-        self._free = setup.continuous()
 
     def _residuals_at(self, rows: Floats) -> list[Floats | None]:
         constraints, details, n = self._setup.constraints, self._details, rows.shape[1]
         margins = None if constraints is None else constraints.margins(rows)
-        admitted = range(len(rows)) if margins is None else constraints.admitted(margins)  # type: ignore[union-attr]
+        admitted = list(range(len(rows)))
+        if constraints is not None and margins is not None:
+            admitted = constraints.admitted(margins)
+        values = self._evaluate(rows[admitted], None if margins is None else margins[admitted])
         found: list[Floats | None] = [None] * len(rows)
-        for j, value in zip(admitted, self._evaluate(rows[admitted]), strict=True):
+        for j, value in zip(admitted, values, strict=True):
             self._budget -= 1
             self._evaluated.append((rows[j], float(value), None if margins is None else margins[j]))
             self._last, details.njev = value, details.njev + (details.jac is True)
@@ -51,12 +54,12 @@ class Appraisal:
         return found
 
     def probe(
-        self, setup: Setup, result: Result, evaluate: Callable[[Floats], list[float]]
+        self, setup: Setup, result: Result, evaluate: Callable[[Floats, Floats | None], list[float]]
     ) -> None:
         """`setup` is the one that the search ran with."""
         assert setup.details is not None
         self._setup, self._details, self._evaluate = setup, setup.details, evaluate
-        details, x = self._details, result.x
+        details, x, self._free = self._details, result.x, setup.continuous()
         if not (math.isfinite(result.fun) and result.status != Status.INFEASIBLE):
             return
         if details.best is not None and np.array_equal(details.best[0], x):
@@ -77,7 +80,9 @@ class Appraisal:
         """The length of an error in the residuals that would explain the noise in their sum."""
         assert self._residuals is not None
         noise, count = result.account["noise"], len(self._residuals)
-        return float(min(noise * math.sqrt(count / (result.fun or 1)) / 2, math.sqrt(noise * count)))
+        return float(
+            min(noise * math.sqrt(count / (result.fun or 1)) / 2, math.sqrt(noise * count))
+        )
 
     def _difference(self, result: Result, residuals: Floats) -> Jacobian:
         box, errors = (self._setup.lower, self._setup.upper), np.geterr()

@@ -13,10 +13,10 @@ from fsp._result import Result
 
 def fit(setup: Setup, objective: Objective, *options: Any, absolute: bool = False) -> Result:
     """`options` are those of `solve`. `absolute` takes the residuals to have a variance of 1."""
-    maxfev, *other_limits = setup.limits
-    reserve = reserve_probes(int(maxfev), len(setup.continuous()))
+    maxfev = setup.limits[0]
+    reserve = reserve_probes(maxfev, len(setup.continuous()))
     # The search keeps the residuals of its lowest point, which under noise is not its answer.
     reserve += setup.noisy and maxfev > 2 * reserve + 2
     if maxfev < NO_LIMIT:
-        setup.limits, setup.reserve = (maxfev - reserve, *other_limits), reserve  # type: ignore[assignment]
+        setup.limits = (maxfev - reserve, *setup.limits[1:])
     return solve(setup, objective, *options, sequel=Appraisal(reserve, absolute))

@@ -62,7 +62,9 @@ class Differences:
     def _take(self, steps: dict[int, float]) -> None:
         """Towards the side that has more room."""
         x, lower, upper = self._x, self._lower, self._upper
-        turned = {i: h if upper[i] - x[i] >= min(h, x[i] - lower[i]) else -h for i, h in steps.items()}
+        turned = {
+            i: h if upper[i] - x[i] >= min(h, x[i] - lower[i]) else -h for i, h in steps.items()
+        }
         for i, (step, quotient) in self._probe(turned).items():
             self._steps[i], self._columns[:, i] = step, quotient
 

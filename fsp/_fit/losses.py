@@ -56,6 +56,10 @@ class Loss:
             softened = np.copysign(self.scale * np.sqrt(self._terms(residuals)[0]), residuals)
         return np.where(np.isinf(residuals), residuals, softened)
 
+    def fingerprint(self) -> Floats:
+        """Tells losses apart in a checkpoint, which cannot hold a function."""
+        return self.soften(self.scale * np.array([0.5, 3.0]))
+
     def slopes(self, residuals: Floats) -> Floats:
         """Of the softened residuals, by the plain ones."""
         with np.errstate(all="ignore"):

@@ -1,11 +1,14 @@
 """Takes each evaluation to the journal and the log as it finishes, and spares known ones."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from time import monotonic
 from typing import Any
+
+import numpy as np
 
 from fsp._checkpoint import files
 from fsp._checkpoint.autosave import Autosave
@@ -17,12 +20,10 @@ from fsp._core.bindings.native import Evaluator, Witness, time_spent
 from fsp._monitors.log import Log
 from fsp._monitors.ration import Ration
 from fsp._monitors.rows import find_violations
-from fsp._pools.pool import Observer
+from fsp._pools.pool import Answer, Observed
 from fsp._pools.task import Outcome
 from fsp._problem.setup import Setup
 from fsp._types import Floats
-
-Answer = tuple[Any, BaseException | None]  # the values of the first rows, and any error
 
 
 class Recorder:
@@ -58,7 +59,7 @@ class Recorder:
         self._ration = Ration(len(setup.lower), self.run.nfev)
         self._time_zero = monotonic() - time_spent(self.run)
         self._violations: list[float] = []  # of the points from serial `_first` on
-        self._first = 0
+        self._first = self._sequel = 0
         self._rows: Floats  # that the pool has
         self.sent: Sequence[int] = ()  # their places in the batch
 
@@ -80,7 +81,7 @@ class Recorder:
         # A log costs more than the journal, and needs it whole to find its place.
         return (
             self._log is not None
-            or bool(self._backlog.waiting)
+            or bool(self._backlog.waiting or self.run.status)
             or self._ration.allows(count, seconds)
         )
 
@@ -116,6 +117,12 @@ class Recorder:
         with self._turn:
             return self._backlog.recall(serial, point)
 
+    def _recall(self, serial: int, point: bytes) -> float | None:
+        value, details = self._backlog.recall(serial, point), self.setup.details
+        if value is not None and details is not None:
+            details.deliver(self.run, np.frombuffer(point), value)
+        return value
+
     def _note_point(self, serial: int, point: bytes, value: float, seconds: float) -> None:
         if self._wants(1, seconds):
             self._keep([self._record(serial, point, value, seconds)])
@@ -124,7 +131,7 @@ class Recorder:
 
     def watch_batches(
         self,
-        evaluate: Callable[[Floats, float, float, Observer], Answer],
+        evaluate: Observed,
         evaluate_quickly: Callable[[Floats], Any] | None = None,
     ) -> Callable[[Floats, float, float], Answer]:
         """`evaluate_quickly` takes its place while nothing is recorded."""
@@ -150,6 +157,22 @@ class Recorder:
             return known[:count], error
 
         return evaluate_unknown
+
+    def watch_sequel(self, evaluate: Observed, rows: Floats, margins: Floats | None) -> Answer:
+        """For points after the search's end. They are never booked, so the checkpoint keeps them
+        in its backlog, and a finished search does not evaluate them again."""
+        first = self._sequel
+        known = self._backlog.recall(self.run.nfev + first, rows[0].tobytes())
+        if known is not None:
+            self._sequel += 1
+            return [known], None
+        if margins is not None:
+            self.note_margins(margins)
+            self._first += first
+        self._rows, self.sent = rows, range(first, first + len(rows))
+        values, error = evaluate(rows, math.inf, math.nan, self)
+        self._sequel += len(values)
+        return values, error
 
     def show(self, first: int, outcome: Outcome) -> None:
         timings, nfev = outcome.timings(), self.run.nfev

@@ -7,8 +7,8 @@ evaluated is a prefix of the batch, and the ledger books it as it would in a ser
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -37,6 +37,11 @@ class Observer(Protocol):
         """If Ctrl-C cuts this short, it is called again with the same."""
 
     def spool(self) -> "Spool | None": ...
+
+
+Answer = tuple[Any, BaseException | None]  # the values of the first rows, and any error
+# Takes rows, the seconds left, the target and an observer.
+Observed = Callable[[Floats, float, float, Observer | None], Answer]
 
 
 class Pool(ABC):

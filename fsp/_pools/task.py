@@ -6,13 +6,13 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsp._problem.columns import evaluate_columns
+from fsp._problem.columns import Shapes, evaluate_columns
 from fsp._problem.evaluation import Evaluation
 from fsp._problem.values import as_value
 from fsp._types import Floats
@@ -93,7 +93,7 @@ class Outcome(NamedTuple):
 
 
 def evaluate_block(
-    fun: Callable[..., Any], args: tuple[Any, ...], rows: Floats, proven: bool
+    fun: Callable[..., Any], args: tuple[Any, ...], rows: Floats, proven: bool, shapes: Shapes
 ) -> Any:
     """The values of a vectorized objective: an array, or a list if there are Evaluations."""
     items: list[Any] = []
@@ -104,7 +104,7 @@ def evaluate_block(
             items.extend(answer)
         return answer
 
-    values = evaluate_columns(call, args, rows, proven)
+    values = evaluate_columns(call, args, rows, proven, shapes)
     if len(items) != len(values) or Evaluation not in set(map(type, items)):
         return values
     pairs = zip(items, values.tolist(), strict=True)
@@ -124,6 +124,7 @@ class Task:
     vectorized: bool
     proven: bool = False  # a vectorized call has returned the right shape
     timed: bool = False  # each row is timed, for a log or a journal
+    shapes: Shapes = field(default_factory=Shapes)
 
     def __call__(self, rows: Floats) -> Outcome:
         values: list[float] = []
@@ -132,7 +133,9 @@ class Task:
         try:
             # Copies, since the objective may keep them or write to them.
             if self.vectorized:
-                values = as_list(evaluate_block(self.fun, self.args, np.array(rows), self.proven))
+                values = as_list(
+                    evaluate_block(self.fun, self.args, np.array(rows), self.proven, self.shapes)
+                )
                 self.proven = True
             else:
                 for row in rows:

@@ -1,7 +1,6 @@
 """Reads the bounds, the integer variables and the starting points."""
 
 import math
-import sys
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice

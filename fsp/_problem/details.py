@@ -17,7 +17,7 @@ from fsp._core.bindings.native import (
 )
 from fsp._problem.checks import user_level
 from fsp._problem.evaluation import Evaluation
-from fsp._problem.values import as_reals
+from fsp._problem.values import as_reals, as_value
 from fsp._types import Floats
 
 if TYPE_CHECKING:
@@ -66,6 +66,7 @@ class Details:
     jac: Any = None  # a function of an array, True if the objective returns it, or None
     names: Sequence[str] | None = None
     loss: "Loss | None" = None
+    saved_loss: Sequence[float] = ()  # the fingerprint that a checkpoint had
     residual_count: int = 0  # until the first are known
     njev: int = 0
     blamed: int = GRADIENT  # flags of the derivatives that are the user's own
@@ -140,7 +141,7 @@ class Details:
         """For a serial search, in which `fun` may write to its point."""
 
         def evaluate(x: Floats, *args: Any) -> float:
-            value = fun(x.copy(), *args)
+            value = as_value(fun(x.copy(), *args))
             self.deliver(run, x, value)
             return value
 

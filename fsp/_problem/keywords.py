@@ -23,6 +23,7 @@ _SPELLINGS = {
     "fun": "func f objective",
     "x0": "init x_init guess p0",
     "integrality": "integer integers",
+    "jac": "grad gradient fprime jacobian",
     "noisy": "noise stochastic",
     "patience": "early_stopping niter_success",
 }
@@ -36,7 +37,7 @@ _ADVICE = {
     "at a time; the sizes of populations follow from the budget",
     "lb ub lower upper": "write bounds=zip(lower, upper)",
     "options": "write each option as a keyword of its own",
-    "jac hess hessp": "the search uses no derivatives",
+    "hess hessp": "the search uses no second derivatives",
     "kwargs": "bind keywords with functools.partial, or write args=",
 }
 _ONLY_IN_MINIMIZE = {

@@ -63,7 +63,9 @@ class Lookahead:
         while len(self._admitted) < wanted and self._checked < len(self._rows):
             first = self._checked
             last = min(first + max(wanted - len(self._admitted), _LEAST_CHECKED), len(self._rows))
-            margins = self._margins[first:last] = self._setup.margins(self._run, self._rows[first:last])
+            margins = self._margins[first:last] = self._setup.margins(
+                self._run, self._rows[first:last]
+            )
             admitted = self._admitted + [first + j for j in self._constraints.admitted(margins)]
             self._admitted, self._checked = admitted, last
 

@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from fsp._core.bindings.native import Evaluator, Run, vectorized_rows
-from fsp._pools.pool import Observer, Pool
+from fsp._core.bindings.native import NO_LIMIT, Evaluator, Run, vectorized_rows
+from fsp._pools.pool import Answer, Observed, Observer, Pool
 from fsp._pools.task import Outcome, Task, as_list, evaluate_block
 from fsp._pools.workers import SERIAL, read_workers
 from fsp._problem.checks import unknown_name
+from fsp._problem.columns import Shapes
 from fsp._problem.compiled import Compiled, read_compiled
+from fsp._problem.details import Details
+from fsp._problem.readers import make_reader
 from fsp._problem.setup import Setup
 from fsp._problem.values import as_value
-from fsp._result import Result
+from fsp._result import Result, Status
 from fsp._types import Floats
 from fsp.functions import Function, names
 
@@ -24,36 +27,36 @@ if TYPE_CHECKING:
     from fsp._monitors.recorder import Recorder
 
 _ROWS_PER_WORKER = 256
+_MOST_RESIDUALS = 2**23  # in the values of one call
 
 
-def _vectorized(
-    fun: Callable[..., Any], args: tuple[Any, ...], n: int, recorder: "Recorder | None"
-) -> Evaluator:
-    proven = False
+def _vectorized(fun: Callable[..., Any], args: tuple[Any, ...]) -> Callable[[Floats], Any]:
+    proven, shapes = False, Shapes()
 
     def evaluate(rows: Floats) -> Any:
         nonlocal proven
-        values, proven = evaluate_block(fun, args, rows, proven), True
+        values, proven = evaluate_block(fun, args, rows, proven, shapes), True
         return values
 
-    def evaluate_observed(
-        rows: Floats, seconds: float, target: float, observer: Observer
-    ) -> tuple[Any, BaseException | None]:
+    return evaluate
+
+
+def _in_this_process(evaluate_all: Callable[[Floats], Any]) -> Observed:
+    def evaluate(
+        rows: Floats, seconds: float, target: float, observer: Observer | None = None
+    ) -> Answer:
         began = time.perf_counter()
-        values = evaluate(np.array(rows))  # a copy, since the objective may write to it
+        values = evaluate_all(np.array(rows))  # a copy, since the objective may write to it
         outcome = Outcome(as_list(values), None, time.perf_counter() - began)
         try:
-            observer.show(0, outcome)
+            if observer is not None:
+                observer.show(0, outcome)
         except BaseException as error:
-            observer.show(0, outcome)
+            observer.show(0, outcome)  # type: ignore[union-attr]
             return outcome.values, error
         return outcome.values, None
 
-    if recorder is None:
-        return Evaluator.of_batches(evaluate, vectorized_rows(n))
-    return Evaluator.of_pool(
-        recorder.watch_batches(evaluate_observed, evaluate), vectorized_rows(n)
-    )
+    return evaluate
 
 
 def _read_jitted(fun: Any, args: tuple[Any, ...]) -> Compiled | None:
@@ -75,6 +78,7 @@ class Objective:
     __slots__ = (
         "_adapted",
         "_args",
+        "_evaluate",
         "_fun",
         "_last",
         "_margins",
@@ -107,8 +111,9 @@ class Objective:
             raise TypeError(f"fun must be callable, not {type(fun).__name__}")
         self._fun, self._args, self._vectorized = fun, args, vectorized
         self._adapted = fun  # takes arrays, even where the variables have names
-        self._workers = read_workers(workers)
+        self._workers = read_workers(workers, fun)
         self._pool: Pool | None = None
+        self._evaluate: Observed  # for all but the objectives that the core calls itself
         self._margins: Floats  # of the last batch for the pool, which its strays are ranked by
         self.like_scipy = False  # whether processes start as those of SciPy do
         self.recorder: Recorder | None = None  # of a search with a checkpoint or a log
@@ -129,47 +134,91 @@ class Objective:
             raise error
         return values[0]
 
+    def evaluate_after(self, rows: Floats, margins: Floats | None) -> list[float]:
+        """Points beyond the search's end, on its workers and in its log. The caller books them."""
+        values: list[float] = []
+        while len(values) < len(rows):
+            rest = rows[len(values) :][: self._most_rows()]
+            if self.recorder is None:
+                found, error = self._evaluate(rest, math.inf, math.nan, None)
+            else:
+                own = None if margins is None else margins[len(values) :][: len(rest)]
+                found, error = self.recorder.watch_sequel(self._evaluate, rest, own)
+            if error is not None:
+                raise error
+            values += found
+        return values
+
+    def _most_rows(self) -> int:
+        """In one call, so that their residuals fit in memory."""
+        details, least = self._last[0].details, self._workers.size
+        if self._pool is None and not self._vectorized:
+            return 1
+        if details is None or not details.fits:
+            return NO_LIMIT
+        each = details.residual_count * (1 + len(self._last[0].lower) * (details.jac is True))
+        return max(_MOST_RESIDUALS // each, least) if each else max(least, 2)
+
     def evaluator(self, setup: Setup, run: Run) -> Evaluator:
         self.serve(setup, run)
-        if not isinstance(self._fun, (Function, Compiled)):
-            self._adapted = setup.adapt(self._fun, self._vectorized)
-        evaluator, recorder = self._choose_evaluator(setup), self.recorder
+        self._workers.prepare(setup, run)
+        details = setup.details if setup.details and setup.details.concerns_objective else None
+        self._adapted = setup.adapt(self._fun, self._vectorized)
+        if details is not None and (details.fits or details.jac is True):
+            self._adapted = make_reader(self._adapted, self._vectorized, details)
+        evaluator, recorder = self._choose_evaluator(setup, details), self.recorder
         if recorder is not None and self._pool is None and not self._vectorized:
-            recorder.watch_points(evaluator, isinstance(self._fun, Function))
+            recorder.watch_points(evaluator, isinstance(self._fun, Function) and not details)
         if (constraints := setup.constraints) is not None:
 
             def keep_margins(rows: Floats) -> Floats:
-                self._margins = constraints.margins(rows)
+                self._margins = setup.margins(run, rows)
                 if recorder is not None:
                     recorder.note_margins(self._margins)
                 return self._margins
 
-            is_plain = self._pool is None and (recorder is None or not constraints.equalities)
+            is_plain = self._pool is None and recorder is None and setup.details is None
             evaluator.constrain(constraints.margins if is_plain else keep_margins)
         return evaluator
 
-    def _choose_evaluator(self, setup: Setup) -> Evaluator:
+    def _choose_evaluator(self, setup: Setup, details: Details | None) -> Evaluator:
         fun, workers, n = self._adapted, self._workers, len(setup.lower)
+        if isinstance(fun, Function) and fun.dim != n:
+            raise ValueError(f"bounds has {n} variables, but {fun.name} was made with {fun.dim}")
+        if details is None and (native := self._find_native()) is not None:
+            return native
+        if workers is not SERIAL:
+            self._open_pool(max(self.batch, setup.variant._batch() or 1))
+            rows = vectorized_rows(n) if self._vectorized else _ROWS_PER_WORKER
+            return self._by_batches(rows * workers.size, details)
+        if self._vectorized:
+            evaluate = _vectorized(fun, self._args)
+            if self.recorder is None and details is None:
+                return Evaluator.of_batches(evaluate, vectorized_rows(n))
+            self._evaluate = _in_this_process(evaluate)
+            return self._by_batches(vectorized_rows(n), details, None if details else evaluate)
+        if details is None:
+            return Evaluator.of_callable(fun, self._args)
+        self._evaluate = _in_this_process(lambda rows: [as_value(fun(*rows, *self._args))])
+        return Evaluator.of_callable(details.watching(self._last[1], fun), self._args)
+
+    def _find_native(self) -> Evaluator | None:
+        """One that never enters Python."""
+        fun, workers = self._adapted, self._workers
         on_threads = workers.kind == "count"
         if isinstance(fun, Function):
-            if fun.dim != n:
-                raise ValueError(
-                    f"bounds has {n} variables, but {fun.name} was made with {fun.dim}"
-                )
             # Its noise comes from the search's seed, which a pool's workers do not have.
             if on_threads or fun.name == "quartic_noise":
                 return Evaluator.of_builtin(fun, workers.size if on_threads else 1)
         elif on_threads and isinstance(fun, Compiled):
             return Evaluator.of_compiled(fun.address, fun.data, fun, workers.size)
-        elif workers is SERIAL and self._vectorized:
-            return _vectorized(fun, self._args, n, self.recorder)
-        elif workers is SERIAL:
-            return Evaluator.of_callable(fun, self._args)
-        elif on_threads and not self._vectorized and (jitted := _read_jitted(fun, self._args)):
-            return Evaluator.of_compiled(jitted.address, jitted.data, jitted, workers.size)
-        return self._open_pool(n, max(self.batch, setup.variant._batch() or 1))
+        elif on_threads and workers is not SERIAL and not self._vectorized:
+            jitted = _read_jitted(fun, self._args)
+            if jitted is not None:
+                return Evaluator.of_compiled(jitted.address, jitted.data, jitted, workers.size)
+        return None
 
-    def _open_pool(self, n: int, batch: int) -> Evaluator:
+    def _open_pool(self, batch: int) -> None:
         task = Task(self._adapted, self._args, self._vectorized, timed=self.recorder is not None)
         if self._pool is None:  # a polish goes on with the search's workers
             self._pool = self._workers.open(task, batch, self.like_scipy)
@@ -177,14 +226,32 @@ class Objective:
 
         def evaluate(
             rows: Floats, seconds: float, target: float, observer: Observer | None = None
-        ) -> Any:
-            answer = pool.evaluate(rows, seconds, target, observer)
+        ) -> Answer:
+            answer = self._workers.evaluate(pool, rows, seconds, target, observer)
             task.proven = True  # for pools that send a copy of the task with each block
             return answer
 
-        rows = vectorized_rows(n) if self._vectorized else _ROWS_PER_WORKER
-        watched = evaluate if self.recorder is None else self.recorder.watch_batches(evaluate)
-        return Evaluator.of_pool(watched, rows * self._workers.size)
+        self._evaluate = evaluate
+
+    def _by_batches(
+        self, wanted: int, details: Details | None, quickly: Callable[[Floats], Any] | None = None
+    ) -> Evaluator:
+        evaluate: Any = self._evaluate
+        if self.recorder is not None:
+            evaluate = self.recorder.watch_batches(evaluate, quickly)
+        if details is None:
+            return Evaluator.of_pool(evaluate, wanted)
+
+        def evaluate_and_deliver(rows: Floats, seconds: float, target: float) -> Answer:
+            values, error = evaluate(rows[: self._most_rows()], seconds, target)
+            for j, value in enumerate(values):
+                try:
+                    details.deliver(self._last[1], rows[j], value)
+                except BaseException as failure:
+                    return values[:j], failure
+            return values, error
+
+        return Evaluator.of_pool(evaluate_and_deliver, wanted)
 
     def __enter__(self) -> "Objective":
         return self
@@ -192,7 +259,7 @@ class Objective:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if self._pool is None:
             return
-        result = getattr(error, "fsp_result", None)
+        result = self.result if error is None else getattr(error, "fsp_result", None)
         try:
             self._pool.close()
         except KeyboardInterrupt as interrupt:
@@ -200,9 +267,12 @@ class Objective:
                 interrupt.fsp_result = result or self.result  # type: ignore[attr-defined]
             raise
         if isinstance(result, Result) and (strays := list(self._pool.strays())):
-            self._book_strays(strays, result)
+            # Without an error, they lie behind a program that was killed at maxtime.
+            self._book_strays(strays, result, Status.MAXTIME if error is None else result.status)
 
-    def _book_strays(self, strays: list[tuple[int, Floats, float]], result: Result) -> None:
+    def _book_strays(
+        self, strays: list[tuple[int, Floats, float]], result: Result, reason: Status
+    ) -> None:
         """This comes after the last checkpoint, which must hold a prefix of the serial order."""
         setup, run = self._last
         margins = None
@@ -211,4 +281,4 @@ class Objective:
         for index, x, value in strays:
             row = index if self.recorder is None else self.recorder.sent[index]
             run.book(x, value, None if margins is None else margins[row])
-        result.update(setup.result(run, result.status))
+        result.update(setup.result(run, reason))

@@ -3,20 +3,16 @@
 They run where the objective does, so they pickle if it does.
 """
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fsp._core.bindings.native import sum_of_squares
-from fsp._problem.details import read_slopes
+from fsp._problem.details import Details, read_slopes
 from fsp._problem.evaluation import Evaluation
 from fsp._problem.values import as_reals, as_value
 from fsp._types import Floats
-
-if TYPE_CHECKING:
-    from fsp._fit.losses import Loss
 
 
 def _split(answer: Any) -> tuple[Any, Any]:
@@ -39,21 +35,15 @@ def _point_of(slopes: Any, j: int, count: int) -> Any:
 
 
 class Reader:
-    def __init__(
-        self,
-        fun: Callable[..., Any],
-        vectorized: bool,
-        with_slopes: bool,
-        names: Sequence[str] | None,
-    ) -> None:
-        self.__wrapped__, self._vectorized = fun, vectorized
-        self._with_slopes, self._names = with_slopes, names
+    def __init__(self, fun: Callable[..., Any], vectorized: bool, details: Details) -> None:
+        self.__wrapped__, self._vectorized, self.loss = fun, vectorized, details.loss
+        self._with_slopes, self._names = details.jac is True, details.names
 
     def _read(self, answer: Any, slopes: Any, n: int) -> Evaluation:
         gradient = read_slopes(slopes, 1, n, self._names, "the gradient").flatten()
         return Evaluation.detailed(as_value(answer), gradient)
 
-    def __call__(self, x: Floats, *args: Any) -> Evaluation | NDArray[np.object_]:
+    def __call__(self, x: Floats, *args: Any) -> Evaluation | list[Evaluation]:
         shape, answer, slopes = x.shape, self.__wrapped__(x, *args), None
         if type(answer) is Evaluation:  # a failed run of a program
             return answer
@@ -62,7 +52,7 @@ class Reader:
         if not self._vectorized:
             return self._read(answer, slopes, shape[0])
         n, count = shape
-        answers, values = as_reals(answer, "a vectorized objective"), np.empty(count, object)
+        answers, values = as_reals(answer, "a vectorized objective"), []
         if answers.shape[-1:] != (count,):
             raise ValueError(
                 f"a vectorized objective must return a last axis of {count}, for {count} points, "
@@ -70,7 +60,7 @@ class Reader:
             )
         for j in range(count):
             own = _point_of(slopes, j, count) if self._with_slopes else None
-            values[j] = self._read(answers[..., j], own, n)
+            values.append(self._read(answers[..., j], own, n))
         return values
 
     def __repr__(self) -> str:
@@ -78,8 +68,6 @@ class Reader:
 
 
 class ResidualReader(Reader):
-    loss: "Loss | None" = None
-
     def _read(self, answer: Any, slopes: Any, n: int) -> Evaluation:
         residuals = as_reals(answer, "fun").flatten()  # a copy, since `fun` may reuse its array
         if len(residuals) < 2:
@@ -92,3 +80,7 @@ class ResidualReader(Reader):
             jacobian = read_slopes(slopes, len(residuals), n, self._names, "the Jacobian")
             residuals = np.concatenate([residuals, jacobian.ravel()])
         return Evaluation.detailed(value, residuals)
+
+
+def make_reader(fun: Callable[..., Any], vectorized: bool, details: Details) -> Reader:
+    return (ResidualReader if details.fits else Reader)(fun, vectorized, details)

@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fsp._core.bindings.native import RUNAWAY_LEVELS_OFF, NO_LIMIT, Run, expect_residual_count, hand_over, read_plain_pairs, wanted_details
+from fsp._core.bindings.native import (
+    NO_LIMIT,
+    RUNAWAY_LEVELS_OFF,
+    Run,
+    expect_residual_count,
+    hand_over,
+    read_plain_pairs,
+    wanted_details,
+)
 from fsp._problem.box import label, read_integrality, read_x0, warn_if_transposed
 from fsp._problem.checks import real_number, whole_number
 from fsp._problem.constraints import Constraints, read_constraints
@@ -57,7 +65,9 @@ class Setup:
         probe = self.snap(self.inside(shares) if self.starts is None else self.starts[0])
         self.constraints = read_constraints(constraints, probe, vectorized, self._namer)
 
-    def offer(self, jac: Any, args: tuple[Any, ...] = (), *, fits: bool = False) -> None:
+    def offer(
+        self, jac: Any, args: tuple[Any, ...] = (), *, fits: bool = False, loss: Any = None
+    ) -> None:
         """Sets `details`: the objective's `jac`, whether it returns residuals, and what the
         constraints can give."""
         jac, constraints = read_jac(jac), self.constraints
@@ -69,7 +79,7 @@ class Setup:
             blamed |= MARGIN_GRADIENTS * constraints.have_jac
         if callable(jac):
             jac = partial(_with_args, self.adapt(jac, False), args)
-        self.details = Details(flags, jac, self.names, blamed=blamed) if flags else None
+        self.details = Details(flags, jac, self.names, loss, blamed=blamed) if flags else None
 
     def continuous(self) -> list[int]:
         """The variables that may take any value between their bounds, and have room to."""

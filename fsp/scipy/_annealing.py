@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
 from fsp._core.bindings.native import ADAPTIVE_ITERATION, NO_LIMIT
-from fsp._minimize import attach_result, drive
+from fsp._minimize import attach_result, check_callback, drive
 from fsp._problem.box import Sides, read_bounds
 from fsp._problem.checks import real_number, whole_number
 from fsp._problem.objective import Objective
@@ -17,7 +17,6 @@ from fsp._problem.setup import Setup, read_setup
 from fsp._result import MESSAGES, Status
 from fsp._types import Floats
 from fsp.scipy._conventions import (
-    check_callback,
     choose_seed,
     clipped_start,
     read_function,
@@ -52,7 +51,8 @@ def dual_annealing(
     """Takes and returns what SciPy's function of this name does, but searches with `Adaptive`.
 
     `maxiter` and `maxfun` cap the evaluations, and the search ends sooner when more of it has
-    stopped paying. `minimizer_kwargs` sets up one local search at the end. `initial_temp`,
+    stopped paying. `minimizer_kwargs` sets up one local search at the end, and its `jac` also
+    serves the search itself. `initial_temp`,
     `restart_temp_ratio`, `visit` and `accept` have no effect. docs/scipy.md has the details.
     """
     if not callable(func):
@@ -70,6 +70,9 @@ def dual_annealing(
     schedule = 1 + free * (2 * maxiter + (0 if no_local_search else _LOCAL_ALLOWANCE))
     wait = max(_WAIT * schedule, ADAPTIVE_ITERATION * free)  # the first sample may bring no gain
     setup = paced(setup, plain_patience(wait), min(schedule, most))
+    jac = None if no_local_search else (minimizer_kwargs or {}).get("jac")
+    if callable(jac):
+        setup.offer(jac, args)
     run = setup.start()
 
     def fun(x: Floats) -> Any:
@@ -120,7 +123,7 @@ def dual_annealing(
         x=run.best_x,
         nit=nit,
         nfev=run.nfev,
-        njev=local.get("njev", 0),
+        njev=local.get("njev", 0) + (setup.details.njev if setup.details else 0),
         nhev=local.get("nhev", 0),
     )
 

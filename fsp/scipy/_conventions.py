@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fsp._core.bindings.native import call_watched
-from fsp._minimize import read_args
+from fsp._minimize import check_callback, read_args
 from fsp._problem.box import read_x0
 from fsp._problem.compiled import read_compiled
 from fsp._problem.setup import read_seed
@@ -39,11 +39,6 @@ def read_function(func: Any) -> Any:
             raise
         return partial(call_watched, func)
     return func
-
-
-def check_callback(callback: Any) -> None:
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
 
 
 def wants_result(callback: Callable[..., Any] | None) -> bool:

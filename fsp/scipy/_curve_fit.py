@@ -3,12 +3,14 @@
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
+from fsp._core.bindings.native import NO_LIMIT, Run, renew_ledger
 from fsp._fit.fitting import fit
 from fsp._fit.losses import read_loss
 from fsp._fit.quiet import quietly
@@ -23,7 +25,7 @@ from fsp.scipy._curve import Curve, read_start
 from fsp.scipy._equals import Equals
 
 _SEED = 0  # SciPy's fit is repeatable, and leaves NumPy's generator alone
-_OURS = {"maxfev", "max_nfev", "maxtime", "loss", "f_scale", "rng", "seed", "workers"}
+_OURS = {"maxfev", "max_nfev", "loss", "f_scale", "rng", "seed", "workers"}
 _WITHOUT_EFFECT = {
     *("ftol", "xtol", "gtol", "epsfcn", "factor", "diag", "col_deriv", "x_scale", "diff_step"),
     *("tr_solver", "tr_options", "jac_sparsity", "verbose", "callback"),
@@ -85,6 +87,16 @@ def curve_fit(
     return _translated(result, full_output)
 
 
+class _Capped(Setup):
+    """Its maxfev is only a cap: the search still ends by its own rule."""
+
+    def start(self, *, saveable: bool = False) -> Run:
+        maxfev = self.limits[0]
+        run = Setup.start(replace(self, limits=(NO_LIMIT, *self.limits[1:]), budget=maxfev))
+        renew_ledger(run, maxfev)
+        return run
+
+
 class _Fitter:
     """A descent from p0, the global search, and then a look for its equals nearer to p0."""
 
@@ -94,7 +106,7 @@ class _Fitter:
         self._curve, self._start, self._box, self._absolute = curve, start, box, absolute
         self._loss = read_loss(options.get("loss", "linear"), options.get("f_scale", 1.0))
         self._most = options.get("maxfev") or options.get("max_nfev") or math.inf
-        self._maxtime, self._workers = options.get("maxtime"), options.get("workers")
+        self._workers = options.get("workers")
         rng, seed = options.get("rng"), options.get("seed")
         self._seed = _SEED if rng is None and seed is None else choose_seed(rng, seed)
         self._spent = 2  # at p0, and at the answer
@@ -116,11 +128,9 @@ class _Fitter:
 
     def _search_globally(self, most: float) -> Result:
         objective = Objective(self._curve.guarded, (), False, self._workers)
-        setup = self._setup(
-            self._start, most, variant="adaptive", maxtime=self._maxtime, batch=objective.batch
-        )
-        setup.keeps_own_rule = True
-        return self._run(setup, objective)
+        setup = self._setup(self._start, most, variant="adaptive", batch=objective.batch)
+        capped = _Capped(**{field.name: getattr(setup, field.name) for field in fields(setup)})
+        return self._run(capped, objective)
 
     def search(self) -> Result:
         least = _PROBES * len(self._start)
@@ -144,10 +154,7 @@ def _translated(result: Result, full_output: bool) -> Any:
     if result.status == Status.NO_FINITE_VALUE:
         raise RuntimeError("Optimal parameters not found: the residuals were nowhere finite.")
     if result.status != Status.CONVERGED and result.account["dof"] is None:
-        raise RuntimeError(
-            "Optimal parameters not found: the limit (maxfev or maxtime) came before the fit had "
-            "converged."
-        )
+        raise RuntimeError("Optimal parameters not found: the number of calls has reached maxfev.")
     cov = np.where(np.isnan(result.cov), np.inf, result.cov)
     if np.isinf(cov).any():
         warnings.warn(
@@ -171,7 +178,8 @@ def _reason(result: Result) -> str:
 def _describe(result: Result) -> dict[str, Any]:
     """With MINPACK's factors: the upper triangle of `fjac.T[:n]` is R, for columns `ipvt`."""
     (m, n), jacobian = result.jac.shape, np.nan_to_num(result.jac)
-    triangle = np.linalg.qr(np.column_stack([jacobian, result.residuals]), mode="r")[:n]
+    table = np.column_stack([jacobian, result.residuals])
+    triangle = np.asarray(np.linalg.qr(table, mode="r"))[:n]
     fjac, qtf = np.zeros((n, m)), np.zeros(n)
     fjac[:, : len(triangle)], qtf[: len(triangle)] = triangle[:, :n].T, triangle[:, n]
     found = {"nfev": result.nfev, "fvec": result.residuals, "fjac": fjac, "qtf": qtf}

@@ -20,7 +20,7 @@ from fsp.scipy._conventions import choose_seed, clipped_start, read_function, wa
 from fsp.scipy._pace import count_free, evolution_patience
 
 _OPTIONS = frozenset(inspect.signature(minimize).parameters)
-_OWN_ENDINGS = ("maxfev", "maxtime", "target", "patience", "variant", "checkpoint")
+_OWN_ENDINGS = ("maxfev", "maxtime", "target", "patience", "variant", "checkpoint", "log")
 _POPSIZE = 30  # twice the wait of differential_evolution, since no polish follows
 _STOPPED_BY_CALLBACK = 99  # the status that SciPy's own methods give
 
@@ -41,12 +41,12 @@ def method(
 ) -> OptimizeResult:
     """A global search for `scipy.optimize.minimize(fun, x0, method=method, bounds=...)`.
 
-    The bounds must be finite, and `x0` is clipped to them. The options are the keywords of
+    The bounds may be open or missing, and `x0` is clipped to them. The options are the keywords of
     `fsp.minimize`, with `seed` for `rng`, `maxfun` for `maxfev`, and `disp`. All others have no
-    effect, and neither have `jac`, `hess` and `hessp`. Unless an option says how long to search, a
+    effect, and neither have `hess` and `hessp`. Unless an option says how long to search, a
     smaller `tol` makes it wait longer for a further gain. docs/scipy.md has the details.
     """
-    lower, upper = read_bounds(bounds)
+    lower, upper = read_bounds([(None, None)] if bounds is None else bounds, allow_open=True)
     if len(lower) == 1:
         lower, upper = lower.repeat(np.size(x0)), upper.repeat(np.size(x0))
     by_keyword = wants_result(callback)
@@ -103,6 +103,7 @@ def _minimize_briefly(
     vectorized: bool = False,
     workers: Any = 1,
     progress: bool = False,
+    jac: Any = None,
     **problem: Any,
 ) -> Result:
     """Callers such as lmfit abort a long search and lose its best, so the wait is a short one."""
@@ -111,15 +112,16 @@ def _minimize_briefly(
     free = count_free(setup.lower, setup.upper)
     patience = evolution_patience(free, _POPSIZE * free, tol, 0, setup.constraints is not None)
     setup.patience = patience._replace(stride=objective.batch, replaces_own_rule=False)
+    setup.offer(jac, read_args(args))
     return solve(setup, objective, callback, progress)
 
 
 def _translated(result: Result) -> OptimizeResult:
     """With few keys, since lmfit copies every one onto a result of its own."""
     status = _STOPPED_BY_CALLBACK if result.status == Status.CALLBACK else int(result.status)
-    keys = ("message", "success", "x", "nit", "nfev", "maxcv", "seed", "fun_stderr")
+    keys = ("message", "success", "x", "nit", "nfev", "njev", "maxcv", "seed", "fun_stderr")
     return OptimizeResult(
-        {key: result[key] for key in keys if result[key] is not None},
+        {key: result[key] for key in keys if result.get(key) is not None},
         fun=np.float64(result.fun),
         status=0 if result.success else status,
     )

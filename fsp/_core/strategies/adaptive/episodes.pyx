@@ -95,10 +95,8 @@ cdef void descend(const Portfolio* portfolio, Slot* slot, double radius) noexcep
     cdef int64_t solver = DESCENT
     if slot.fits_residuals and slot.solver != LEVENBERG_MARQUARDT:
         solver, radius = LEVENBERG_MARQUARDT, clip(radius, t.least_fit_radius, t.fit_radius)
-    start_solver(
-        slot, solver,
-        Start(slot.context.best, slot.context.best_cost, radius, 0,
-        fitting_budget(portfolio, slot)))
+    start_solver(slot, solver, Start(
+        slot.context.best, slot.context.best_cost, radius, 0, fitting_budget(portfolio, slot)))
 
 
 cdef inline double reserve(const SharedState* shared) noexcept nogil:
