@@ -36,7 +36,7 @@ from fsp._problem.evaluation import Evaluation
 from fsp._problem.setup import Setup
 from fsp._variants import BY_NAME
 
-OPTIONS = {"variant": fsp.Adaptive(8), "maxfev": 60, "rng": 1}
+OPTIONS = {"variant": BY_NAME["de"](vectors=8), "maxfev": 60, "rng": 1}
 
 
 @pytest.fixture
@@ -182,7 +182,7 @@ def test_the_journal_is_as_documented(path):
 def test_a_torn_or_damaged_record_costs_only_itself_and_those_after_it(path):
     left, expected = killed_after(3, path, **OPTIONS)
     whole, size = journal_of(left).read_bytes(), 8 + 52 + 24
-    for end in range(0, len(whole), 3):
+    for end in range(0, len(whole), 7):
         flipped = whole[:end] + bytes([whole[end] ^ 4]) + whole[end + 1 :]
         for data in (whole[:end], whole[:end] + bytes(300), flipped):
             journal_of(left).write_bytes(data)

@@ -214,7 +214,9 @@ def test_a_file_that_is_not_this_searchs_log_is_left_alone(change, paths, log):
     before = {file: file.read_bytes() for file in log.parent.iterdir()}
     for checkpoint in (paths["checkpoint"], log.with_name("new.fsp"), None):
         with pytest.raises(ValueError, match=r"cannot use the log .*run\.csv"):
-            fsp.minimize(never_called, BOX, checkpoint=checkpoint, log=log, maxfev=99)
+            fsp.minimize(
+                never_called, BOX, checkpoint=checkpoint, log=log, **OPTIONS | {"maxfev": 99}
+            )
         assert {file: file.read_bytes() for file in log.parent.iterdir()} == before
 
 
