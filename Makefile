@@ -4,9 +4,10 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 ARGS ?=
+PREFIX ?= /usr/local
 PYTEST := -m pytest -q -p no:benchmark -n logical --maxprocesses 8 --dist worksteal
 
-.PHONY: run test build lint bench clean
+.PHONY: run test build install lint bench clean
 .NOTPARALLEL:
 .PRECIOUS: $(VENV)/has-%
 
@@ -19,6 +20,14 @@ test: $(VENV)/has-test build
 build: $(VENV)/has-build
 	"$(BIN)/python" setup.py --quiet build_ext --inplace
 
+# The C library alone. Files are replaced, not written into, since a program may be using them.
+install: build
+	prefix="$(PREFIX)"; case $$prefix in "~/"*) prefix=$$HOME$${prefix#?};; esac; \
+	(cd fsp && find include lib -type f) | while read -r file; do \
+		copy="$(DESTDIR)$$prefix/$$file"; \
+		mkdir -p "$${copy%/*}" && install -m 644 "fsp/$$file" "$$copy" || exit; \
+	done
+
 lint: $(VENV)/has-lint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
@@ -29,7 +38,7 @@ bench: $(VENV)/has-bench build
 	"$(BIN)/python" -m pytest benchmarks $(ARGS)
 
 clean:
-	rm -rf build dist *.egg-info
+	rm -rf build dist fsp/lib *.egg-info
 	find fsp -name '*.so' -delete
 
 include .ci/checks.mk

@@ -1,5 +1,5 @@
 # The slow checks, for the Makefile. Special builds go to copies under build/checks.
-CHECKS := sanitizers bounds plain-double clang warnings aarch64 old-cpus stress races install
+CHECKS := sanitizers bounds plain-double clang warnings aarch64 windows old-cpus stress races install
 .PHONY: check-all $(CHECKS:%=check-%)
 
 WARNINGS := -Wall -Wextra -Werror
@@ -24,6 +24,7 @@ $(filter-out check-install,$(CHECKS:%=check-%)): $(VENV)/has-test build
 
 # Python leaks by design. C++ extensions of other packages need libstdc++ to load before they throw.
 check-sanitizers: UNDER := LD_PRELOAD="$(call runtime,libasan) $(call runtime,libstdc++)" \
+	FSP_CFLAGS="$(SANITIZERS)" \
 	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1
 check-sanitizers:
 	$(call build-copy,CC=gcc FSP_CFLAGS="$(SANITIZERS)")
@@ -44,11 +45,17 @@ check-clang:
 check-warnings:
 	$(call build-copy,CC=gcc FSP_CFLAGS="$(WARNINGS)")
 
-# This machine's Python headers stand in for the target's: both are 64-bit and little-endian.
+# The library for another platform runs the C tests under an emulator, and must give our bits.
+define test-platform
+	FSP_CFLAGS="$(WARNINGS)" "$(BIN)/python" -m building $(1) $(2) build/checks/$@ $(JOBS:%=--jobs %)
+	"$(BIN)/python" -m pytest -q -p no:benchmark tests/other_platforms.py -k $(@:check-%=%) $(ARGS)
+endef
+
 check-aarch64:
-	$(call build-copy,_PYTHON_HOST_PLATFORM=linux-aarch64 CC=aarch64-linux-gnu-gcc \
-		LDSHARED="aarch64-linux-gnu-gcc -shared" FSP_CFLAGS="$(WARNINGS)")
-	aarch64-linux-gnu-readelf -h build/checks/$@/fsp/_core/bindings/native.*.so | grep AArch64
+	$(call test-platform,linux-aarch64,aarch64-linux-gnu-gcc)
+
+check-windows:
+	$(call test-platform,win-amd64,x86_64-w64-mingw32-gcc)
 
 check-old-cpus:
 	"$(BIN)/python" $(PYTEST) tests/old_cpus.py $(ARGS)

@@ -2,7 +2,19 @@
 
 import sys
 
-from fsp._cli.command import main
+from fsp import _flags
+from fsp._cli.command import BAD_ARGUMENTS, SUCCESS, main
+
+
+def _print_flags(arguments: list[str]) -> int:
+    try:
+        print(_flags.describe(arguments))
+    except ValueError as error:
+        print(f"fsp: error: {error}", file=sys.stderr)
+        return BAD_ARGUMENTS
+    return SUCCESS
+
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    wants_flags = any(option in sys.argv[1:] for option in _flags.OPTIONS)
+    sys.exit((_print_flags if wants_flags else main)(sys.argv[1:]))

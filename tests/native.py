@@ -4,17 +4,25 @@ import ctypes
 import functools
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import sysconfig
 import tempfile
 from pathlib import Path
 
+import pytest
+
 import fsp
 
 HERE = Path(__file__).parent
 CC = shlex.split(os.environ.get("CC", "cc"))
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
+PREFIX = Path(fsp.__file__).resolve().parent  # holds include and lib
+# A program that links a library built for a sanitizer needs the same flags.
+BUILD_FLAGS = [
+    flag for flag in shlex.split(os.environ.get("FSP_CFLAGS", "")) if flag.startswith("-fsanitize")
+]
 INCLUDES = ["-I", fsp.get_include(), "-isystem", sysconfig.get_path("include")]
 SHARED = ["-shared", "-fPIC", *(["-undefined", "dynamic_lookup"] * (sys.platform == "darwin"))]
 Objective = ctypes.CFUNCTYPE(
@@ -28,10 +36,30 @@ def run(command, **options):
     return done.stdout
 
 
+def require(tool):
+    """Its path. Without it the test is skipped, except in CI, which installs them all."""
+    folders = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    if path := shutil.which(tool, path=folders):
+        return path
+    (pytest.fail if os.environ.get("FSP_REQUIRE_TOOLS") else pytest.skip)(f"{tool} is missing")
+
+
 def child_environment():
     """In which another interpreter imports the same fsp."""
     path = [str(Path(fsp.__file__).parents[1]), *filter(None, sys.path)]
     return os.environ | {"PYTHONPATH": os.pathsep.join(path)}
+
+
+@functools.cache
+def fsp_flags(*options):
+    return shlex.split(run([sys.executable, "-m", "fsp", *options], env=child_environment()))
+
+
+def build_program(path, source, *flags, compiler=None):
+    """A program without Python. Given no flags, it takes those of `python -m fsp`."""
+    command = [*(compiler or CC + BUILD_FLAGS), "-std=c99", "-O1", "-ffp-contract=off", *STRICT]
+    run([*command, source, "-o", path, *(flags or fsp_flags("--cflags", "--libs"))])
+    return path
 
 
 def build_library(folder, *sources):

@@ -16,6 +16,7 @@ from searches import BOX, small
 import fsp
 from fsp._variants import BY_NAME
 
+RELEASED_HEADER = native.HERE / "c" / "released" / "fsp.h"  # its guard keeps today's out
 every_variant = pytest.mark.parametrize("name", BY_NAME)
 
 
@@ -294,8 +295,9 @@ def test_statuses_agree_between_python_header_and_pxd():
     assert len({api.message(number) for number in [*numbers.values(), 99]}) == len(numbers) + 1
 
 
-def test_the_header_serves_several_files_from_one_import(tmp_path):
-    sources = (native.HERE / "c" / name for name in ("caller.c", "importer.c"))
+@pytest.mark.parametrize("flags", [[], ["-include", RELEASED_HEADER]], ids=["today", "released"])
+def test_the_header_serves_several_files_from_one_import(tmp_path, flags):
+    sources = [*flags, *(native.HERE / "c" / name for name in ("caller.c", "importer.c"))]
     library = ctypes.PyDLL(native.build_library(tmp_path, *sources))
     assert library.check_before_import() == 0
     assert library.prepare() == 0
@@ -307,8 +309,9 @@ def test_the_header_serves_several_files_from_one_import(tmp_path):
     assert bytes(made) == bytes(expected)
 
 
-def test_the_header_is_valid_cpp():
-    flags = ["-x", "c++", "-std=c++11", "-fsyntax-only", *native.STRICT, *native.INCLUDES]
+@pytest.mark.parametrize("way", ["-UFSP_LINKED", "-DFSP_LINKED"])
+def test_the_header_is_valid_cpp(way):
+    flags = [way, "-x", "c++", "-std=c++11", "-fsyntax-only", *native.STRICT, *native.INCLUDES]
     assert native.run([*native.CC, *flags, native.HERE / "c" / "caller.c"]) == ""
 
 

@@ -23,7 +23,7 @@ def needs_python(source):
     code = re.sub(r'"""[\s\S]*?"""|#.*', "", source)
     statements = [s.strip() for s in re.findall(r"^\S.*(?:\n[ )].*)*", code, re.MULTILINE)]
     allowed = (
-        r"from (libc|posix|fsp)\S* cimport|include |ctypedef |cdef (enum|struct|extern from)\b"
+        r"from (libc|fsp)\S* cimport|include |ctypedef |cdef (enum|struct|extern from)\b"
         r"|cdef const \w+ \w+ = [-\d.e_]+$|cdef \w+ \w+$|cdef [^=:]*\) noexcept nogil"
     )
     return [statement for statement in statements if not re.match(allowed, statement)]
@@ -40,6 +40,15 @@ def test_the_linked_modules_need_no_python():
 )
 def test_that_check_notices(source):
     assert needs_python(source) == [source]
+
+
+def test_only_the_platform_layer_includes_system_headers():
+    """Anything beyond standard C would break the build on Windows, which CI does not try."""
+    portable = {"math.h", "float.h", "limits.h", "stddef.h", "stdint.h", "string.h", "immintrin.h"}
+    for path in [*LINKED, *PACKAGE.glob("_*/**/*.[ch]")]:
+        if not path.name.startswith(("platform", "no_module")):
+            headers = re.findall(r'(?:# *include |extern from ")<(.*?)>', path.read_text())
+            assert set(headers) <= portable, path
 
 
 def test_every_fitted_constant_has_a_value_a_reason_and_a_use():

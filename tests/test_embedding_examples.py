@@ -1,4 +1,4 @@
-"""Builds and runs the examples as a user would, against what `fsp.get_include()` points at."""
+"""Builds and runs the examples as a user would."""
 
 import re
 import shlex
@@ -9,13 +9,22 @@ from ast import literal_eval
 
 import native
 import numpy as np
+import pytest
+
+import fsp
 
 EXAMPLES = native.HERE.parent / "examples"
+RELEASED = native.HERE / "c" / "released"
 
 
-def test_the_cython_simulation_tracks_its_parameter(tmp_path):
+@pytest.mark.parametrize("include", [None, RELEASED], ids=["today", "released"])
+def test_the_cython_simulation_tracks_its_parameter(tmp_path, include):
     for name in ("setup.py", "simulation.pyx"):
         shutil.copy(EXAMPLES / "cython_simulation" / name, tmp_path)
+    if include:
+        script = (tmp_path / "setup.py").read_text()
+        assert "fsp.get_include()" in script
+        (tmp_path / "setup.py").write_text(script.replace("fsp.get_include()", repr(str(include))))
     environment = native.child_environment()
     environment["CFLAGS"] = environment.get("CFLAGS", "") + " -O0 -g0"
     options = {"cwd": tmp_path, "env": environment}
@@ -36,12 +45,48 @@ def embedding_flags():
     return flags + [flag for name in extra for flag in shlex.split(config(name) or "")]
 
 
-def test_the_c_program_fits_its_curve(tmp_path):
-    program, source = tmp_path / "fit", EXAMPLES / "c_program" / "fit.c"
-    flags = ["-std=c99", *native.STRICT, *native.INCLUDES]
+@pytest.mark.parametrize("include", [fsp.get_include(), RELEASED], ids=["today", "released"])
+def test_the_released_program_that_embeds_python_still_works(tmp_path, include):
+    program, source = tmp_path / "fit", RELEASED / "fit.c"
+    flags = ["-std=c99", *native.STRICT, "-I", include, "-isystem", sysconfig.get_path("include")]
     native.run([*native.CC, *flags, source, "-o", program, *embedding_flags()])
     output = native.run([program], env=native.child_environment() | {"PYTHONHOME": sys.base_prefix})
     fits = re.findall(r"amplitude (\S+), rate (\S+) after (\d+)", output)
     assert len(fits) == 3
     assert fits[0][:2] == fits[1][:2]
     np.testing.assert_allclose(np.array(fits, float)[:, :2], [[2.5, 0.3]] * 3, atol=1e-3)
+
+
+def misfit(x):
+    total = 0.0
+    for t in range(20):
+        error = float(x[0]) / (1 + float(x[1]) * t) - 2.5 / (1 + 0.3 * t)
+        total += error * error
+    return total
+
+
+@pytest.fixture(scope="module")
+def pythons_fits():
+    options = {"bounds": [(0, 10), (0, 2)], "rng": 1, "target": 1e-12}
+    one = fsp.minimize(misfit, **options)
+    np.testing.assert_allclose(one.x, [2.5, 0.3], atol=1e-5)
+    options |= {"vectorized": True, "variant": fsp.Classic(points=5, shrink=0.5, widen=1)}
+    classic = fsp.minimize(lambda x: [*map(misfit, x.T)], maxfev=5000, **options)
+    return [(*result.x, result.nfev) for result in (one, one, classic)]
+
+
+@pytest.mark.parametrize(
+    ("folder", "language", "count"), [("c", "C", 3), ("cpp", "CXX", 1), ("fortran", "Fortran", 3)]
+)
+def test_cmake_builds_a_program_with_pythons_bits(tmp_path, pythons_fits, folder, language, count):
+    if folder == "fortran":
+        native.require("gfortran")
+    flags = " ".join(native.STRICT + native.BUILD_FLAGS)
+    settings = [f"-DCMAKE_PREFIX_PATH={native.PREFIX}", f"-DCMAKE_{language}_FLAGS=-O2 {flags}"]
+    cmake = native.require("cmake")
+    native.run([cmake, "-S", EXAMPLES / f"{folder}_program", "-B", tmp_path, *settings])
+    native.run([cmake, "--build", tmp_path])
+    output = native.run([tmp_path / "fit"], env={})
+    fits = re.findall(r"amplitude (\S+), rate (\S+) after (\d+)", output)
+    assert [tuple(map(float, fit)) for fit in fits] == pythons_fits[:count]
+    assert ("a model that throws: diverged" in output) == (folder == "cpp")

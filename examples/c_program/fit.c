@@ -1,7 +1,6 @@
-/* A C program that embeds Python to fit a decay curve: in one call, in batches, and by ask and tell.
+/* Fits a decay curve: in one call, by ask and tell, and in batches. It needs no Python to run.
  *
- *     cc fit.c -o fit -I"$(python3 -c 'import fsp; print(fsp.get_include())')" \
- *         $(python3-config --includes --embed --ldflags)
+ *     cc fit.c -o fit -ffp-contract=off $(python -m fsp --cflags --libs)
  *     ./fit
  */
 #include <fsp.h>
@@ -10,11 +9,17 @@
 
 enum { N = 2, SAMPLES = 20, ROOM = 16 };
 
+/* Arithmetic alone, so that every platform and language gets the same bits. */
+static double decay(double amplitude, double rate, int t) { return amplitude / (1 + rate * t); }
+
 static double misfit(int n, double *x, void *data) {
     const double *samples = data;
     double total = 0;
     (void)n;
-    for (int t = 0; t < SAMPLES; t++) total += pow(x[0] * exp(-x[1] * t) - samples[t], 2);
+    for (int t = 0; t < SAMPLES; t++) {
+        double error = decay(x[0], x[1], t) - samples[t];
+        total += error * error;
+    }
     return total;
 }
 
@@ -41,19 +46,19 @@ static void ask_and_tell(const fsp_problem *problem, void *data, double *x, fsp_
 
 static int show(const char *manner, const double *x, const fsp_result *result) {
     if (result->success)
-        printf("%s: amplitude %.4f, rate %.4f after %lld evaluations\n", manner, x[0], x[1],
+        printf("%s: amplitude %.17g, rate %.17g after %lld evaluations\n", manner, x[0], x[1],
                (long long)result->nfev);
     else
         fprintf(stderr, "%s: %s\n", manner, result->message);
     return !result->success;
 }
 
-static int fit(void) {
+int main(void) {
     const double lower[N] = {0, 0}, upper[N] = {10, 2};
     double samples[SAMPLES], x[N];
     fsp_result result;
     int failures = 0;
-    for (int t = 0; t < SAMPLES; t++) samples[t] = 2.5 * exp(-0.3 * t);
+    for (int t = 0; t < SAMPLES; t++) samples[t] = decay(2.5, 0.3, t);
 
     fsp_problem problem = fsp_make_problem(N, lower, upper);
     problem.seed = 1;
@@ -64,22 +69,10 @@ static int fit(void) {
     ask_and_tell(&problem, samples, x, &result);
     failures += show("ask and tell", x, &result);
 
-    const fsp_setting settings[] = {{"points", 5}, {"knots", 40}, {"shrink", 0.5}, {"widen", 1}};
-    problem.variant = (fsp_variant){.name = "classic", .settings = settings, .setting_count = 4};
+    const fsp_setting settings[] = {{"points", 5}, {"shrink", 0.5}, {"widen", 1}};
+    problem.variant = (fsp_variant){.name = "classic", .settings = settings, .setting_count = 3};
+    problem.maxfev = 5000;
     fsp_minimize_batch(&problem, misfits, samples, x, &result);
     failures += show("classic, in batches", x, &result);
     return failures;
-}
-
-int main(void) {
-    int failures;
-    Py_Initialize();
-    if (fsp_import() < 0) {
-        PyErr_Print();
-        return 1;
-    }
-    Py_BEGIN_ALLOW_THREADS /* from here on, nothing needs the GIL */
-    failures = fit();
-    Py_END_ALLOW_THREADS
-    return Py_FinalizeEx() < 0 || failures;
 }

@@ -1,8 +1,14 @@
 /* The C interface of fsp, a derivative-free global minimizer. C99 or C++. See docs/embedding.md.
  *
- * Call fsp_import() once, holding the GIL; there is no library to link. Nothing else needs the GIL
- * or touches Python, and any number of threads may search at once. A handle is for one thread at
- * a time. This header includes Python.h, so it goes before the standard headers.
+ * There are two ways to reach the functions:
+ *
+ * - Define FSP_LINKED and link libfsp, which needs no Python. `python -m fsp --cflags --libs`,
+ *   pkg-config and CMake do both. Where Python.h cannot be found, FSP_LINKED is implied.
+ * - In a process that runs Python, link nothing and call fsp_import() once, holding the GIL. This
+ *   header then includes Python.h, so it goes before the standard headers.
+ *
+ * Nothing else needs the GIL or touches Python, and any number of threads may search at once. A
+ * handle is for one thread at a time.
  *
  * A program compiled with this header runs with every later release: numbers keep their meaning,
  * and fsp_problem, fsp_result and the table of functions only grow at their ends.
@@ -10,7 +16,15 @@
 #ifndef FSP_H
 #define FSP_H
 
+#if !defined(FSP_LINKED) && defined(__has_include)
+#if !__has_include(<Python.h>)
+#define FSP_LINKED 1
+#endif
+#endif
+
+#ifndef FSP_LINKED
 #include <Python.h>
+#endif
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -101,22 +115,53 @@ typedef struct fsp_problem {
 
 typedef struct fsp_search fsp_search;
 
-/* What the capsule points to. Use it through the functions below. */
+/* Every function of the library, in an order that never changes. libfsp's exports and the table
+ * behind fsp_import() are both made from this list. Call them through the functions below. */
+#define FSP_FUNCTIONS(X) \
+    X(fsp_status, minimize, (const fsp_problem *, fsp_objective, void *, double *, fsp_result *)) \
+    X(fsp_status, minimize_batch, \
+      (const fsp_problem *, fsp_batch_objective, void *, double *, fsp_result *)) \
+    X(fsp_status, create, (const fsp_problem *, fsp_search **, fsp_result *)) \
+    X(int64_t, ask, (fsp_search *, int64_t, double *)) \
+    X(fsp_status, tell, (fsp_search *, int64_t, const double *)) \
+    X(fsp_status, report, (const fsp_search *, double *, fsp_result *)) \
+    X(void, destroy, (fsp_search *)) \
+    X(const char *, message, (int))
+
+/* What the capsule points to. */
+#define FSP_MEMBER_(type, name, parameters) type (*name) parameters;
 typedef struct fsp_api {
     int version;
-    fsp_status (*minimize)(const fsp_problem *, fsp_objective, void *, double *, fsp_result *);
-    fsp_status (*minimize_batch)(
-        const fsp_problem *, fsp_batch_objective, void *, double *, fsp_result *);
-    fsp_status (*create)(const fsp_problem *, fsp_search **, fsp_result *);
-    int64_t (*ask)(fsp_search *, int64_t, double *);
-    fsp_status (*tell)(fsp_search *, int64_t, const double *);
-    fsp_status (*report)(const fsp_search *, double *, fsp_result *);
-    void (*destroy)(fsp_search *);
-    const char *(*message)(int);
+    FSP_FUNCTIONS(FSP_MEMBER_)
 } fsp_api;
 
+#ifdef FSP_LINKED
+
+#if defined(__GNUC__) && !defined(_WIN32)
+#define FSP_DECLARE_(type, name, parameters) \
+    __attribute__((visibility("default"))) type fsp_lib_##name parameters;
+#else
+#define FSP_DECLARE_(type, name, parameters) type fsp_lib_##name parameters;
+#endif
+FSP_FUNCTIONS(FSP_DECLARE_)
+
+#define FSP_CALL_(name) fsp_lib_##name
+#define FSP_REACHABLE_ 1
+
+/* There is nothing to import. This lets one source serve both ways. */
+static inline int fsp_import(void) { return 0; }
+
+#else
+
 /* Weak, so that one fsp_import() serves all the files of a program or library. */
+#ifdef _WIN32
+__declspec(selectany) const fsp_api *fsp_imported_api = NULL;
+#else
 __attribute__((weak, visibility("hidden"))) const fsp_api *fsp_imported_api = NULL;
+#endif
+
+#define FSP_CALL_(name) fsp_imported_api->name
+#define FSP_REACHABLE_ (fsp_imported_api != NULL)
 
 /* Needs the GIL. Returns 0, or -1 with a Python exception set. */
 static inline int fsp_import(void) {
@@ -136,21 +181,23 @@ static inline int fsp_import(void) {
     return 0;
 }
 
+#endif
+
 /* A sentence for any status, in static memory. */
 static inline const char *fsp_message(int status) {
-    return fsp_imported_api ? fsp_imported_api->message(status) : "fsp_import() was not called.";
+    return FSP_REACHABLE_ ? FSP_CALL_(message)(status) : "fsp_import() was not called.";
 }
 
 /* Private: tells the library how large this program's fsp_result is. False before fsp_import(). */
 static inline int fsp_ready_(fsp_result *result) {
-    if (result && !fsp_imported_api) {
+    if (result && !FSP_REACHABLE_) {
         memset(result, 0, sizeof *result);
         result->status = FSP_ERROR_NOT_IMPORTED;
         result->fun = NAN;
         strcpy(result->message, fsp_message(FSP_ERROR_NOT_IMPORTED));
     }
     if (result) result->size = sizeof *result;
-    return fsp_imported_api != NULL;
+    return FSP_REACHABLE_;
 }
 
 static inline fsp_problem fsp_make_problem(int n, const double *lower, const double *upper) {
@@ -172,7 +219,7 @@ static inline fsp_status fsp_minimize(
     const fsp_problem *problem, fsp_objective objective, void *data, double *x, fsp_result *result
 ) {
     if (!fsp_ready_(result)) return FSP_ERROR_NOT_IMPORTED;
-    return fsp_imported_api->minimize(problem, objective, data, x, result);
+    return FSP_CALL_(minimize)(problem, objective, data, x, result);
 }
 
 /* The same, with many points in a call, like vectorized=True in Python. */
@@ -181,7 +228,7 @@ static inline fsp_status fsp_minimize_batch(
     fsp_result *result
 ) {
     if (!fsp_ready_(result)) return FSP_ERROR_NOT_IMPORTED;
-    return fsp_imported_api->minimize_batch(problem, objective, data, x, result);
+    return FSP_CALL_(minimize_batch)(problem, objective, data, x, result);
 }
 
 /* Starts a search that the caller drives. Returns FSP_RUNNING, or an error with *search NULL. */
@@ -190,32 +237,32 @@ static inline fsp_status fsp_create(
 ) {
     if (search) *search = NULL;
     if (!fsp_ready_(result)) return FSP_ERROR_NOT_IMPORTED;
-    return fsp_imported_api->create(problem, search, result);
+    return FSP_CALL_(create)(problem, search, result);
 }
 
 /* Writes the next points, at most `room` of them, and returns how many: 0 once the search has
  * ended, or an error. Until their values are told, asking again gives the same points. */
 static inline int64_t fsp_ask(fsp_search *search, int64_t room, double *points) {
     if (!fsp_ready_(NULL)) return FSP_ERROR_NOT_IMPORTED;
-    return fsp_imported_api->ask(search, room, points);
+    return FSP_CALL_(ask)(search, room, points);
 }
 
 /* Takes the values of the first `count` points that await one. Returns the search's status, or an
  * error that leaves the search as it was. */
 static inline fsp_status fsp_tell(fsp_search *search, int64_t count, const double *values) {
     if (!fsp_ready_(NULL)) return FSP_ERROR_NOT_IMPORTED;
-    return fsp_imported_api->tell(search, count, values);
+    return FSP_CALL_(tell)(search, count, values);
 }
 
 /* The best so far, at any time. */
 static inline fsp_status fsp_report(const fsp_search *search, double *x, fsp_result *result) {
     if (!fsp_ready_(result)) return FSP_ERROR_NOT_IMPORTED;
-    return fsp_imported_api->report(search, x, result);
+    return FSP_CALL_(report)(search, x, result);
 }
 
 /* Accepts NULL. */
 static inline void fsp_destroy(fsp_search *search) {
-    if (fsp_ready_(NULL)) fsp_imported_api->destroy(search);
+    if (fsp_ready_(NULL)) FSP_CALL_(destroy)(search);
 }
 
 #ifdef __cplusplus

@@ -8,17 +8,28 @@ from fsp._core.bindings.c_types cimport (
 cdef extern from "fsp.h" nogil:
     const char* FSP_CAPSULE_NAME
 
-    ctypedef struct fsp_api:
-        int version
-        fsp_status (*minimize)(const fsp_problem*, fsp_objective, void*, double*, fsp_result*)
-        fsp_status (*minimize_batch)(
-            const fsp_problem*, fsp_batch_objective, void*, double*, fsp_result*)
-        fsp_status (*create)(const fsp_problem*, fsp_search**, fsp_result*)
-        int64_t (*ask)(fsp_search*, int64_t, double*)
-        fsp_status (*tell)(fsp_search*, int64_t, const double*)
-        fsp_status (*report)(const fsp_search*, double*, fsp_result*)
-        void (*destroy)(fsp_search*)
-        const char* (*message)(int)
+    ctypedef struct fsp_api
 
-# Fills in a static table, and returns it. Call it once, before any search.
+# What the capsule points to.
 cdef extern fsp_api* c_functions() noexcept nogil
+
+# One for each row of FSP_FUNCTIONS in fsp.h, against which the C compiler checks them.
+cdef extern fsp_status fsp_lib_minimize(
+    const fsp_problem* problem, fsp_objective objective, void* data, double* x, fsp_result* result,
+) noexcept nogil
+cdef extern fsp_status fsp_lib_minimize_batch(
+    const fsp_problem* problem, fsp_batch_objective objective, void* data, double* x,
+    fsp_result* result,
+) noexcept nogil
+cdef extern fsp_status fsp_lib_create(
+    const fsp_problem* problem, fsp_search** handle, fsp_result* result,
+) noexcept nogil
+cdef extern int64_t fsp_lib_ask(fsp_search* handle, int64_t room, double* points) noexcept nogil
+cdef extern fsp_status fsp_lib_tell(
+    fsp_search* handle, int64_t count, const double* values,
+) noexcept nogil
+cdef extern fsp_status fsp_lib_report(
+    const fsp_search* handle, double* x, fsp_result* result,
+) noexcept nogil
+cdef extern void fsp_lib_destroy(fsp_search* handle) noexcept nogil
+cdef extern const char* fsp_lib_message(int status) noexcept nogil

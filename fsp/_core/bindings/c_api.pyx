@@ -4,8 +4,7 @@ from libc.string cimport memcpy, memset, strlen
 
 from fsp._core.bindings.c_problem cimport (
     BY_ASKING, BY_BATCH, BY_POINT, explain_status, open_c_problem, refuse_failure)
-from fsp._core.bindings.c_types cimport (
-    FSP_API_VERSION, FSP_ERROR_ARGUMENT, FSP_ERROR_ORDER, FSP_MESSAGE_SIZE)
+from fsp._core.bindings.c_types cimport FSP_ERROR_ARGUMENT, FSP_ERROR_ORDER, FSP_MESSAGE_SIZE
 from fsp._core.engine.engine cimport Engine, destroy_engine, peek, prepare_peek, tell
 from fsp._core.engine.ledger cimport Ledger, keep_time, verdict
 from fsp._core.engine.outcome cimport Outcome, judge_search
@@ -29,7 +28,12 @@ cdef struct Search:  # what an fsp_search is; it lives in its engine's store
     Engine* engine
     int64_t asked  # points that await their values
 
-cdef fsp_api table
+cdef extern from *:
+    """
+    #define FSP_ADDRESS(type, name, parameters) fsp_lib_##name,
+    static fsp_api fsp_table = {FSP_API_VERSION, FSP_FUNCTIONS(FSP_ADDRESS)};
+    """
+    fsp_api* table "(&fsp_table)"
 
 
 cdef fsp_status report_error(
@@ -120,20 +124,20 @@ cdef fsp_status run_search(
     return status
 
 
-cdef fsp_status minimize(
+cdef fsp_status fsp_lib_minimize(
     const fsp_problem* problem, fsp_objective objective, void* data, double* x, fsp_result* result,
 ) noexcept nogil:
     return run_search(problem, objective, NULL, data, x, result)
 
 
-cdef fsp_status minimize_batch(
+cdef fsp_status fsp_lib_minimize_batch(
     const fsp_problem* problem, fsp_batch_objective objective, void* data, double* x,
     fsp_result* result,
 ) noexcept nogil:
     return run_search(problem, NULL, objective, data, x, result)
 
 
-cdef fsp_status create(
+cdef fsp_status fsp_lib_create(
     const fsp_problem* problem, fsp_search** handle, fsp_result* result,
 ) noexcept nogil:
     cdef char[FSP_MESSAGE_SIZE] message
@@ -153,7 +157,7 @@ cdef fsp_status create(
     return report_engine(engine, RUNNING, NULL, result)
 
 
-cdef int64_t ask(fsp_search* handle, int64_t room, double* points) noexcept nogil:
+cdef int64_t fsp_lib_ask(fsp_search* handle, int64_t room, double* points) noexcept nogil:
     cdef Search* search = <Search*>handle
     if search == NULL or points == NULL or room < 1:
         return FSP_ERROR_ARGUMENT
@@ -164,7 +168,9 @@ cdef int64_t ask(fsp_search* handle, int64_t room, double* points) noexcept nogi
     return count
 
 
-cdef fsp_status tell_values(fsp_search* handle, int64_t count, const double* values) noexcept nogil:
+cdef fsp_status fsp_lib_tell(
+    fsp_search* handle, int64_t count, const double* values,
+) noexcept nogil:
     cdef Search* search = <Search*>handle
     if search == NULL or values == NULL or count < 1:
         return FSP_ERROR_ARGUMENT
@@ -178,21 +184,23 @@ cdef fsp_status tell_values(fsp_search* handle, int64_t count, const double* val
     return <fsp_status>verdict(ledger, <Status>ledger.status)
 
 
-cdef fsp_status report(const fsp_search* handle, double* x, fsp_result* result) noexcept nogil:
+cdef fsp_status fsp_lib_report(
+    const fsp_search* handle, double* x, fsp_result* result,
+) noexcept nogil:
     if handle == NULL:
         return report_error(FSP_ERROR_ARGUMENT, "search is NULL", result)
     cdef const Engine* engine = (<const Search*>handle).engine
     return report_engine(engine, <Status>engine.ledger.status, x, result)
 
 
-cdef void destroy(fsp_search* handle) noexcept nogil:
+cdef void fsp_lib_destroy(fsp_search* handle) noexcept nogil:
     if handle != NULL:
         destroy_engine((<Search*>handle).engine)
 
 
+cdef const char* fsp_lib_message(int status) noexcept nogil:
+    return explain_status(status)
+
+
 cdef fsp_api* c_functions() noexcept nogil:
-    table.version, table.message = FSP_API_VERSION, explain_status
-    table.minimize, table.minimize_batch = minimize, minimize_batch
-    table.create, table.ask, table.tell = create, ask, tell_values
-    table.report, table.destroy = report, destroy
-    return &table
+    return table

@@ -7,7 +7,7 @@ from fsp._kernel.baseline cimport baseline_kernel
 cdef extern from *:
     """
     /* The compiler's check covers the operating system's support for the registers too. */
-    #if defined(__x86_64__) && defined(__GNUC__)
+    #ifdef FSP_X86_KERNELS
     #define FSP_CPU_HAS(feature) (__builtin_cpu_init(), __builtin_cpu_supports(feature) != 0)
     #else
     #define FSP_CPU_HAS(feature) 0

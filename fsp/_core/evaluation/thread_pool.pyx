@@ -1,97 +1,74 @@
 from libc.stdlib cimport calloc, free
-from posix.time cimport CLOCK_REALTIME, clock_gettime, timespec
 
-from fsp._core.support.platform cimport atomic_add, atomic_load, seconds
+from fsp._core.support.platform cimport (
+    Lock, Thread, acquire_lock, atomic_add, atomic_load, create_lock, destroy_lock, join_thread,
+    release_lock, seconds, sleep_at_most, sleep_on, start_thread, wake_sleepers, yield_thread)
 
-
-cdef extern from "<pthread.h>" nogil:
-    ctypedef struct pthread_t:
-        pass
-    ctypedef struct pthread_mutex_t:
-        pass
-    ctypedef struct pthread_cond_t:
-        pass
-    int pthread_create(pthread_t*, const void*, void* (*)(void*) noexcept nogil, void*)
-    int pthread_join(pthread_t, void**)
-    int pthread_mutex_init(pthread_mutex_t*, const void*)
-    int pthread_mutex_destroy(pthread_mutex_t*)
-    int pthread_mutex_lock(pthread_mutex_t*)
-    int pthread_mutex_unlock(pthread_mutex_t*)
-    int pthread_cond_init(pthread_cond_t*, const void*)
-    int pthread_cond_destroy(pthread_cond_t*)
-    int pthread_cond_broadcast(pthread_cond_t*)
-    int pthread_cond_wait(pthread_cond_t*, pthread_mutex_t*)
-    int pthread_cond_timedwait(pthread_cond_t*, pthread_mutex_t*, const timespec*)
-
-cdef extern from "<sched.h>" nogil:
-    int sched_yield()
 
 # Waking a sleeping thread takes about as long as a round of cheap evaluations, so spin first.
 cdef const double SPIN_SECONDS = 200e-6
-cdef const long MONITOR_NANOSECONDS = 10_000_000
+cdef const int MONITOR_MILLISECONDS = 10
 
 cdef struct ThreadPool:
-    pthread_t* threads
+    Thread** threads
     int64_t size
     int64_t threads_started  # each thread takes its number from this
-    pthread_mutex_t mutex
-    pthread_cond_t changed
+    Lock* lock
     int64_t jobs_given, jobs_done  # jobs_done counts once for each thread
     Work work  # NULL tells the threads to end
     void* job
 
 
 cdef void count_up(ThreadPool* pool, int64_t* counter) noexcept nogil:
-    pthread_mutex_lock(&pool.mutex)
+    acquire_lock(pool.lock)
     atomic_add(counter, 1)
-    pthread_cond_broadcast(&pool.changed)
-    pthread_mutex_unlock(&pool.mutex)
+    wake_sleepers(pool.lock)
+    release_lock(pool.lock)
 
 
 cdef void wait_for(ThreadPool* pool, const int64_t* counter, int64_t goal) noexcept nogil:
     cdef double give_up = seconds() + SPIN_SECONDS
     while atomic_load(counter) < goal and seconds() < give_up:
-        sched_yield()
+        yield_thread()
     if atomic_load(counter) < goal:
-        pthread_mutex_lock(&pool.mutex)
+        acquire_lock(pool.lock)
         while atomic_load(counter) < goal:
-            pthread_cond_wait(&pool.changed, &pool.mutex)
-        pthread_mutex_unlock(&pool.mutex)
+            sleep_on(pool.lock)
+        release_lock(pool.lock)
 
 
 cdef bint wait_briefly(ThreadPool* pool, const int64_t* counter, int64_t goal) noexcept nogil:
-    cdef timespec until
-    clock_gettime(CLOCK_REALTIME, &until)
-    until.tv_nsec += MONITOR_NANOSECONDS
-    until.tv_sec += until.tv_nsec // 1_000_000_000
-    until.tv_nsec %= 1_000_000_000
-    pthread_mutex_lock(&pool.mutex)
+    acquire_lock(pool.lock)
     if atomic_load(counter) < goal:
-        pthread_cond_timedwait(&pool.changed, &pool.mutex, &until)
-    pthread_mutex_unlock(&pool.mutex)
+        sleep_at_most(pool.lock, MONITOR_MILLISECONDS)
+    release_lock(pool.lock)
     return atomic_load(counter) >= goal
 
 
-cdef void* serve(void* argument) noexcept nogil:
+cdef void serve(void* argument) noexcept nogil:
     cdef ThreadPool* pool = <ThreadPool*>argument
     cdef int64_t thread = atomic_add(&pool.threads_started, 1), served = 0
     while True:
         served += 1
         wait_for(pool, &pool.jobs_given, served)
         if pool.work == NULL:
-            return NULL
+            return
         pool.work(pool.job, thread)
         count_up(pool, &pool.jobs_done)
 
 
 cdef ThreadPool* start_thread_pool(int64_t size) noexcept nogil:
-    cdef ThreadPool* pool = <ThreadPool*>calloc(1, sizeof(ThreadPool) + size * sizeof(pthread_t))
+    cdef ThreadPool* pool = <ThreadPool*>calloc(1, sizeof(ThreadPool) + size * sizeof(Thread*))
     if pool == NULL:
         return NULL
-    pool.threads = <pthread_t*>(pool + 1)
-    pthread_mutex_init(&pool.mutex, NULL)
-    pthread_cond_init(&pool.changed, NULL)
-    while pool.size < size and pthread_create(&pool.threads[pool.size], NULL, serve, pool) == 0:
+    pool.threads, pool.lock = <Thread**>(pool + 1), create_lock()
+    if pool.lock == NULL:
+        free(pool)
+        return NULL
+    while pool.size < size:
+        pool.threads[pool.size] = start_thread(serve, pool)
+        if pool.threads[pool.size] == NULL:
+            break
         pool.size += 1
     return pool
 
@@ -103,9 +80,8 @@ cdef void stop_thread_pool(ThreadPool* pool) noexcept nogil:
     pool.work = NULL
     count_up(pool, &pool.jobs_given)
     for thread in range(pool.size):
-        pthread_join(pool.threads[thread], NULL)
-    pthread_cond_destroy(&pool.changed)
-    pthread_mutex_destroy(&pool.mutex)
+        join_thread(pool.threads[thread])
+    destroy_lock(pool.lock)
     free(pool)
 
 

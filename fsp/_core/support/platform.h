@@ -1,8 +1,19 @@
-/* Clocks and atomics: all that the core asks of the system besides POSIX threads. */
+/* All that the core asks of the system: clocks, atomics, threads and locks. It opens no files.
+ *
+ * platform_posix.c and platform_windows.c define what is only declared here. That keeps windows.h
+ * and its macros, such as `near` and `far`, out of the core.
+ */
 #ifndef FSP_PLATFORM_H
 #define FSP_PLATFORM_H
 
 #include <stdint.h>
+
+/* fsp_seconds is precise. fsp_tick counts about 1,000 a second in steps of a few, and is cheap
+ * enough to read after every evaluation. Neither goes back. */
+#ifdef _WIN32
+double fsp_seconds(void);
+int64_t fsp_tick(void);
+#else
 #include <time.h>
 
 #if defined(CLOCK_MONOTONIC_COARSE)
@@ -19,15 +30,31 @@ static inline double fsp_seconds(void) {
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
-/* Changes every few milliseconds, and is cheap enough to read after every evaluation. */
 static inline int64_t fsp_tick(void) {
     struct timespec now;
     clock_gettime(FSP_TICK_CLOCK, &now);
     return (int64_t)now.tv_sec * 1024 + (now.tv_nsec >> 20);
 }
+#endif
 
 #define fsp_atomic_load(p) __atomic_load_n(p, __ATOMIC_SEQ_CST)
 #define fsp_atomic_store(p, value) __atomic_store_n(p, value, __ATOMIC_SEQ_CST)
 #define fsp_atomic_add(p, value) __atomic_fetch_add(p, value, __ATOMIC_SEQ_CST)
+
+typedef struct fsp_thread fsp_thread;
+fsp_thread *fsp_start_thread(void (*run)(void *), void *argument); /* NULL if refused */
+void fsp_join_thread(fsp_thread *thread);                          /* also frees it */
+void fsp_yield_thread(void);
+
+/* A mutex with one condition variable. */
+typedef struct fsp_lock fsp_lock;
+fsp_lock *fsp_create_lock(void); /* NULL if refused */
+void fsp_destroy_lock(fsp_lock *lock);
+void fsp_acquire_lock(fsp_lock *lock);
+void fsp_release_lock(fsp_lock *lock);
+/* These three need the lock held. A sleeper gives it up meanwhile, and may wake for no reason. */
+void fsp_sleep_on(fsp_lock *lock);
+void fsp_sleep_at_most(fsp_lock *lock, int milliseconds);
+void fsp_wake_sleepers(fsp_lock *lock);
 
 #endif

@@ -1,0 +1,1 @@
+"""How fsp is built. setup.py uses this package, and it is not installed."""

@@ -1,0 +1,13 @@
+# cmake -B build -DCMAKE_PREFIX_PATH="$(python -m fsp --prefix)"
+# cmake --build build && build/fit
+cmake_minimum_required(VERSION 3.16)
+project(fit Fortran)
+
+find_package(fsp 1.0 REQUIRED)
+add_executable(fit fit.f90)
+target_link_libraries(fit PRIVATE fsp::fortran)
+
+# With fused multiply-adds the objective would round otherwise than Python's does.
+if(CMAKE_Fortran_COMPILER_ID MATCHES "GNU|Clang")
+  target_compile_options(fit PRIVATE -ffp-contract=off)
+endif()

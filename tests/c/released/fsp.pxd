@@ -1,0 +1,89 @@
+# The C interface of fsp, for Cython. fsp.h says what each name means.
+# Put fsp.get_include() on the include paths of both Cython and the C compiler.
+from libc.stdint cimport int64_t, uint64_t
+
+
+cdef extern from "fsp.h":
+    int fsp_import() except -1
+
+cdef extern from "fsp.h" nogil:
+    enum:
+        FSP_API_VERSION
+        FSP_MESSAGE_SIZE
+    const int64_t FSP_NO_LIMIT
+
+    ctypedef enum fsp_status:
+        FSP_ERROR_NOT_IMPORTED
+        FSP_ERROR_ORDER
+        FSP_ERROR_MEMORY
+        FSP_ERROR_TOO_LARGE
+        FSP_ERROR_VARIANT
+        FSP_ERROR_ARGUMENT
+        FSP_RUNNING
+        FSP_CONVERGED
+        FSP_MAXITER
+        FSP_MAXFEV
+        FSP_MAXTIME
+        FSP_TARGET
+        FSP_CALLBACK
+        FSP_UNBOUNDED
+        FSP_NO_FINITE_VALUE
+        FSP_INFEASIBLE
+        FSP_INTERRUPTED
+        FSP_FAILED
+
+    ctypedef double (*fsp_objective)(int n, double* x, void* data) noexcept nogil
+    ctypedef int (*fsp_batch_objective)(
+        int n, int64_t count, const double* x, double* values, void* data) noexcept nogil
+
+    ctypedef struct fsp_setting:
+        const char* name
+        double value
+
+    ctypedef struct fsp_variant:
+        const char* name
+        const fsp_setting* settings
+        int setting_count
+        const double* widths
+        const fsp_variant* fishermen
+        int fisherman_count
+
+    ctypedef struct fsp_result:
+        size_t size
+        fsp_status status
+        bint success
+        double fun
+        int64_t nfev, nit
+        char[FSP_MESSAGE_SIZE] message
+
+    ctypedef struct fsp_problem:
+        size_t size
+        int n
+        const double* lower
+        const double* upper
+        const double* x0
+        const unsigned char* integrality
+        fsp_variant variant
+        uint64_t seed
+        int64_t maxfev, maxiter
+        double maxtime, target
+        int threads
+        int (*callback)(const double* x, const fsp_result* result, void* data) noexcept nogil
+        int (*poll)(void* data) noexcept nogil
+        void* callback_data
+
+    ctypedef struct fsp_search
+
+    const char* fsp_message(int status)
+    fsp_problem fsp_make_problem(int n, const double* lower, const double* upper)
+    fsp_status fsp_minimize(
+        const fsp_problem* problem, fsp_objective objective, void* data, double* x,
+        fsp_result* result)
+    fsp_status fsp_minimize_batch(
+        const fsp_problem* problem, fsp_batch_objective objective, void* data, double* x,
+        fsp_result* result)
+    fsp_status fsp_create(const fsp_problem* problem, fsp_search** search, fsp_result* result)
+    int64_t fsp_ask(fsp_search* search, int64_t room, double* points)
+    fsp_status fsp_tell(fsp_search* search, int64_t count, const double* values)
+    fsp_status fsp_report(const fsp_search* search, double* x, fsp_result* result)
+    void fsp_destroy(fsp_search* search)
