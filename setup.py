@@ -35,7 +35,9 @@ class BuildNative(build_ext):
     def build_extension(self, extension: Extension) -> None:
         if self.compiler.compiler_type == "msvc":
             raise SystemExit("fsp needs GCC or Clang; on Windows, the GCC of MinGW-w64")
-        target = Target(sysconfig.get_platform(), self.compiler.compiler_so, Path(self.build_temp))
+        # For MinGW, setuptools adds a flag that would spoil the static library's link.
+        compiler = [word for word in self.compiler.compiler_so if word != "-shared"]
+        target = Target(sysconfig.get_platform(), compiler, Path(self.build_temp))
         objects = compile_objects(target, count_cores(), with_native=True, force=self.force)
         self.compiler.link_shared_object(
             [str(path) for path in objects.values()],

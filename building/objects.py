@@ -14,8 +14,9 @@ from building.target import Target, extra_flags, run
 from building.translation import translate
 
 NATIVE = "fsp._core.bindings.native"
-# Contraction into fused multiply-adds would give each instruction set its own bits.
-FLAGS = ["-O3", "-ffp-contract=off", "-fno-fast-math", "-fno-math-errno", "-g0", "-DFSP_LINKED"]
+# Contraction into fused multiply-adds would give each instruction set its own bits. It is
+# turned off last, since in Clang the flag before it may turn it on.
+FLAGS = ["-O3", "-fno-fast-math", "-ffp-contract=off", "-fno-math-errno", "-g0", "-DFSP_LINKED"]
 FLAGS += ["-fvisibility=hidden", "-ffunction-sections", "-fdata-sections"]
 FLAGS += ["-fno-lto"]  # the static library must hold machine code, which any linker can read
 # GCC on Windows spills AVX registers as if the stack were aligned for them, which it is not. The

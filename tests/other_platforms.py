@@ -9,6 +9,10 @@ from pathlib import Path
 import native
 import pytest
 
+from building.objects import NATIVE, NO_MODULE, flags_for
+from building.target import Target
+from building.translation import FOLDER
+
 ROOT = native.HERE.parent
 SOURCES = [*sorted(native.HERE.glob("c/linked/*.c")), ROOT / "examples" / "c_program" / "fit.c"]
 
@@ -90,6 +94,15 @@ def test_the_static_library_has_no_python_and_no_short_names(platform):
     assert ("T", "fsp_lib_minimize") in symbols
     assert [name for kind, name in symbols if kind != "U" and "fsp_lib_" not in name] == []
     assert [name for _, name in symbols if "Py" in name] == []
+
+
+def test_the_extension_module_passes_the_compiler(platform):
+    """It cannot be linked or run without that platform's Python. This one's headers stand in."""
+    target = Target("win-amd64" if platform.suffix else "linux-aarch64", [], platform.prefix)
+    flags = flags_for(NATIVE, True, target, [*ROOT.glob("fsp/**/*.h")])
+    flags += ["-include", NO_MODULE, "-fsyntax-only", "-Wall", "-Wextra", "-Werror"]
+    source = FOLDER.joinpath(*NATIVE.split(".")).with_suffix(".c")
+    native.run([f"{platform.triple}-gcc", *flags, source], cwd=ROOT)
 
 
 def test_the_dll_needs_only_what_windows_has(windows):
