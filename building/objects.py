@@ -35,7 +35,7 @@ def count_cores() -> int:
 
 
 def find_sources(pattern: str) -> dict[str, Path]:
-    """By dotted name. Those with hand-written C are in private folders, like all of the core."""
+    """By dotted name. All of the core is in private folders."""
     paths = sorted(Path("fsp").glob(f"_*/**/{pattern}"))
     return {".".join(path.with_suffix("").parts): path for path in paths}
 

@@ -26,7 +26,7 @@ FOLDER = Path(f"build/cython-{zlib.crc32(repr(DIRECTIVES).encode()):08x}")
 
 def translate(sources: dict[str, Path], jobs: int, progress: Progress) -> dict[str, Path]:
     """The C file of each module, by the module's name."""
-    if not FOLDER.exists():
+    if sources and not FOLDER.exists():
         progress.begin()
     modules = cythonize(  # type: ignore[no-untyped-call]
         [Extension(name, [str(path)]) for name, path in sources.items()],

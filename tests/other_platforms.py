@@ -96,11 +96,14 @@ def test_the_static_library_has_no_python_and_no_short_names(platform):
     assert [name for _, name in symbols if "Py" in name] == []
 
 
-def test_the_extension_module_passes_the_compiler(platform):
+def test_the_extension_module_passes_the_compiler(tmp_path, platform):
     """It cannot be linked or run without that platform's Python. This one's headers stand in."""
     target = Target("win-amd64" if platform.suffix else "linux-aarch64", [], platform.prefix)
     flags = flags_for(NATIVE, True, target, [*ROOT.glob("fsp/**/*.h")])
     flags += ["-include", NO_MODULE, "-fsyntax-only", "-Wall", "-Wextra", "-Werror"]
+    if target.is_windows:  # NumPy's headers for Linux ask for this one
+        (tmp_path / "endian.h").write_text("#include <sys/param.h>\n")
+        flags += ["-I", tmp_path]
     source = FOLDER.joinpath(*NATIVE.split(".")).with_suffix(".c")
     native.run([f"{platform.triple}-gcc", *flags, source], cwd=ROOT)
 

@@ -91,7 +91,7 @@ def test_the_library_has_no_python_and_no_short_names(name, table):
 def test_the_shared_library_is_tied_to_no_python_installation():
     entries = native.run(["readelf", "--dynamic", LIB / "libfsp.so"])
     assert "[libfsp.so]" in entries
-    assert not re.search(r"python|RPATH|RUNPATH", entries.partition("\n\n")[0], re.IGNORECASE)
+    assert not re.search(r"python|RPATH|RUNPATH", entries, re.IGNORECASE)
 
 
 @on_linux

@@ -1,0 +1,50 @@
+"""The build compiles what has changed and nothing else. It runs here on a tiny tree of C files."""
+
+from pathlib import Path
+
+import native
+import pytest
+
+from building.objects import compile_objects
+from building.target import Target
+
+CORE = Path("fsp", "_core")
+
+
+@pytest.fixture
+def build(tmp_path, monkeypatch, capfd):
+    """Builds, and returns what that printed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("FSP_CFLAGS", raising=False)
+    CORE.mkdir(parents=True)
+    files = {"a.c": '#include "outer.h"', "b.c": "int b;", "outer.h": '#include "inner.h"'}
+    for name, text in (files | {"inner.h": "int a;"}).items():
+        (CORE / name).write_text(text + "\n")
+
+    def build():
+        compile_objects(Target("linux-other", native.CC, Path("objects")), 1, with_native=False)
+        return capfd.readouterr().err
+
+    assert build() == "Compiling fsp .. done\n"
+    return build
+
+
+def test_a_header_compiles_only_those_that_include_it(build):
+    (CORE / "inner.h").write_text("int changed;\n")
+    assert build() == "Compiling fsp . done\n"
+
+
+def test_changed_flags_compile_everything(build, monkeypatch):
+    monkeypatch.setenv("FSP_CFLAGS", "-g")
+    assert build() == "Compiling fsp .. done\n"
+
+
+def test_a_failed_file_is_tried_again(build):
+    (CORE / "b.c").write_text("#error\n")
+    for _ in range(2):
+        with pytest.raises(SystemExit, match=r"failed at: .*b\.c"):
+            build()
+
+
+def test_with_nothing_to_do_it_prints_nothing(build):
+    assert build() == ""
