@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from fsp._pools.workers import SERIAL
 from fsp._problem.checks import whole_number
 from fsp._problem.keywords import explains_keywords
 from fsp._problem.lookahead import Lookahead
+from fsp._problem.readers import read_pairs
 from fsp._problem.setup import Setup, read_setup
 from fsp._problem.values import as_reals
 from fsp._result import Result
@@ -21,6 +22,7 @@ from fsp._variants import Variant
 
 if TYPE_CHECKING:
     from fsp._checkpoint.state import Checkpoint
+    from fsp._monitors.search_log import SearchLog
 
 
 class Search:
@@ -41,6 +43,7 @@ class Search:
         bounds: Any = None,
         *,
         x0: ArrayLike | Mapping[str, Any] | None = None,
+        jac: Callable[..., Any] | bool | None = None,
         variant: Variant | str = "adaptive",
         maxfev: float | None = None,
         maxiter: float | None = None,
@@ -52,6 +55,7 @@ class Search:
         vectorized: bool = False,
         constraints: Any = (),
         integrality: ArrayLike | None = None,
+        log: str | os.PathLike[str] | None = None,
     ) -> None:
         constraints = _kept(constraints)
         setup = read_setup(
@@ -70,19 +74,29 @@ class Search:
             vectorized=vectorized,
             batch=SERIAL.batch(vectorized),
         )
-        self._open(setup, setup.start(saveable=True), constraints, vectorized)
+        setup.offer(jac)
+        self._open(setup, setup.start(saveable=True), constraints, vectorized, jac)
+        self._open_log(log)
 
-    def _open(self, setup: Setup, run: Run, constraints: Any, vectorized: bool) -> None:
+    def _open(self, setup: Setup, run: Run, constraints: Any, vectorized: bool, jac: Any) -> None:
         self._setup, self._run = setup, run
-        self._for_pickle = {"constraints": constraints, "vectorized": vectorized}
+        self._for_pickle = {"constraints": constraints, "vectorized": vectorized, "jac": jac}
         if setup.variables is not None and setup.names:  # for the options of choices
             self._for_pickle["bounds"] = dict(zip(setup.names, setup.variables.kinds, strict=True))
         self._ahead = Lookahead(run, setup)
         self._asked = 0  # points that await their values
+        self._log: SearchLog | None = None
+        self._log_mark: Any = None  # of the file that it was loaded from
         self._lock = threading.RLock()
         # Threads that hold the asked points, and threads whose points another has answered.
         self._askers: set[threading.Thread] = set()
         self._overtaken: set[threading.Thread] = set()
+
+    def _open_log(self, path: Any, replayed: Any = ()) -> None:
+        if path is not None:
+            from fsp._monitors.search_log import SearchLog
+
+            self._log = SearchLog(path, self._setup, self._run.nfev, self._log_mark, replayed)
 
     @property
     def done(self) -> bool:
@@ -108,6 +122,8 @@ class Search:
             if not count:
                 raise RuntimeError(f"ask() after the search is done. {self.result.message}")
             self._asked = count
+            if self._log is not None:
+                self._log.asked()
             self._askers.add(threading.current_thread())
             self._overtaken.discard(threading.current_thread())
             return self._ahead.points(count)
@@ -126,8 +142,11 @@ class Search:
             raise ValueError(f"params() takes a row of ask(), and {point} cannot be one")
         return setup.params(point) or {}
 
-    def tell(self, values: ArrayLike) -> None:
-        """Takes a value for each point of the last `ask`, in order. NaN marks a failed point."""
+    def tell(self, values: Any) -> None:
+        """Takes a value for each point of the last `ask`, in order. NaN marks a failed point.
+
+        With `jac=True`, it takes a (value, gradient) pair for each.
+        """
         thread = threading.current_thread()
         with self._lock:
             if thread in self._overtaken:
@@ -135,14 +154,26 @@ class Search:
                 raise RuntimeError("tell() for points that another thread has told: ask() again")
             if not self._asked:
                 raise RuntimeError("tell() needs an ask() before it: no points await their values")
+            values = _kept(values)
+            details = self._setup.details
+            if details is not None and details.jac is True:
+                values = read_pairs(values, len(self._setup.lower), details)
             told = _read_values(values, self._asked)
             if self._ahead.find(self._asked) < self._asked:
                 raise RuntimeError("the constraints now refuse points that were asked: ask() again")
             if len(self._askers) > 1:
                 self._overtaken |= self._askers - {thread}
             self._askers.clear()
+            if details is not None and details.jac is not None:  # if it raises, nothing is booked
+                paired = values if details.jac is True else told
+                details.deliver_rows(self._run, self._ahead.points(len(told)), paired)
             self._asked = 0
+            if self._log is None:
+                self._ahead.book(told)
+                return
+            points, margins = self._ahead.points(len(told)), self._ahead.margins(len(told))
             self._ahead.book(told)
+            self._log.told(points, told, values, margins)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a checkpoint, atomically. It may come between `ask` and `tell`."""
@@ -157,29 +188,37 @@ class Search:
         path: str | os.PathLike[str],
         *,
         bounds: Any = None,
+        jac: Callable[..., Any] | bool | None = None,
         constraints: Any = (),
         vectorized: bool = False,
+        log: str | os.PathLike[str] | None = None,
     ) -> "Search":
         """Goes on from a file that `save` or `minimize(checkpoint=...)` wrote.
 
-        A file holds no code, so a search that had constraints needs them again. It needs its
-        `bounds` again only if a `Choice` has options that are not plain data. A file that is
+        A file holds no code, so a search that had constraints or a `jac` needs them again. It needs
+        its `bounds` again only if a `Choice` has options that are not plain data. A file that is
         damaged, or from a newer release, raises ValueError.
         """
         from fsp._checkpoint import files, state
 
         search = cls.__new__(cls)
         file = state.Checkpoint(files.resolve(path))
-        search._restore(file, bounds, _kept(constraints), vectorized)
+        search._restore(file, bounds, _kept(constraints), vectorized, jac)
+        search._open_log(log, file.journal.records)
         return search
 
     def _encode(self) -> bytes:
         from fsp._checkpoint.state import State, encode
 
         with self._lock:
-            return encode(State(self._setup, self._run, self._asked))
+            mark = self._log_mark if self._log is None else self._log.mark()
+            return encode(State(self._setup, self._run, self._asked, log=mark))
 
-    def _restore(self, file: "Checkpoint", bounds: Any, constraints: Any, vectorized: bool) -> None:
+    def _restore(
+        self, file: "Checkpoint", bounds: Any, constraints: Any, vectorized: bool, jac: Any
+    ) -> None:
+        from fsp._checkpoint.details import compare_details, join_details
+
         if file.setup.variables is not None:
             from fsp._problem.descriptions import with_options
 
@@ -188,9 +227,14 @@ class Search:
             except ValueError as error:
                 raise file.refusal(error) from None
         file.setup.constrain(constraints, vectorized)
+        saved = file.setup.details
+        file.setup.offer(jac)
+        if difference := compare_details(saved, file.setup.details):
+            raise file.refusal(difference)
+        file.setup.details = join_details(saved, file.setup.details)
         state = file.restore()
-        self._open(state.setup, state.run, constraints, vectorized)
-        self._asked = state.asked
+        self._open(state.setup, state.run, constraints, vectorized, jac)
+        self._asked, self._log_mark = state.asked, state.log
 
     def __getstate__(self) -> dict[str, Any]:
         return {"checkpoint": self._encode(), **self._for_pickle}
@@ -199,7 +243,9 @@ class Search:
         from fsp._checkpoint.state import Checkpoint
 
         file = Checkpoint(state["checkpoint"])
-        self._restore(file, state.get("bounds"), state["constraints"], state["vectorized"])
+        self._restore(
+            file, state.get("bounds"), state["constraints"], state["vectorized"], state.get("jac")
+        )
 
     def __repr__(self) -> str:
         result = self.result

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from drivers import DRIVERS, Recorder, these_drivers
-from searches import BOX, CONSTRAINED, assert_same, bumpy, on_the_line, small
+from searches import BOX, CONSTRAINED, advance, assert_same, bumpy, on_the_line, small
 from simulators import crashes_on_the_left
 from test_checkpoint import failing_after, never_called
 from test_checkpoint_journal import OPTIONS, journal_of, killed_after, path  # noqa: F401
@@ -272,3 +272,16 @@ def test_told_values_are_logged_once_though_a_search_is_loaded_from_before_them(
     assert len({(row["x0"], row["x1"], row["x2"]) for row in rows}) == 12
     assert {row["violation"] for row in rows} == {"0.5"}
     assert "crash" in {row["outcome"] for row in rows}
+
+
+def test_a_search_and_minimize_go_on_with_each_others_log(paths, log):
+    options, constraints = OPTIONS | CONSTRAINED, CONSTRAINED["constraints"]
+    search = advance(fsp.Search(BOX, log=log, **options), 10)
+    search.save(paths["checkpoint"])
+    advance(search, 5)
+    search = fsp.Search.load(paths["checkpoint"], constraints=constraints, log=log)
+    advance(search, 12).save(paths["checkpoint"])
+    fsp.minimize(bumpy, BOX, **options, **paths)
+    assert_holds(log, calls_of(**options))
+    for row in read(log):
+        assert float(row["violation"]) == abs(on_the_line([row["x0"], row["x1"]]))

@@ -77,5 +77,7 @@ def replay(backlog: Backlog, setup: Setup, run: Run) -> None:
             values.append(value)
         if not values:
             break
-        ahead.book(values)
+        if setup.details is not None:
+            setup.details.deliver_rows(run, ahead.points(len(values)), values)
+        ahead.book(np.array(values))
     backlog.take_back(run.nfev)

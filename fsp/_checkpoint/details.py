@@ -16,7 +16,7 @@ def export_details(details: Details | None) -> Arrays:
     if details is None:
         return {}
     counts = [details.flags, details.residual_count, details.njev, details.jac is True]
-    arrays = {"details": np.array(counts, np.int64)}
+    arrays: Arrays = {"details": np.array(counts, np.int64)}
     if details.loss is not None:
         arrays["details.loss"] = details.loss.fingerprint()
     if details.best is not None:

@@ -42,7 +42,7 @@ def as_text(about: dict[str, Any], result: Result) -> str:
         formatter={"float_kind": lambda value: repr(float(value))},
     )
     count = len(result.x)
-    account = describe_account(result.account)
+    account = describe_account(result.account, list(result.params) if result.params else None)
     stderr, draws = result.fun_stderr, result.account["draws"]
     rows = {
         "objective": f"{about['objective']}, {count} variable{'s' * (count > 1)}",

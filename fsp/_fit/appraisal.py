@@ -138,7 +138,7 @@ class Appraisal:
         is_active[count:] = True
         held = (slopes[:count][is_active[:count]] != 0).any(axis=0)
         result.account["constrained"] = np.array(free, int)[held].tolist()
-        return np.nan_to_num(slopes[is_active], posinf=0, neginf=0)
+        return np.asarray(np.nan_to_num(slopes[is_active], posinf=0, neginf=0))
 
     def _add_covariance(self, result: Result, jacobian: Jacobian) -> None:
         assert self._residuals is not None

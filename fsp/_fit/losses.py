@@ -54,7 +54,7 @@ class Loss:
         """Residuals whose squares are the losses, so that the core needs to know of none."""
         with np.errstate(all="ignore"):
             softened = np.copysign(self.scale * np.sqrt(self._terms(residuals)[0]), residuals)
-        return np.where(np.isinf(residuals), residuals, softened)
+        return np.asarray(np.where(np.isinf(residuals), residuals, softened))
 
     def fingerprint(self) -> Floats:
         """Tells losses apart in a checkpoint, which cannot hold a function."""

@@ -115,10 +115,7 @@ class Recorder:
 
     def _recall(self, serial: int, point: bytes) -> float | None:
         with self._turn:
-            return self._backlog.recall(serial, point)
-
-    def _recall(self, serial: int, point: bytes) -> float | None:
-        value, details = self._backlog.recall(serial, point), self.setup.details
+            value, details = self._backlog.recall(serial, point), self.setup.details
         if value is not None and details is not None:
             details.deliver(self.run, np.frombuffer(point), value)
         return value

@@ -39,11 +39,11 @@ class Lookahead:
             return self._rows[:count].copy()
         return self._rows[self._admitted[:count]]
 
-    def book(self, told: Floats | list[float]) -> None:
-        """Takes the values of the first points, which may be Evaluations."""
-        details, values = self._setup.details, np.asarray(told, np.float64)
-        if details is not None and details.concerns_objective:
-            details.deliver_rows(self._run, self.points(len(told)), told)
+    def margins(self, count: int) -> Floats | None:
+        return None if self._constraints is None else self._margins[self._admitted[:count]]
+
+    def book(self, values: Floats) -> None:
+        """Takes the values of the first points."""
         if self._constraints is not None:
             places = self._admitted[: len(values)]
             spread = np.full(places[-1] + 1, np.inf)

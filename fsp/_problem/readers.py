@@ -84,3 +84,9 @@ class ResidualReader(Reader):
 
 def make_reader(fun: Callable[..., Any], vectorized: bool, details: Details) -> Reader:
     return (ResidualReader if details.fits else Reader)(fun, vectorized, details)
+
+
+def read_pairs(pairs: Any, n: int, details: Details) -> list[Evaluation]:
+    """What `Search.tell` gets under jac=True."""
+    reader = Reader(_split, False, details)
+    return [reader._read(*_split(pair), n) for pair in pairs]

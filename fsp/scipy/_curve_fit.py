@@ -92,7 +92,8 @@ class _Capped(Setup):
 
     def start(self, *, saveable: bool = False) -> Run:
         maxfev = self.limits[0]
-        run = Setup.start(replace(self, limits=(NO_LIMIT, *self.limits[1:]), budget=maxfev))
+        unlimited = replace(self, limits=(NO_LIMIT, *self.limits[1:]), budget=maxfev)
+        run = Setup.start(unlimited, saveable=True)  # only such a ledger can be renewed
         renew_ledger(run, maxfev)
         return run
 
@@ -129,8 +130,9 @@ class _Fitter:
     def _search_globally(self, most: float) -> Result:
         objective = Objective(self._curve.guarded, (), False, self._workers)
         setup = self._setup(self._start, most, variant="adaptive", batch=objective.batch)
-        capped = _Capped(**{field.name: getattr(setup, field.name) for field in fields(setup)})
-        return self._run(capped, objective)
+        if most < math.inf:
+            setup = _Capped(**{field.name: getattr(setup, field.name) for field in fields(setup)})
+        return self._run(setup, objective)
 
     def search(self) -> Result:
         least = _PROBES * len(self._start)

@@ -58,6 +58,7 @@ cdef struct Domain:
     uint64_t seed
     int64_t budget  # evaluations to expect, or MOST_COUNT
     bint limited  # the user has said how long to search, by maxfev, maxtime or patience
+    bint is_shared  # with other strategies, each of which takes its own memory
     bint noisy  # the user has said that the objective is random
     int64_t details  # those that the caller can give
     int64_t residual_count  # 0 until the first are known

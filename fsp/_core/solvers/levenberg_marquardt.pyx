@@ -362,7 +362,7 @@ cdef void update_jacobian(LevenbergMarquardt* self, const SolverContext* context
     cdef double length = metric_length(&self.model, self.spare)
     for d in range(context.n):
         context.kernel.add_scaled(
-            column(self, d), column(self, d), context.tuning.broyden_share * self.spare[d]
+            column(self, d), column(self, d), self.spare[d]
             * (metric[d] / length) * (metric[d] / length), error, self.height)
         if is_linear(self, context, d):
             context.kernel.add_scaled(
@@ -423,14 +423,13 @@ cdef bint judge_trial(LevenbergMarquardt* self, SolverContext* context) noexcept
     cdef double ratio = (self.cost - context.costs[0]) / self.gain if has_value else -1
     if self.starting:
         return has_value and move_to_trial(self, context, False)
-    if (has_value and ratio < t.corrected_ratio and self.corrections < t.fitting_corrections
+    if (has_value and ratio < 0 and self.corrections < t.fitting_corrections
             and correct_trial(self, context)):
         return True
     if ratio > t.good_fit_ratio:
         self.radius = clip(t.fit_growth * self.length, self.radius, t.most_fit_radius * SIDE)
-    elif not ratio > t.poor_fit_ratio:
-        self.radius = self.length * t.fit_shrink if self.staleness == 0 else (
-            self.radius * t.stale_shrink)
+    elif not ratio > t.poor_fit_ratio and self.staleness == 0:  # else the Jacobian may be to blame
+        self.radius = self.length * t.fit_shrink
     if ratio > 0:
         return move_to_trial(self, context, ratio > t.reuse_ratio
                              and self.staleness < t.most_staleness * context.n)

@@ -60,7 +60,7 @@ cdef void start_runaway(Solver* base, SolverContext* context, const Start* start
 
 cdef bint step_runaway(Solver* base, SolverContext* context) noexcept nogil:
     cdef Runaway* self = <Runaway*>base
-    cdef double cost = context.costs[0], noise = 3 * resolution(context.shared, self.cost)
+    cdef double cost = context.last_rank, noise = 3 * resolution(context.shared, self.cost)
     if self.factor < 1:
         context.shared.runaway = FALLS if cost > self.cost + noise else LEVELS_OFF
         return False

@@ -195,8 +195,9 @@ cdef void begin_hop(Portfolio* self, Slot* slot) noexcept nogil:
         if start_neighbour(slot.solvers[SAMPLER], context, self.scheduler.neighbours_left):
             return
     # Choosing among several would shun the far side of a constraint, once some point meets them.
-    if not slot.has_sqp or self.shared.best_rank > WORST_FEASIBLE:
-        size += <int64_t>((t.fit_hops_per_variable if slot.fits_residuals else t.hops_per_variable)
+    # In a fit, it would favour the hops that switch a term off.
+    if not slot.fits_residuals and (not slot.has_sqp or self.shared.best_rank > WORST_FEASIBLE):
+        size += <int64_t>(t.hops_per_variable
                           * min(context.n, t.most_sample_variables) * uniform(&context.stream))
     start_hops(slot.solvers[SAMPLER], context, size)
 

@@ -28,7 +28,8 @@ cdef int64_t cache_room(const Round* self, int64_t width) noexcept nogil:
     cdef const Domain* domain = self.shared.domain
     cdef double expected = min(self.combinations, domain.budget * (1.0 if width == 1 else 4.0))
     cdef double most = GRID_CACHE_NUMBERS if self.combinations < INFINITY else CACHE_NUMBERS
-    if self.shared.continuous_count == domain.n and expected * (width + 1) > most:
+    if self.shared.continuous_count == domain.n and (
+            domain.is_shared or expected * (width + 1) > most):
         most = LONG_RUN_NUMBERS
     return 2 * self.room + <int64_t>min(expected, most / (width + 1))
 

@@ -54,8 +54,9 @@ cdef double weight(const Scheduler* self, int64_t kind) noexcept nogil:
         prior *= terms.without_funnel
     if shared.separable and self.counts[kind] < shared.tuning.separable_turns:
         prior *= terms.separable
-    if self.informed:
-        prior *= terms.informed
+    if self.informed:  # a sound fit that has been found again has no term for a hop to mend
+        prior *= min(terms.informed, shared.tuning.informed_factor) if self.confirmations else (
+            terms.informed)
     if shared.noise.random:
         prior *= terms.noisy
     return prior + self.credits[kind]
@@ -190,7 +191,7 @@ cdef bint has_stopped_paying(const Scheduler* self, bint episode_ended) noexcept
     cdef bint one_basin = not self.rugged and self.counts[MULTISTART] >= tuning.witnesses
     cdef double patience = tuning.patience_in_one_basin if one_basin else tuning.patience
     if self.informed and self.shared.domain.details & RESIDUALS:
-        patience = (tuning.patience_in_one_basin if self.confirmations >= tuning.fit_witnesses
+        patience = (tuning.confirmed_patience if self.confirmations >= tuning.fit_witnesses
                     else tuning.fit_patience)
     cdef double limit = min(tuning.lateness * self.last_gain + size * patience,
                             size * tuning.most_patience)

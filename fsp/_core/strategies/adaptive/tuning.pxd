@@ -70,14 +70,14 @@ cdef struct Tuning:
     double trust_signal, signal_rate, drowning_growth, step_allowance, exploring_allowance
     double noise_allowance, luck
     double informed_factor, informed_hop_factor, informed_sample_per_variable, informed_trust_share
-    double wolfe_share, check_step, check_share, same_fit, fit_witnesses, least_fit_pivot
-    double most_correlation, fit_patience
+    double wolfe_share, check_step, check_share, same_fit, fit_witnesses, confirmed_patience
+    double least_fit_pivot, most_correlation, fit_patience
     double fit_radius, least_fit_radius, most_fit_radius, good_fit_ratio, poor_fit_ratio
-    double fit_growth, fit_shrink, stale_shrink, metric_power, linear_metric, linearity_step
-    double linearity_error, idle_share, idle_redrawn, fit_hops_per_variable, broyden_share
-    double reuse_ratio, most_staleness, corrected_ratio, fitting_corrections, longest_correction
-    double correction_gain, bound_share, landing_gap, most_residual_error, probe_quanta
-    double projecting_share, shortest_fit, fitting_share, longest_fit, resuming_share, fitting_hope
+    double fit_growth, fit_shrink, metric_power, linear_metric, linearity_step, linearity_error
+    double idle_share, idle_redrawn, reuse_ratio, most_staleness, fitting_corrections
+    double longest_correction, correction_gain, bound_share, landing_gap, most_residual_error
+    double probe_quanta, projecting_share, shortest_fit, fitting_share, longest_fit, resuming_share
+    double fitting_hope
     double warp_depth, warp_rate, deep_warp_depth, deep_warp_rate, scanned_reach, opening_decades
     double least_decades, most_decades, most_flips, best_centre_share, runaway_ratio, first_leap
     double leaping_share

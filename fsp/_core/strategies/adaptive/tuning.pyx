@@ -338,6 +338,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.check_share = 1e-3  # of the slopes, by which a gradient may err: single precision passes
     t.same_fit = 1e-7  # of the value: descents that end this close have found the same fit
     t.fit_witnesses = 8  # fresh descents that must find the best fit again, for a short patience
+    t.confirmed_patience = 100  # in place of `patience` with them, since they took their time
     t.least_fit_pivot = 1e-6  # of a column's length; differences cannot tell less from nothing
     t.most_correlation = 0.3  # of neighbouring residuals, beyond what chance gives
     t.fit_patience = 3000  # in place of `patience` without them
@@ -350,18 +351,14 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.poor_fit_ratio = 0.2  # below it, the region shrinks
     t.fit_growth = 2.5  # on a good step's length
     t.fit_shrink = 0.4  # on a poor step's length
-    t.stale_shrink = 1  # on the radius, where an old Jacobian may be to blame
     t.metric_power = 0.5  # of the columns' norms
     t.linear_metric = 0.05  # on that, for a linear variable; 1 would not look for any
     t.linearity_step = 0.1  # in scaled units, far enough for any bend to show
     t.linearity_error = 1e-4  # of the change: more than the error of differences
     t.idle_share = 0.1  # of the residuals' length: a shorter column does next to nothing
     t.idle_redrawn = 0.8  # the chance that a hop redraws such a variable
-    t.fit_hops_per_variable = 0  # choosing among hops would favour those that switch a term off
-    t.broyden_share = 1  # of the update
     t.reuse_ratio = 0.4  # after a better step, the Jacobian is only updated
     t.most_staleness = 1  # such steps for each variable, by when a new one costs little beside them
-    t.corrected_ratio = 0  # a worse trial is corrected
     t.fitting_corrections = 3  # of one step, at the most
     t.longest_correction = 0.7  # of the step; beyond it, the expansion does not hold
     t.correction_gain = 0.3  # that a correction must promise

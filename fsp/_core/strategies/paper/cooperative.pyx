@@ -216,7 +216,7 @@ cdef void assign_subregion(
     find_subregion(whole, index, self.count, lower, upper)
     own[0] = whole[0]
     own.lower, own.upper, own.starts, own.start_count = lower, upper, starts, 0
-    own.least, own.most, own.details = lower, upper, 0
+    own.least, own.most, own.details, own.is_shared = lower, upper, 0, True
     own.seed = derive(whole.seed, index)
     if whole.budget < MOST_COUNT:
         own.budget = whole.budget // self.count + 1
