@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
+# Hundreds of tests start Python, and each would compile NumPy and SciPy again.
+unexport PYTHONDONTWRITEBYTECODE
 ARGS ?=
 PREFIX ?= /usr/local
 PYTEST := -m pytest -q -p no:benchmark -n logical --maxprocesses 8 --dist worksteal

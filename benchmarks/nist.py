@@ -1,7 +1,8 @@
 """Scores solvers on NIST's nonlinear regression sets, given the folder that holds the .dat files.
 
 The score is the share of runs that reach the certified residual sum of squares to four digits.
-Each parameter's range runs from 0 to ten times its larger starting value.
+Each parameter's range runs from 0 to ten times its larger starting value. For `least_squares` and
+`curve_fit`, see benchmarks.fits.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Runs the installed SciPy's tests of differential_evolution and dual_annealing against ours.
+"""Runs the installed SciPy's tests of differential_evolution, dual_annealing and curve_fit on ours.
 
     python -m benchmarks.scipy_suite [pytest's options]
 
@@ -11,6 +11,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from importlib.util import find_spec
 from typing import Any, NoReturn
 
@@ -18,7 +19,7 @@ import pytest
 
 import fsp.scipy
 
-MODULES = ("test__differential_evolution", "test__dual_annealing")
+MODULES = ("test__differential_evolution", "test__dual_annealing", "test_minpack")
 PASSED, INTERNAL, UNEXPLAINED = "passed", "tests SciPy's internal classes", "FAILED"
 DIFFERENCES = {
     "expects a warning from trust-constr's polish": (
@@ -29,6 +30,7 @@ DIFFERENCES = {
         "test_invalid_functional",
         "test_vectorized",
     ),
+    "expects, to seven digits, the covariance where MINPACK's tolerance stops": ("test_gh4555b",),
     "expects a search that is still short of the minimum": (
         "test_intermediate_result",
         "test_integrality",  # or the second of two runs is the worse one by a rounding error
@@ -81,6 +83,7 @@ class Redirection:
         self.used = False
 
     def watched(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(function)
         def call(*args: Any, **settings: Any) -> Any:
             self.used = True
             return function(*args, **settings)
@@ -93,6 +96,7 @@ class Redirection:
             module.differential_evolution = evolution
             module.DifferentialEvolutionSolver = solver_class(evolution)
             module.dual_annealing = self.watched(fsp.scipy.dual_annealing)
+            module.curve_fit = self.watched(fsp.scipy.curve_fit)
 
     def pytest_runtest_setup(self) -> None:
         self.used = False
@@ -107,6 +111,7 @@ class Redirection:
         else:
             kind = PASSED if report.passed and self.used else INTERNAL
         function = "dual_annealing" if "annealing" in report.nodeid else "differential_evolution"
+        function = "curve_fit" if "TestCurveFit" in report.nodeid else function
         self.outcomes[function, kind].append(name)
 
 
@@ -115,6 +120,7 @@ def main() -> int:
     specs = [find_spec(f"scipy.optimize.tests.{module}") for module in MODULES]
     paths = [spec.origin for spec in specs if spec is not None and spec.origin is not None]
     redirection = Redirection()
+    paths[-1] += "::TestCurveFit"
     with tempfile.NamedTemporaryFile(suffix=".ini") as no_settings:
         options = ["-q", "--tb=no", "-c", no_settings.name, "-p", "no:cacheprovider"]
         status = pytest.main([*options, *paths, *sys.argv[1:]], [redirection])

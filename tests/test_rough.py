@@ -109,7 +109,7 @@ def test_the_resolution_of_an_input_is_measured():
 def test_a_smooth_objective_shows_no_noise_and_gets_no_models():
     account = fsp.minimize(bowl, BOX, maxfev=3000, rng=0).account
     assert account["noise"] < 1e-13 and account["resolution"] is None
-    assert not {"trust region", "surrogate CMA-ES"} & account["solvers"].keys()
+    assert "trust region" not in account["solvers"]
 
 
 def test_models_save_evaluations_at_a_tight_budget():

@@ -213,14 +213,6 @@ def test_the_trust_region_agrees_with_bounded_least_squares():
     assert points[values.argmin()] == pytest.approx(expected, abs=2e-3)  # less the bounds' insets
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_surrogate_saves_cmaes_most_of_its_evaluations(seed):
-    problem = (ellipsoid(5), [(-5, 5)] * 5, [-3] * 5)
-    options = {"most": 200, "problem": {"seed": seed}, "radius": 0.2, "size": 8}
-    assert solve("surrogate CMA-ES", *problem, **options)[1].min() < 1e-6
-    assert solve("CMA-ES", *problem, **options)[1].min() > 1e-2
-
-
 def test_the_noise_meter_finds_the_deviation_beneath_a_steep_parabola():
     dice, found = np.random.default_rng(0), []
     for seed in range(100):

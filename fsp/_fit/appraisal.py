@@ -106,6 +106,8 @@ class Appraisal:
                 run.book(x, value, margins)
         if self._evaluated:
             result = setup.result(run, run.status or result.status)
+        if details.jac is not None:
+            result.njev = details.njev
         n, shown = len(result.x), self._residuals
         if details.best is not None and np.array_equal(details.best[0], result.x):
             shown = details.residuals_of(details.best[1], n)

@@ -10,6 +10,9 @@ from fsp._types import Floats
 
 _ROUNDING = 2e-16
 _MOST_GROWTH = 1e6  # of a step that changed nothing
+_MOST_RETAKES = 3
+_GOOD_ENOUGH = 1e-7  # of a column
+_MOST_BEND = 1e-4  # to assume of a one-sided difference
 _MOST_STEP = 0.05  # of a variable's size
 
 # Gives the residuals at each row, or None where there are none.
@@ -23,8 +26,9 @@ class Jacobian(NamedTuple):
 
 def reserve_probes(maxfev: int, free: int) -> int:
     """The evaluations to keep back: fewer than a tenth, but one side's if at all possible."""
-    sides = 4 if maxfev >= 200 * free else 2 if maxfev >= 60 * free else maxfev >= 4 * free + 4
-    return sides * free
+    if maxfev >= 200 * free:
+        return 4 * free + 4 * (free > 0)
+    return free * (2 if maxfev >= 60 * free else maxfev >= 4 * free + 4)
 
 
 def term_size(x: Floats, residuals: Floats, lengths: Floats) -> float:
@@ -41,7 +45,8 @@ class Differences:
         self._evaluate, self._x, self._residuals = evaluate, x, residuals
         self._lower, self._upper = box
         self._columns = np.full((len(residuals), len(x)), np.nan, order="F")
-        self._steps = np.full(len(x), np.nan)  # that the columns were taken with
+        self._moves = np.full(len(x), np.nan)  # the steps that the columns were taken with
+        self._bends = np.zeros(len(x))  # their errors from curvature
         self._budget = 0
 
     def _probe(self, steps: dict[int, float]) -> dict[int, tuple[float, Floats]]:
@@ -60,56 +65,51 @@ class Differences:
         }
 
     def _take(self, steps: dict[int, float]) -> None:
-        """Towards the side that has more room."""
+        """First towards the side that has more room, or else the one that has values."""
         x, lower, upper = self._x, self._lower, self._upper
-        turned = {
-            i: h if upper[i] - x[i] >= min(h, x[i] - lower[i]) else -h for i, h in steps.items()
-        }
-        for i, (step, quotient) in self._probe(turned).items():
-            self._steps[i], self._columns[:, i] = step, quotient
+        steps = {i: h if upper[i] - x[i] >= min(h, x[i] - lower[i]) else -h for i, h in steps.items()}
+        firsts = self._probe(steps)
+        failed = {i: -h for i, h in steps.items() if i not in firsts}
+        firsts |= self._probe(failed)
+        seconds = self._probe(
+            {
+                i: -a if i not in failed and lower[i] <= x[i] - a <= upper[i] else a / 2
+                for i, (a, _) in firsts.items()
+            }
+        )
+        for i, (a, first) in firsts.items():
+            self._moves[i], self._columns[:, i] = abs(a), first
+            self._bends[i] = min(abs(a / x[i]), _MOST_BEND)
+            if i in seconds:
+                b, second = seconds[i]
+                self._columns[:, i] = (b * first - a * second) / (b - a)  # a parabola's slope
+                spread = np.linalg.norm(first - second) / np.linalg.norm(first + second)
+                self._bends[i] = 0 if math.isnan(spread) else min(spread, 1) ** 2
 
-    def _lengths(self) -> Floats:
-        return np.array([np.linalg.norm(column) for column in self._columns.T])
+    def _blur(self, noise: float, quanta: Floats) -> Floats:
+        """Each column's error from rounding and noise."""
+        lengths = np.array([np.linalg.norm(column) for column in self._columns.T])
+        error = _ROUNDING * term_size(self._x, self._residuals, lengths) + noise
+        return (error / lengths + 0.1 * quanta) / self._moves
 
     def take(self, free: list[int], budget: int, noise: float, quanta: Floats) -> Jacobian:
         """`noise` is the length of the residuals' error, and `quanta` the inputs' resolution."""
         x, self._budget = self._x, budget
-        power = 1 / 3 if budget >= 2 * len(free) else 1 / 2
         side = np.minimum(self._upper - self._lower, np.maximum(np.abs(x), 1))
-        sizes = np.where(x == 0, 1e-3 * side, np.abs(x))
-        share = (_ROUNDING + noise / (np.linalg.norm(self._residuals) or 1)) ** power
-        steps = {i: max(min(share, _MOST_STEP) * sizes[i], 10 * quanta[i]) for i in free}
-        self._take(steps)
-        for _ in range(2):  # a variable near zero says nothing of its own scale
-            lengths = self._lengths()
-            size = term_size(x, self._residuals, lengths)
-            wanted = size * (_ROUNDING + noise / (size or 1)) ** power
-            longer = {
-                i: min(steps[i] * _MOST_GROWTH, wanted / lengths[i], _MOST_STEP * side[i])
-                for i in free
-                if not lengths[i] * steps[i] > 0.01 * wanted
-            }
-            longer = {i: h for i, h in longer.items() if h > 3 * steps[i]}
-            longer = dict(list(longer.items())[: max(self._budget - len(free), 0)])
-            self._take(longer)
-            steps |= longer
-        return self._finish(free, steps, noise, quanta, sizes)
-
-    def _finish(
-        self, free: list[int], steps: dict[int, float], noise: float, quanta: Floats, sizes: Floats
-    ) -> Jacobian:
-        x, bends = self._x, np.abs(self._steps) / np.maximum(sizes, np.abs(self._steps) * 1e4)
-        other = {i: -(steps[i] if math.isnan(self._steps[i]) else self._steps[i]) for i in free}
-        for i, h in other.items():
-            if not self._lower[i] <= x[i] + h <= self._upper[i]:
-                other[i] = -h / 2
-        for i, (b, second) in self._probe(other).items():
-            a, first = self._steps[i], self._columns[:, i]
-            if math.isnan(a):
-                self._steps[i], self._columns[:, i], bends[i] = b, second, abs(b) / sizes[i]
-            else:  # the slope of the parabola through the three points
-                bends[i] = (np.linalg.norm(first - second) / np.linalg.norm(first + second)) ** 2
-                self._columns[:, i] = (b * first - a * second) / (b - a)
-        lengths, moves = self._lengths(), np.abs(self._steps)
-        error = _ROUNDING * term_size(x, self._residuals, lengths) + noise
-        return Jacobian(self._columns, error / (lengths * moves) + bends + 0.1 * quanta / moves)
+        share = _ROUNDING + noise / (np.linalg.norm(self._residuals) or 1)
+        share = min(share ** (1 / 3 if budget >= 2 * len(free) else 1 / 2), _MOST_STEP)
+        steps = np.maximum(share * np.where(x == 0, 1e-3 * side, np.abs(x)), 10 * quanta)
+        self._take({i: steps[i] for i in free})
+        # A variable near zero, or far from it like a time stamp, says nothing of its own scale.
+        for _ in range(_MOST_RETAKES):
+            blur, bends = self._blur(noise, quanta), self._bends
+            factors = np.cbrt(blur / np.maximum(bends, 1e-12))
+            factors[(bends > 0.01) & (blur < 0.01 * bends)] **= 1.5  # the step has leapt a feature
+            factors[blur > 1] = _MOST_GROWTH
+            steps = np.minimum(self._moves * factors, _MOST_STEP * side)
+            is_off = (blur + bends > _GOOD_ENOUGH) & (np.abs(np.log(steps / self._moves)) > 1)
+            worst = [i for i in np.argsort(-(blur + bends)).tolist() if is_off[i]]
+            if not worst:
+                break
+            self._take({i: steps[i] for i in worst[: self._budget // 2]})
+        return Jacobian(self._columns, self._blur(noise, quanta) + self._bends)

@@ -65,7 +65,7 @@ class Loss:
         with np.errstate(all="ignore"):
             rho, first, _ = self._terms(residuals)
             ratio = np.abs(residuals) / (self.scale * np.sqrt(rho))
-            return np.where(rho > 0, first * ratio, np.sqrt(first))
+            return np.asarray(np.where(rho > 0, first * ratio, np.sqrt(first)))
 
     def variance(self, residuals: Floats, fitted: int) -> float:
         """What stands for the residuals' variance in the covariance (Huber, 1981, section 7.6)."""

@@ -110,6 +110,10 @@ class Curve:
             return np.asarray(solve_triangular(self._factor, rows, lower=True, check_finite=False))
         return rows if self._weights is None else (rows.T * self._weights).T
 
+    def measure_data(self) -> float:
+        """Their weighted length, of which the residuals carry the rounding."""
+        return float(np.linalg.norm(self._weigh(self.y.ravel())))
+
     def residuals(self, p: Floats) -> Floats:
         return self._weigh(as_reals(self._f(self.x, *p) - self.y, "the model"))
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
 from fsp._core.bindings.native import NO_LIMIT, Run, renew_ledger
+from fsp._fit.covariance import find_spread
 from fsp._fit.fitting import fit
 from fsp._fit.losses import read_loss
 from fsp._fit.quiet import quietly
@@ -23,6 +24,7 @@ from fsp._types import Floats
 from fsp.scipy._conventions import choose_seed
 from fsp.scipy._curve import Curve, read_start
 from fsp.scipy._equals import Equals
+from fsp.scipy._guesses import draw_guesses
 
 _SEED = 0  # SciPy's fit is repeatable, and leaves NumPy's generator alone
 _OURS = {"maxfev", "max_nfev", "loss", "f_scale", "rng", "seed", "workers"}
@@ -30,6 +32,7 @@ _WITHOUT_EFFECT = {
     *("ftol", "xtol", "gtol", "epsfcn", "factor", "diag", "col_deriv", "x_scale", "diff_step"),
     *("tr_solver", "tr_options", "jac_sparsity", "verbose", "callback"),
 }
+_COLUMN_ERROR = 1e-9  # of central differences
 _PROBES = 5  # for each parameter: a descent's first step, and the Jacobian at its end
 
 
@@ -84,7 +87,7 @@ def curve_fit(
     with quietly():
         result = _Fitter(curve, start, box, absolute_sigma, kwargs).search()
     curve.residuals(result.x)  # the model's warnings at the answer are the user's to see
-    return _translated(result, full_output)
+    return _translated(result, absolute_sigma, full_output)
 
 
 class _Capped(Setup):
@@ -130,6 +133,7 @@ class _Fitter:
     def _search_globally(self, most: float) -> Result:
         objective = Objective(self._curve.guarded, (), False, self._workers)
         setup = self._setup(self._start, most, variant="adaptive", batch=objective.batch)
+        setup.starts = draw_guesses(self._curve, self._start, self._box, self._seed)
         if most < math.inf:
             setup = _Capped(**{field.name: getattr(setup, field.name) for field in fields(setup)})
         return self._run(setup, objective)
@@ -152,15 +156,17 @@ class _Fitter:
         return polished if equals.is_as_good(polished.fun) else found
 
 
-def _translated(result: Result, full_output: bool) -> Any:
+def _translated(result: Result, absolute: bool, full_output: bool) -> Any:
     if result.status == Status.NO_FINITE_VALUE:
         raise RuntimeError("Optimal parameters not found: the residuals were nowhere finite.")
     if result.status != Status.CONVERGED and result.account["dof"] is None:
         raise RuntimeError("Optimal parameters not found: the number of calls has reached maxfev.")
-    cov = np.where(np.isnan(result.cov), np.inf, result.cov)
+    cov = _covariance(result, absolute)
     if np.isinf(cov).any():
+        lost = result.account["undetermined"]
+        reason = f": the data do not determine those at {lost}" if lost else ""
         warnings.warn(
-            f"Covariance of the parameters could not be estimated{_reason(result)}",
+            f"Covariance of the parameters could not be estimated{reason}",
             OptimizeWarning,
             stacklevel=3,
         )
@@ -169,12 +175,17 @@ def _translated(result: Result, full_output: bool) -> Any:
     return result.x, cov, _describe(result), result.message, 1
 
 
-def _reason(result: Result) -> str:
-    account = result.account
-    if on_bounds := sorted(account["on_lower"] + account["on_upper"]):
-        return f": those at {on_bounds} are on their bounds"
-    lost = account["undetermined"]
-    return f": the data do not determine those at {lost}" if lost else ""
+def _covariance(result: Result, absolute: bool) -> Floats:
+    """As in SciPy, it ignores the bounds, and is all inf if any of it is unknown."""
+    cov, (m, n), account = result.cov, result.jac.shape, result.account
+    if account["dof"] is not None and (account["on_lower"] or account["on_upper"]):
+        free = np.flatnonzero(cov.diagonal() != 0)
+        jacobian = result.jac[:, free]
+        errors = np.where(np.isfinite(jacobian).all(axis=0), _COLUMN_ERROR, np.nan)
+        spread = find_spread(jacobian, errors, result.residuals, np.empty((0, len(free))))
+        variance = 1 if absolute else result.fun / (m - len(free)) if m > len(free) else np.nan
+        cov[np.ix_(free, free)] = np.nan if spread.undetermined.any() else spread.cov * variance
+    return cov if np.isfinite(cov).all() else np.full((n, n), np.inf)
 
 
 def _describe(result: Result) -> dict[str, Any]:

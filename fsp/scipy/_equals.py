@@ -6,6 +6,7 @@ spaced data cannot tell a frequency from its aliases. A global search may end on
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -21,6 +22,8 @@ from fsp.scipy._curve import Curve
 _SAME = 1e-9  # of the sum of squares
 _MOST_TRIALS = 5000
 _MOST_IN_TERM = 5  # parameters
+_FAR_ALIAS = 1e6  # periods
+_LUCK = 25  # variances: the most that a long search gains by fitting noise
 _TURNS = (2 * math.pi, math.pi, 360.0, 180.0)
 
 
@@ -57,9 +60,10 @@ class Equals:
         self._curve, self._loss, self._start, self._box = curve, loss, start, box
         self._found, self._scale = found, np.where(start == 0, 1, np.abs(start))
         size = term_size(found.x, found.residuals, np.linalg.norm(found.jac, axis=0))
-        # A far alias has lost digits, so its copy may need a descent to match it.
+        size = max(size, curve.measure_data())
         self._slack = _SAME * found.fun + (1e-13 * size) ** 2 + 3 * found.account["noise"]
         self._slack += 1e-15 * size * math.sqrt(found.fun)
+        self._luck = _LUCK * found.fun / max(curve.size - len(start), _LUCK)
         self.spent = 0
 
     def is_as_good(self, value: float) -> bool:
@@ -68,6 +72,7 @@ class Equals:
     def _distance(self, x: Floats) -> float:
         return float(np.linalg.norm((x - self._start) / self._scale))
 
+    @cached_property
     def _periods(self) -> list[float]:
         """Of a phase, and of a frequency in radians or cycles over evenly spaced data."""
         x = self._curve.x
@@ -80,7 +85,7 @@ class Equals:
         return [*_TURNS, *(turn / step for turn in (2 * math.pi, 1, 4 * math.pi, 2))]
 
     def _shifts(self, x: Floats) -> Iterator[Floats]:
-        for period in self._periods():
+        for period in self._periods:
             for i, (value, wanted) in enumerate(zip(x, self._start, strict=True)):
                 # A period has aliases through its inverse.
                 choices = [sign * value for sign in (1, -1)]
@@ -101,22 +106,37 @@ class Equals:
         residuals = np.array(self._curve.guarded(x.copy()), np.float64, ndmin=1).ravel()
         return sum_of_squares(residuals if self._loss is None else self._loss.soften(residuals))
 
-    def _step_nearer(self, x: Floats, most: float) -> Floats | None:
-        lower, upper = self._box
-        copies = np.array([*_swaps(x), *_flips(x), *self._shifts(x)])
+    def _undoes_far_alias(self, x: Floats, copy: Floats) -> bool:
+        """Such an alias is mostly rounding error, which may happen to fit the noise."""
+        far = _FAR_ALIAS * min(self._periods[len(_TURNS) :], default=math.inf)
+        return bool(np.count_nonzero(np.abs(x) > far) > np.count_nonzero(np.abs(copy) > far))
+
+    def _first_equal(self, x: Floats, moves: list[Floats], within: float) -> Floats | None:
+        """Of the moves from x that end within this distance of the start, the nearest first."""
+        (lower, upper), copies = self._box, np.reshape(moves, (-1, len(x)))
         distances = np.linalg.norm((copies - self._start) / self._scale, axis=1)
         is_open = ((lower <= copies) & (copies <= upper)).all(axis=1)
-        (nearer,) = np.nonzero(is_open & (distances < self._distance(x) * (1 - 1e-9)))
+        (nearer,) = np.nonzero(is_open & (distances < within * (1 - 1e-9)))
         for j in nearer[np.argsort(distances[nearer])]:
-            if self.spent >= most:
+            if self.spent >= self._most:
                 break
-            if self.is_as_good(self._value(copies[j])):
+            value = self._value(copies[j])
+            if self._undoes_far_alias(x, copies[j]) and value <= self._found.fun + self._luck:
+                self._slack = max(self._slack, (value - self._found.fun) * (1 + _SAME))
+            if self.is_as_good(value):
                 return np.array(copies[j])
         return None
 
+    def _approach(self, x: Floats) -> Floats:
+        while True:
+            moves = [*_swaps(x), *_flips(x), *self._shifts(x)]
+            if (nearer := self._first_equal(x, moves, self._distance(x))) is None:
+                return x
+            x = nearer
+
     def find_nearest(self, local: Result, most: float) -> Floats:
         """`local` is the descent from the start. Its `x`, or the best's, comes back as it is."""
-        found = self._found
+        found, self._most = self._found, min(most, _MOST_TRIALS)
         if not math.isfinite(found.fun) or local.fun < found.fun - self._slack:
             return local.x
         is_found = self.is_as_good(local.fun) and local.account["dof"] is not None
@@ -126,6 +146,7 @@ class Equals:
         for x, value in zip(found.population, found.population_energies, strict=True):
             if self.is_as_good(value) and self._distance(x) < 0.999 * self._distance(nearest):
                 nearest = x
-        while (nearer := self._step_nearer(nearest, min(most, _MOST_TRIALS))) is not None:
-            nearest = nearer
-        return nearest
+        nearest = self._approach(nearest)
+        # Mirroring a frequency also turns its phase, which may take a move of its own to undo.
+        detour = self._first_equal(nearest, list(self._shifts(nearest)), math.inf)
+        return nearest if detour is None else min(nearest, self._approach(detour), key=self._distance)

@@ -9,6 +9,7 @@ from fsp._core.solvers.solver cimport SolverContext
 cdef struct Reach:  # for the unbounded variables of one sample
     const double* centre  # in the user's coordinates; NULL keeps them within the box
     double decades
+    bint mixes_starts  # each variable is that of one of the user's starts, where there are many
     double flips  # the chance of the other sign
 
 # One for an episode in this scaling. It takes no random numbers where all variables are bounded.

@@ -4,14 +4,14 @@ from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.scaling cimport scale_one
 from fsp._core.solvers.solver cimport SharedState, is_value
 from fsp._core.strategies.adaptive.tuning cimport Tuning
-from fsp._core.support.rng cimport uniform
+from fsp._core.support.rng cimport below, uniform
 from fsp._core.support.scalar cimport between, clip, exp, half_side, log
 
 
 cdef Reach draw_reach(SolverContext* context, const Scaling* scaling) noexcept nogil:
     cdef const SharedState* shared = context.shared
     cdef const Tuning* t = context.tuning
-    cdef Reach reach = Reach(NULL, 0, 0)
+    cdef Reach reach = Reach(NULL, 0, False, 0)
     if scaling.warped_count:
         reach.centre = shared.domain.centre
         if uniform(&context.stream) < t.best_centre_share and is_value(shared.best_rank):
@@ -19,6 +19,7 @@ cdef Reach draw_reach(SolverContext* context, const Scaling* scaling) noexcept n
         reach.decades = t.least_decades * exp(
             log(t.most_decades / t.least_decades) * uniform(&context.stream))
         reach.flips = t.most_flips * max(2 * uniform(&context.stream) - 1, 0.0)
+        reach.mixes_starts = shared.domain.start_count > 1 and below(&context.stream, 2)
     return reach
 
 
@@ -29,6 +30,11 @@ cdef double draw_place(
     cdef double share = uniform(&context.stream)
     if reach.centre == NULL or not domain.open[d]:
         return between(scaling.near_lower[d], scaling.near_upper[d], share)
+    if reach.mixes_starts:
+        return clip(
+            scale_one(scaling, d,
+            domain.starts[ below(&context.stream, domain.start_count) * context.n + d]),
+            scaling.lower[d], scaling.upper[d])
     # A centre that has run off, or has no size, is no guide.
     cdef double scale = half_side(domain.lower[d], domain.upper[d]), x = reach.centre[d]
     if not 1e-9 * scale < fabs(x) < 1e9 * scale:

@@ -55,7 +55,7 @@ cdef bint disagrees(
     GradientCheck* self, const SolverContext* context, const double* given, const double* levels,
     int64_t stride, double noise,
 ) noexcept nogil:
-    """By far more than bends, kinks and noise explain. False where a level is missing."""
+    """By far more than kinks and noise explain. False where a level is missing."""
     cdef double rise, expected = 0, size = 0
     cdef double near = (levels[stride] - levels[2 * stride]) / 2
     cdef double far = (levels[3 * stride] - levels[4 * stride]) / 4
@@ -68,7 +68,7 @@ cdef bint disagrees(
         rise = self.gradient[d] * (row_of(context, 1)[d] - context.rows[d])
         expected, size = expected + rise, size + fabs(rise)
     return fabs(near - expected) > context.tuning.check_share * size + 10 * (
-        fabs(near - far) + fabs(bend) + fabs(far_bend) + noise + 1e-15 * fabs(levels[0]))
+        fabs(near - far) + fabs(far_bend - 4 * bend) + noise + 1e-15 * fabs(levels[0]))
 
 
 cdef bint step_gradient_check(Solver* base, SolverContext* context) noexcept nogil:

@@ -160,9 +160,12 @@ cdef bint start_probing(LevenbergMarquardt* self, SolverContext* context) noexce
     """A forward difference errs least at the root of the residuals' relative error."""
     cdef const SharedState* shared = context.shared
     cdef int64_t i, d
-    cdef double size, offset, error = 2e-16, scale = sqrt(self.cost)
+    cdef double size, offset, logarithms = 0, error = 2e-16, scale = sqrt(self.cost)
     for d in range(context.n):  # the terms that cancel in the residuals are about this large
-        scale = max(scale, self.norms[d] * min(fabs(self.x[d]), SIDE))
+        size = self.norms[d] * min(fabs(self.x[d]), SIDE)
+        scale = max(scale, size)
+        logarithms += log(max(size, sqrt(self.cost)))
+    cdef double typical = 100 * exp(logarithms / context.n)
     if shared.noise.rough:
         error = clip(deviation_at(&shared.noise, self.cost) / (2 * scale)
                      * sqrt(self.height / self.cost), error, context.tuning.most_residual_error)
@@ -170,7 +173,9 @@ cdef bint start_probing(LevenbergMarquardt* self, SolverContext* context) noexce
         d = self.queue[i] = shared.continuous[i]
         size = min(0.1 * scale / self.norms[d], 1.0) if self.norms[d] > 0 else 0.01
         size = max(size, min(fabs(self.x[d]), SIDE))
-        offset = max(sqrt(error) * size, 1e-12 * fabs(self.x[d]),
+        if self.norms[d] * size > typical:  # a time stamp is far larger than its own scale
+            size *= sqrt(max(typical / (self.norms[d] * size), 1e-8))
+        offset = max(sqrt(error) * size, 1e-13 * fabs(self.x[d]),
                      context.tuning.probe_quanta * shared.noise.quanta[d])
         offset = offset if self.x[d] + offset <= scaling_of(context).upper[d] else -offset
         self.offsets[d] = (self.x[d] + offset) - self.x[d]
@@ -282,11 +287,19 @@ cdef bint is_hopeless(LevenbergMarquardt* self, const SolverContext* context) no
     """Whether it gains too slowly to reach the best, or to gain anything at all."""
     cdef const Tuning* t = context.tuning
     cdef double gained = self.recent_costs[self.jacobians % WINDOW] - self.cost
+    cdef double lately = self.recent_costs[(self.jacobians + WINDOW - 1) % WINDOW] - self.cost
+    cdef double behind = self.cost - context.to_beat
     self.recent_costs[self.jacobians % WINDOW] = self.cost
     self.jacobians += 1
-    return self.jacobians > WINDOW and (
-        self.cost - context.to_beat > t.fitting_hope * gained
-        or gained < t.least_progress * resolution(context.shared, self.cost))
+    if self.jacobians > WINDOW and (behind > t.fitting_hope * gained or gained < t.least_progress
+                                    * resolution(context.shared, self.cost)):
+        return True
+    if self.jacobians == 1 or not behind > 0:
+        return False
+    # Heading for the best's own value, it has nothing new to show.
+    if behind < t.same_fit * self.cost:
+        return self.gain < 2 * behind
+    return behind > t.fitting_hope * max(lately, self.gain)
 
 
 cdef bint test_next_variable(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
@@ -346,7 +359,7 @@ cdef bint use_new_jacobian(LevenbergMarquardt* self, SolverContext* context) noe
         if scaling_of(context).is_boundless:  # a step can be as large as its variable
             self.model.metric[d] /= max(fabs(self.x[d]) / SIDE, 1.0)
     self.staleness = 0
-    return largest > 0 and not is_hopeless(self, context) and choose_step(self, context)
+    return largest > 0 and choose_step(self, context) and not is_hopeless(self, context)
 
 
 cdef void update_jacobian(LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:

@@ -47,7 +47,8 @@ cdef double weight(const Scheduler* self, int64_t kind) noexcept nogil:
     if shared.domain.inequalities + shared.domain.equalities:
         prior *= terms.constrained
     if terms.neighbour_weight and self.neighbours_left:
-        prior = terms.neighbour_weight
+        prior = terms.neighbour_weight * (
+            1 if shared.domain.unordered == NULL else shared.tuning.choice_factor)
     if terms.neighbour_weight and is_blind(shared):
         prior = shared.tuning.blind_factor * terms.neighbour_weight
     if self.funnel < 0 and not self.counts[kind]:

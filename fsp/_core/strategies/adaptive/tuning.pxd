@@ -6,7 +6,8 @@
 cdef struct Tuning:
     double use_descent, use_sqp, use_residuals, only_descend, use_logarithms
     double cmaes_weight, multistart_weight, lshade_weight, local_cmaes_weight, hop_weight
-    double brent_step_weight, neighbour_weight, constrained_factor, separable_factor, noisy_factor
+    double brent_step_weight, neighbour_weight, choice_factor, constrained_factor, separable_factor
+    double noisy_factor
     double cmaes_cost, multistart_cost, lshade_cost, local_cmaes_cost, hop_cost, brent_step_cost
     double multistart_credit, hop_credit, credit_reward, credit_decay, rival_decay, linear_weight
     double logarithmic_weight, named_decades_weight, constrained_logarithmic_weight, scaling_decay

@@ -17,6 +17,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.hop_weight = 0.09  # pays where good basins lie near one another
     t.brent_step_weight = 0.06  # pays seldom, unless the objective is separable
     t.neighbour_weight = 3  # a hop's, while integer neighbours of the best are untried
+    t.choice_factor = 10  # on that, where there are choices: no other solver can compare them
     t.constrained_factor = 5  # on descents' weights: only SQP sees where the constraints lie
     t.separable_factor = 12  # on Brent-STEP's weight: it then finds the global minimum
     t.noisy_factor = 0.28  # on the weights of solvers that noise misleads
@@ -336,7 +337,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.wolfe_share = 0.7  # of the first slope: a trial that is this level ends the line search
     t.check_step = 1e-6  # of a coordinate: above rounding, and below most fine structure
     t.check_share = 1e-3  # of the slopes, by which a gradient may err: single precision passes
-    t.same_fit = 1e-7  # of the value: descents that end this close have found the same fit
+    t.same_fit = 1e-5  # of the value: descents that end this close have found the same fit
     t.fit_witnesses = 8  # fresh descents that must find the best fit again, for a short patience
     t.confirmed_patience = 100  # in place of `patience` with them, since they took their time
     t.least_fit_pivot = 1e-6  # of a column's length; differences cannot tell less from nothing
@@ -345,7 +346,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
 
     # Levenberg-Marquardt. Ratios are of the expected gain.
     t.fit_radius = 0.25  # of a side, at a wide start
-    t.least_fit_radius = 0.03  # of a side, at a start within a basin
+    t.least_fit_radius = 0.06  # of a side, at a start within a basin
     t.most_fit_radius = 1  # of a side
     t.good_fit_ratio = 0.7  # above it, the region grows
     t.poor_fit_ratio = 0.2  # below it, the region shrinks
@@ -371,7 +372,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.fitting_share = 0.4  # of the points so far, where that is more
     t.longest_fit = 1000  # points for each variable; several times what a curved valley takes
     t.resuming_share = 0.3  # of hops go on from a best point whose descent was cut short
-    t.fitting_hope = 30  # windows' gains: further above the best, the descent gives up
+    t.fitting_hope = 15  # windows' gains: further above the best, the descent gives up
 
     # Unbounded variables, in multiples of the start's scale.
     t.warp_depth = 0.3  # below it, the logarithmic scaling turns linear
