@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fsp._extras import require
+from fsp._fit.picture import draw_fit, read_curve, split_axes
 from fsp._problem.checks import real_number
 from fsp._problem.section import Section, cut_section
 from fsp._result import Result
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
-__all__ = ["convergence", "landscape"]
+__all__ = ["convergence", "fit", "landscape"]
 
 _LEVELS = 14
 _HUGE = 1e300  # sums of a few stay finite
@@ -93,6 +94,38 @@ def _scale_to_lines(ax: Axes) -> None:
         ax.set_ylim(-(10**least) / 2, 2 * positive.max(), auto=None)
 
 
+def fit(
+    model: Callable[..., Any],
+    xdata: ArrayLike,
+    ydata: ArrayLike,
+    result: Result | Mapping[str, Any] | ArrayLike,
+    *,
+    sigma: ArrayLike | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+) -> tuple[Axes, Axes]:
+    """Draws the data and the fitted model, and below them the residuals: data less model.
+
+    Args:
+        model: `model(xdata, *parameters)`, as for `curve_fit`. Parameters that have names are
+            passed as keywords.
+        xdata: A value for each observation. With several rows of them, the observations are drawn
+            in their order.
+        ydata: The observations.
+        result: What `fsp.least_squares` returned, or the parameters as an array or a dict.
+        sigma: The standard deviation of all observations, or of each. They then get error bars,
+            and the residuals are in units of it.
+        ax: Two Axes, or one to divide. None makes a new figure.
+
+    Returns:
+        The Axes of the data, and that of the residuals.
+    """
+    require("matplotlib", "plot")  # before any evaluation
+    curve = read_curve(model, xdata, ydata, result, sigma)
+    upper, lower = split_axes(_axes(None) if ax is None else ax)
+    draw_fit(upper, lower, curve)
+    return upper, lower
+
+
 def landscape(
     fun: Any,
     bounds: Any = None,
@@ -111,7 +144,8 @@ def landscape(
     With more than two variables it is a section through the best point (without a result, through
     the middle of the box), onto which the capture points are projected. One variable gives a curve.
     Places that violate an inequality, or have no finite value, stay blank. A variable that spans
-    three decades or more, or has `log=True`, gets a logarithmic axis and grid.
+    three decades or more, or has `log=True`, gets a logarithmic axis and grid. An open side needs
+    a result, and is drawn to a little beyond its best point.
 
     Args:
         fun, bounds, args, vectorized, constraints, integrality: As for `fsp.minimize`.
@@ -127,10 +161,8 @@ def landscape(
     if result is not None:
         _check_result(result)
     require("matplotlib", "plot")  # before any evaluation
-    through = None if result is None else result["x"]
     problem = {"constraints": constraints, "integrality": integrality, "vectorized": vectorized}
-    names = list(result["params"]) if result is not None and result.get("params") else None
-    section = cut_section(fun, bounds, args, through, names, variables, resolution, **problem)
+    section = cut_section(fun, bounds, args, result, variables, resolution, **problem)
     ax = _axes(ax)
     first = section.variables[0]
     for place in range(len(section.variables)):
@@ -143,6 +175,9 @@ def landscape(
     if result is not None:
         points = np.vstack([result["population"], result["x"]])
         values = np.append(result["population_energies"], result["fun"])
+        ticks = section.axes[0].ticks
+        # A point far out on an open side would stretch the value axis.
+        values[(points[:, first] < ticks[0]) | (points[:, first] > ticks[-1])] = np.nan
         heights = values if len(section.variables) == 1 else points[:, section.variables[1]]
         for part, style in (slice(-1), _CAPTURE_POINTS), (slice(-1, None), _BEST):
             marks = points[part, first], heights[part]

@@ -135,7 +135,7 @@ def test_without_axes_each_picture_gets_a_figure():
         (lambda result: plot.convergence(), "at least one result"),
         (lambda result: plot.convergence([result]), "not list"),
         (lambda result: plot.convergence(result, labels=["a", "b"]), "2 entries, for 1"),
-        (lambda result: plot.landscape(bumpy, result), "bounds are required"),
+        (lambda result: plot.landscape(bumpy), "bounds are required"),
         (lambda result: plot.landscape(bumpy, SQUARE, result), "has 3 variables, the bounds 2"),
         (lambda result: plot.landscape(bumpy, BOX, variables=(0, 3)), "indices of free variables"),
         (lambda result: plot.landscape(bumpy, BOX, variables=(1, 1)), "must differ"),
@@ -203,3 +203,124 @@ def test_a_variable_is_chosen_by_name_and_keeps_its_step(ax):
     assert seen[0]["rate"] == pytest.approx(0.1)  # the middle of its scale
     with pytest.raises(ValueError, match="did you mean 'gain'"):
         plot.landscape(named_loss, NAMED, variables=[0, "gian"], ax=ax)
+
+
+def drawn_box(ax):
+    return [*ax.get_xlim(), *ax.get_ylim()]
+
+
+def test_open_sides_end_near_the_best_point(ax):
+    seen = []
+
+    def bowl(p):
+        seen.append(p["a"])
+        return (p["a"] - 300) ** 2 + (p["b"] + 0.002) ** 2
+
+    bounds = {"a": (100, None), "b": (None, None)}
+    result = fsp.minimize(bowl, bounds, x0={"a": 200, "b": 1}, maxfev=400, rng=1)
+    plot.landscape(bowl, bounds, result, resolution=5, ax=ax)
+    assert drawn_box(ax) == pytest.approx([100, 600, -0.004, 0], abs=1e-4)
+    assert min(seen) >= 100
+
+
+@pytest.mark.parametrize("x0", [[1, 1], {"a": 1, "b": 1}], ids=["list", "dict"])
+def test_a_search_without_bounds_has_a_landscape_without_them(x0, ax):
+    first, second = x0 if isinstance(x0, dict) else (0, 1)
+
+    def bowl(p):
+        return (p[first] - 3) ** 2 + p[second] ** 2
+
+    plot.landscape(bowl, fsp.minimize(bowl, x0=x0, maxfev=400, rng=1), resolution=5, ax=ax)
+    left, right, bottom, top = drawn_box(ax)
+    assert (left, right) == pytest.approx((0, 6), abs=1e-4)
+    assert -1.01 < bottom < -0.01 and 0.01 < top < 1.01  # although the best is all but 0
+    assert ax.get_xlabel() == ("a" if first else "x[0]")
+
+
+def test_open_sides_of_a_log_scale_and_of_an_integer(ax):
+    def bowl(p):
+        return np.log(p["rate"]) ** 2 + (p["n"] - 2) ** 2
+
+    bounds = {"rate": fsp.Real(1e-3, None, log=True), "n": fsp.Integer(1, None)}
+    result = fsp.minimize(bowl, bounds, x0={"rate": 1, "n": 2}, maxfev=1)
+    plot.landscape(bowl, bounds, result, resolution=5, ax=ax)
+    assert (drawn_box(ax), ax.get_xscale()) == (pytest.approx([1e-3, 100, 1, 7]), "log")
+
+
+def test_a_choice_still_needs_its_bounds():
+    result = fsp.minimize(len, {"mode": fsp.Choice(["a", "b"])}, maxfev=1)
+    with pytest.raises(ValueError, match="bounds are required"):
+        plot.landscape(len, result)
+
+
+XS, YS = np.array([2.0, 0, 1, 3]), np.array([5.1, 1.1, 2.8, 7.0])  # 1 + 2x, and deviations
+
+
+def straight(x, a, b):
+    return a + b * x
+
+
+@pytest.mark.parametrize(
+    "find",
+    [
+        lambda: [1, 2],
+        lambda: {"b": 2, "a": 1},
+        lambda: fsp.least_squares(lambda p: straight(XS, *p) - YS, x0=[0, 0], maxfev=60, rng=1),
+        lambda: fsp.least_squares(
+            lambda p: straight(XS, **p) - YS, x0={"b": 0, "a": 0}, maxfev=60, rng=1
+        ),
+    ],
+    ids=["list", "dict", "result", "named result"],
+)
+def test_a_fit_shows_data_model_and_residuals(find, ax):
+    upper, lower = plot.fit(straight, XS, YS, find(), ax=ax)
+    data, model = upper.lines
+    assert upper is ax and lower.get_position().y1 < upper.get_position().y0
+    assert np.array_equal(data.get_xydata().astype(float).T, [XS, YS])
+    x, y = model.get_xydata().T
+    assert len(x) > 100 and (np.diff(x) > 0).all() and y == pytest.approx(1 + 2 * x)
+    assert lower.lines[0].get_ydata() == pytest.approx([0.1, 0.1, -0.2, 0], abs=1e-6)
+
+
+def test_sigma_gives_error_bars_and_the_unit_of_the_residuals():
+    axes = Figure().subplots(2)
+    assert plot.fit(straight, XS, YS, [1, 2], sigma=[0.1, 1, 2, 1], ax=axes) == tuple(axes)
+    assert axes[0].collections[0].get_segments()[0][:, 1] == pytest.approx([5, 5.2])
+    assert axes[1].lines[0].get_ydata() == pytest.approx([1, 0.1, -0.1, 0])
+
+
+@pytest.mark.parametrize(
+    ("model", "x", "places"),
+    [
+        (lambda x, a, b: a * x[1] + b * x[0], [XS, np.ones(4)], [1, 2, 3, 4]),
+        (lambda x, a, b: a * np.ones(4) + b * x, XS, XS),
+    ],
+    ids=["two predictors", "only at the data"],
+)
+def test_a_model_that_has_no_line_gets_marks(model, x, places, ax):
+    plot.fit(model, x, YS, [1, 2], ax=ax)
+    assert np.array_equal(ax.lines[1].get_xydata().T, [places, 1 + 2 * XS])
+
+
+@pytest.mark.parametrize(
+    ("x", "scale"), [(np.geomspace(1, 1e4, 9), "log"), (np.linspace(1, 1e4, 9), "linear")]
+)
+def test_only_data_spread_over_decades_get_a_log_axis(x, scale, ax):
+    assert plot.fit(straight, x, x, [0, 1], ax=ax)[1].get_xscale() == scale
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"xdata": XS[:3]}, r"xdata has shape \(3,\), for 4"),
+        ({"ydata": []}, "ydata must be a vector"),
+        ({"sigma": [1, 2]}, "sigma has shape"),
+        ({"sigma": 0}, "sigma must be above 0"),
+        ({"model": lambda x, a, b: x[:2]}, "the model has shape"),
+        ({"result": (np.ones(2), np.eye(2))}, "result must be"),
+        ({"ax": []}, "one Axes or two"),
+    ],
+)
+def test_a_fit_explains_bad_arguments(change, reason):
+    with pytest.raises((TypeError, ValueError), match=reason):
+        plot.fit(**{"model": straight, "xdata": XS, "ydata": YS, "result": [1, 2]} | change)

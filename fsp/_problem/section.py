@@ -1,22 +1,24 @@
 """An objective's values on a grid over one or two of its variables, for `fsp.plot`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fsp._minimize import read_args
+from fsp._problem.box import Sides
 from fsp._problem.checks import unknown_name, whole_number
 from fsp._problem.columns import evaluate_columns
 from fsp._problem.compiled import read_compiled
 from fsp._problem.setup import Setup, read_setup, require_finite
-from fsp._problem.ticks import log_threshold, space_ticks
+from fsp._problem.ticks import close_sides, log_threshold, space_ticks
 from fsp._problem.values import as_value
 from fsp._types import Floats
 from fsp._variables import Choice, Real
 from fsp.functions import Function
 
 _MOST_RESOLUTION = 5000
+_LOG_REACH = 100  # times the best point, where an open side on a log scale ends
 
 
 class Axis(NamedTuple):
@@ -53,13 +55,17 @@ def _read_variables(variables: Any, setup: Setup, names: Sequence[str] | None) -
     return [int(index) for index in chosen]
 
 
-def _make_axis(setup: Setup, index: int, best: float, shares: Floats) -> Axis:
+def _make_axis(setup: Setup, index: int, best: float, others: Floats, shares: Floats) -> Axis:
+    """`others` are the capture points' places along it."""
     lower, upper = setup.lower[index], setup.upper[index]
     kind = None if setup.variables is None else setup.variables.kinds[index]
     if isinstance(kind, Choice):  # each option gets a band of the same width
         return Axis(shares * len(kind.options) - 0.5, None, kind.options)
     if isinstance(kind, Real) and kind.log:
+        upper = upper if np.isfinite(upper) else _LOG_REACH * best
         return Axis(np.geomspace(lower, upper, len(shares)), lower, None)
+    grain = 1 if setup.whole is not None and setup.whole[index] else getattr(kind, "step", None)
+    lower, upper = close_sides(lower, upper, best, others, grain or 0)
     return Axis(space_ticks(lower, upper, best, shares), log_threshold(lower, upper, best), None)
 
 
@@ -78,30 +84,40 @@ def _evaluate(
     return values
 
 
+def _all_open(x: Floats, params: Mapping[str, Any] | None) -> Any:
+    """The bounds of a search that had only `x0`."""
+    if not params:
+        return Sides(np.full(len(x), -np.inf), np.full(len(x), np.inf))
+    if list(params.values()) != x.tolist():
+        raise ValueError("bounds are required to draw a landscape of a search with a Choice")
+    return dict.fromkeys(params, (None, None))
+
+
 def cut_section(
     fun: Any,
     bounds: Any,
     args: Any,
-    through: Floats | None,
-    names: Sequence[str] | None,
+    result: Mapping[str, Any] | None,
     variables: Sequence[int | str] | str | None,
     resolution: int | None,
     **problem: Any,
 ) -> Section:
-    """`problem` holds the constraints, integrality and vectorized of `minimize`.
-
-    `names` are those of the result that the section goes `through`.
-    """
+    """`problem` holds the constraints, integrality and vectorized of `minimize`."""
+    through = None if result is None else result["x"]
+    params = None if result is None else result.get("params")
+    names: Sequence[str] | None = list(params) if params else None
     builtin, compiled = isinstance(fun, Function), read_compiled(fun)
     if compiled is None and not callable(fun):
         raise TypeError(f"fun must be callable, not {type(fun).__name__}")
     size = fun.dim if builtin else None if through is None else len(through)
     bounds = fun.bounds if builtin and bounds is None else bounds
     if bounds is None:
-        raise ValueError("bounds are required to draw a landscape")
+        if through is None:
+            raise ValueError("bounds are required to draw a landscape, or else a result")
+        bounds = _all_open(through, params)
     setup = read_setup(bounds, variant="adaptive", size_hint=size, **problem)
-    require_finite(setup, "to draw a landscape")
     if through is None:
+        require_finite(setup, "to draw a landscape without a result")
         through = setup.inside(0.5)
     elif len(through) != len(setup.lower):
         raise ValueError(f"the result has {len(through)} variables, the bounds {len(setup.lower)}")
@@ -114,7 +130,8 @@ def cut_section(
     if resolution is None:
         resolution = 401 if builtin else 101
     shares = np.linspace(0, 1, whole_number("resolution", resolution, 2, _MOST_RESOLUTION))
-    axes = [_make_axis(setup, i, through[i], shares) for i in chosen]
+    others = through[np.newaxis] if result is None else result["population"]
+    axes = [_make_axis(setup, i, through[i], others[:, i], shares) for i in chosen]
     vectorized = builtin or (problem["vectorized"] and compiled is None)
     fun = setup.adapt(compiled or fun, vectorized)
     rows = np.tile(through, (len(shares), 1))

@@ -8,6 +8,26 @@ from fsp._types import Floats
 
 _WIDE = 1e3  # the ratio of bounds from which a side counts as spanning decades
 _DEEPEST = 1e-12  # of the far bound; a best point that is nearer to 0 is taken to lie on it
+_LEAST_STEPS = 5  # of an integer or a stepped variable, from the best point to an open side's end
+
+
+def close_sides(
+    lower: float, upper: float, best: float, others: Floats, grain: float
+) -> tuple[float, float]:
+    """An open side ends as far from the best point as that is from 0, or from its one bound.
+
+    A best point that is all but 0 has no scale of its own, so the `others` lend theirs.
+    """
+    if math.isfinite(lower) and math.isfinite(upper):
+        return lower, upper
+    gaps = np.abs(others - best)
+    spread = min(float(np.median(gaps[gaps > 0])), 1.0) if (gaps > 0).any() else 1.0
+    reach = max(abs(best - side) for side in (0, lower, upper) if math.isfinite(side))
+    reach = max(reach if reach > spread / _WIDE else spread, _LEAST_STEPS * grain)
+    return (
+        lower if math.isfinite(lower) else best - reach,
+        upper if math.isfinite(upper) else best + reach,
+    )
 
 
 def log_threshold(lower: float, upper: float, best: float) -> float | None:
