@@ -1,11 +1,14 @@
 """python -m fsp"""
 
 import ast
+import csv
 import fcntl
+import inspect
 import json
 import os
 import pty
 import re
+import shlex
 import signal
 import struct
 import subprocess
@@ -13,6 +16,7 @@ import sys
 import termios
 from contextlib import suppress
 
+import numpy as np
 import pytest
 
 import fsp
@@ -36,6 +40,12 @@ def slow(x):
     if len(calls) == 4:
         print("waiting", flush=True); time.sleep(60)
     return len(calls)
+def slope(x): return 2 * (x - 0.25)
+def both(x): return loss(x), slope(x)
+def named(p): return float(sum(len(repr(value)) for value in p.values()))
+def line(p): return [p["a"] + p["b"] * t - y for t, y in enumerate([1.1, 1.8, 3.1, 4.0, 9.0])]
+def line_slopes(p): return {"a": [1] * 5, "b": range(5)}
+def first_word(output, folder): return output.split()[0]
 """
 
 
@@ -54,7 +64,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def run(capfd):
     def run(line, status=0):
-        assert main(line.split()) == status
+        assert main(shlex.split(line)) == status
         return capfd.readouterr()
 
     return run
@@ -85,6 +95,19 @@ def test_the_summary_gives_the_result_of_minimize_exactly(run):
         ("my_model:loss --bounds=-10,1 --bounds (-0.5,2) --target -inf", {}),
         ("my_model:batch --bounds [[-10,1],[-0.5,2]] --vectorized", {"vectorized": True}),
         ("my_model:loss --bounds -10 1 --dim 3", {"bounds": [(-10, 1)] * 3}),
+        ("--bounds -10 1 -.5 2 -- my_model:loss", {}),
+        ("my_model:loss --bounds '(-10, 1), (-.5, 2)' --", {}),
+        ("my_model:loss --bounds -10:1:-.5:2", {}),
+        ("my_model:loss --bounds -10: :2", {"bounds": [(-10, None), (None, 2)]}),
+        ("my_model:loss --x0 3 -4", {"bounds": None, "x0": [3, -4]}),
+        ("my_model:loss --bounds -1 1 1e-3:1:log 0:1:step=0.1 -3:3:int",
+         {"bounds": [(-1, 1), fsp.Real(1e-3, 1, log=True), fsp.Real(0, 1, step=0.1),
+                     fsp.Integer(-3, 3)]}),
+        ("my_model:loss --bounds 1e-3:1:log --dim 2",
+         {"bounds": [fsp.Real(1e-3, 1, log=True)] * 2}),
+        ("my_model:loss --bounds -10 1 -.5 2 --jac my_model:slope",
+         {"jac": lambda x: 2 * (x - 0.25)}),
+        ("my_model:both --jac --bounds -10 1 -.5 2", {"jac": lambda x: 2 * (x - 0.25)}),
         ("sphere --bounds -10 1", {"bounds": [(-10, 1)] * 3, "fun": fsp.functions.sphere()}),
         ("sphere --bounds -10 1 -.5 2 --workers -1 --variant de",
          {"fun": fsp.functions.sphere(2), "variant": "de"}),
@@ -98,12 +121,122 @@ def test_the_summary_gives_the_result_of_minimize_exactly(run):
     ],
 )  # fmt: skip
 def test_options_reach_minimize(line, options, run):
-    found = strict(run(f"{line} --maxfev 150 --rng 1 --json").out)
+    found = strict(run(f"--maxfev 150 --rng 1 --json {line}").out)
     plain = {"fun": lambda x: ((x - 0.25) ** 2).sum(axis=0), "bounds": [(-10, 1), (-0.5, 2)]}
     expected = fsp.minimize(**plain | options, maxfev=150, rng=1)
     assert (found["x"], found["history"]) == (expected.x.tolist(), expected.history.tolist())
     assert (found["status"], found["nfev"]) == (expected.status.name, expected.nfev)
     assert found["f_min"] is None
+
+
+def read_log(path="run.csv"):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_named_variables_reach_minimize(run):
+    words = "g=-1:2 up=0: r=1e-6:1:log d=0:1:step=0.1 n=1:9:int m=exact,fast w=8,16,1e2 k=3"
+    start = {"g": -1, "up": 2, "r": 1e-3, "d": 0.3, "n": 4, "m": "fast", "w": 16, "k": 3}
+    space = {
+        "g": (-1, 2),
+        "up": (0, None),
+        "r": fsp.Real(1e-6, 1, log=True),
+        "d": fsp.Real(0, 1, step=0.1),
+        "n": fsp.Integer(1, 9),
+        "m": fsp.Choice(["exact", "fast"]),
+        "w": fsp.Choice([8, 16, 100.0]),
+        "k": fsp.Integer(3, 3),
+    }
+    x0 = " ".join(f"{name}={value}" for name, value in reversed(start.items()))
+    line = f"my_model:named --bounds {words} --x0 {x0} --maxfev 60 --seed 1"
+    found = strict(run(f"{line} --json --log run.csv").out)
+    named = sys.modules["my_model"].named
+    expected = fsp.minimize(named, space, x0=start, maxfev=60, rng=1, log="direct.csv")
+    assert repr(found["params"]) == repr(expected.params)
+    points = [
+        [[row[name] for name in space] for row in read_log(p)] for p in os.listdir() if ".csv" in p
+    ]
+    assert points[0] == points[1] and len(points[0]) == 60
+    shown = dict(re.findall(r"(\w+) += (\S+)", run(line).out))
+    assert shown == {name: str(value) for name, value in expected.params.items()}
+
+
+@pytest.mark.parametrize(
+    ("words", "options"),
+    [
+        ("", {}),
+        ("--loss huber --f-scale 0.2", {"loss": "huber", "f_scale": 0.2}),
+        ("--jac my_model:line_slopes", {"jac": lambda p: {"a": [1] * 5, "b": range(5)}}),
+    ],
+)
+def test_a_fit_shows_its_errors(words, options, run):
+    line = f"my_model:line --least-squares --x0 a=1 b=1 --maxfev 200 --seed 1 {words}"
+    found, residuals = strict(run(f"{line} --json").out), sys.modules["my_model"].line
+    expected = fsp.least_squares(residuals, x0={"a": 1, "b": 1}, maxfev=200, rng=1, **options)
+    for key in ("x", "stderr", "cov", "residuals"):
+        assert found[key] == expected[key].tolist()
+    assert re.search(rf"standard error\n.*\n +b +[\d.]+ +{expected.stderr[1]:.3g}", run(line).out)
+
+
+def test_a_fit_names_what_has_no_error_bar(run):
+    line = "my_model:line --least-squares --bounds a=0:5 b=0:1 idle=0:1 --maxfev 300 --seed 1"
+    assert re.search(r"b .* on its upper bound\n +idle .* undetermined", run(line).out)
+    found = strict(run(f"{line} --json").out)
+    assert (found["stderr"][1:], found["account"]["undetermined"]) == ([None, None], [2])
+
+
+def test_a_program_gets_its_words_as_they_are(run):
+    script = 'echo "$@" >> seen; echo "loss = $3"'
+    words = f"sh -c {shlex.quote(script)} sh -5 --json {{n}} {{code}} --"
+    out = run(f"--bounds n=-2:1:int code=007,1.10:choice --workers 2 --json -- {words}").out
+    with open("seen") as seen:
+        assert set(seen) == {
+            f"-5 --json {n} {c} --\n" for n in range(-2, 2) for c in ("007", "1.10")
+        }
+    assert (strict(out)["fun"], strict(out)["objective"]) == (-2, shlex.join(shlex.split(words)))
+
+
+def test_a_program_with_a_template_a_parser_and_failed_runs(run, folder):
+    (folder / "job.tmpl").write_text("case {n} in 1) exit 3;; 2) sleep 60;; esac; echo {n} of 4")
+    options = "--template job=job.tmpl --parse my_model:first_word --timeout 2 --keep failed"
+    out = run(f"--bounds n=1:4:int {options} --workers 4 --log run.csv --json -- sh job").out
+    outcomes = {row["n"]: row["outcome"] for row in read_log()}
+    assert outcomes == {"1": "crash", "2": "timeout", "3": "ok", "4": "ok"}
+    assert strict(out)["fun"] == 3
+    assert len(list(folder.glob("failed/*/job"))) == 2
+
+
+def test_a_program_that_always_fails_shows_why(run):
+    line = "--bounds 0 1 -- sh -c 'echo no licence >&2; exit 1' {0}"
+    assert "no licence" in run(line, status=1).err
+
+
+def test_a_program_gives_residuals(run):
+    script = "'BEGIN {{ OFMT = \"%.17g\"; print a - 1, a - 2, a - 6 }}'"
+    line = f"--least-squares --bounds a=0:9 --maxfev 40 --seed 1 --json -- awk -v a={{a}} {script}"
+    found = strict(run(line).out)
+    assert (found["x"][0], found["stderr"][0]) == pytest.approx((3, np.sqrt(7 / 3)), rel=1e-5)
+
+
+@pytest.mark.skipif(
+    "asynchronous" not in inspect.signature(fsp.minimize).parameters, reason="no such keyword"
+)
+def test_asynchronous_runs_go_on_while_one_straggles(run):
+    """The first run ends only after eight others, which a batch of two would never start."""
+    script = (
+        "if mkdir first; then until [ $(wc -l < runs) -ge 8 ]; do sleep 0.05; done; "
+        "else echo >> runs; fi; echo $0"
+    )
+    options = "--asynchronous --workers 2 --maxfev 12 --timeout 20 --log run.csv"
+    open("runs", "w").close()
+    run(f"--bounds 0 1 {options} -- sh -c {shlex.quote(script)} {{0}}")
+    assert [row["outcome"] for row in read_log()] == ["ok"] * 12
+
+
+def test_the_help_mentions_the_flags_of_the_c_library(capsys):
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    assert {"--cflags", "--libs", "--prefix"} <= set(capsys.readouterr().out.split())
 
 
 def test_json_stays_strict_and_alone_on_stdout(run):
@@ -145,6 +278,35 @@ def test_the_list_has_every_function_and_variant(run):
         ("sphere --variant classic --set knots=many", "knots must be a number"),
         ("sphere --set knots", "NAME=VALUE"),
         ("my_model:loss", "needs --bounds"),
+        ("my_model:loss --x0 1 2 --dim 3", "--dim is 3, but --x0 has 2"),
+        ("my_model:named --bounds a=0:1 --dim 2", "--dim is 2, but --bounds has 1 names"),
+        ("my_model:named --bounds a=0 1", "every variable or none, and '1' has no name"),
+        ("my_model:named --bounds a=0:1 a=0:2", "names a twice"),
+        ("my_model:named --bounds a=0,2", "write 0:2 for a range, or 0,2:choice"),
+        ("my_model:named --bounds a=0,5:2", "the decimal mark is a point"),
+        ("my_model:named --bounds a=0..2", "a=0..2: expected LOW:HIGH"),
+        ("my_model:named --bounds a=", "expected LOW:HIGH"),
+        ("my_model:named --bounds a=0:1:log", "a=0:1:log: a log scale needs"),
+        ("my_model:named --bounds a=1:2:lgo", "unknown mark 'lgo'"),
+        ("my_model:named --bounds a=0:1:0.1", "step=SIZE"),
+        ("my_model:named --bounds a=1:9:int:log", ":log:step=1"),
+        ("my_model:named --bounds a=x,,y", "an option is empty"),
+        ("my_model:named --bounds a=x,x", "twice"),
+        ("my_model:named --bounds a=x,y --x0 a=z", "not among its options"),
+        ("my_model:named --bounds gain=0:1 --x0 gian=0", "did you mean 'gain'"),
+        ("my_model:named --x0 a=one", "--x0 a=one: expected a number"),
+        ("sphere --timeout 1", "--timeout needs a program"),
+        ("sphere --f-scale 1", "--f-scale needs --least-squares"),
+        ("sphere --least-squares", "needs residuals"),
+        ("my_model:line --x0 a=1 b=1 --least-squares --loss hubert", "huber"),
+        ("sphere -- echo 1", "not both"),
+        ("-- echo {0}", "echo needs --bounds"),
+        ("--bounds a=0:1 -- ./absent {a}", "absent"),
+        ("--bounds gain=0:1 -- echo {gian}", "did you mean 'gain'"),
+        ("--bounds 0 1 --jac -- echo {0}", "--jac needs MODULE:NAME"),
+        ("--bounds 0 1 --template absent.in -- cat", "absent.in"),
+        ("--bounds 0 1 --template a=broken.py a=my_model.py -- cat", "two files named 'a'"),
+        ("sphere --log broken.py", "broken.py"),
         ("my_model.py --bounds 0 1", "expected module:name"),
         ("my_model:los --bounds 0 1", "did you mean 'loss'"),
         ("my_model:limit --bounds 0 1", "must be callable"),
@@ -171,7 +333,14 @@ def test_an_objective_that_raises_is_located_and_the_best_is_kept(run):
 
 
 @pytest.mark.parametrize(
-    ("line", "panels"), [("branin", 3), ("my_model:loss --bounds 0 1 0 1", 1)], ids=["own", "user"]
+    ("line", "panels"),
+    [
+        ("branin", 3),
+        ("my_model:loss --bounds 0 1 0 1", 1),
+        ("sphere --bounds a=1: b=1:5:int", 3),
+        ("my_model:line --least-squares --x0 a=1 b=1", 2),
+    ],
+    ids=["own", "user", "named", "fit"],
 )
 def test_plot_writes_a_picture(line, panels, run, folder):
     run(f"{line} --maxfev 200 --plot out.svg")

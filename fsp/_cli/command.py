@@ -18,6 +18,7 @@ from fsp._cli import report
 from fsp._cli.options import read_options
 from fsp._cli.picture import Picture
 from fsp._cli.problem import read_problem
+from fsp._cli.program import describe_objective
 
 SUCCESS, FAILURE, BAD_ARGUMENTS = 0, 1, 2
 _BY_SIGNAL = 128  # plus the signal's number, as shells report it
@@ -73,12 +74,16 @@ def _wants_progress(options: Namespace) -> bool:
 
 
 def _search(problem: dict[str, Any], options: Namespace) -> tuple[fsp.Result, int]:
+    solve = fsp.least_squares if options.least_squares else fsp.minimize
     try:
-        result = fsp.minimize(**problem, progress=_wants_progress(options))
+        result = solve(**problem, progress=_wants_progress(options))
     except BaseException as error:
         if not hasattr(error, "fsp_result"):
             raise
-        return error.fsp_result, _complain(error, options, FAILURE)
+        result = error.fsp_result
+        if options.program and isinstance(error, OSError) and not result.nfev:
+            raise  # the program cannot be started, which is a bad argument
+        return result, _complain(error, options, FAILURE)
     return result, SUCCESS if result.success else FAILURE
 
 
@@ -98,7 +103,7 @@ def _run(options: Namespace) -> int:
         began = time.perf_counter()
         result, status = _search(problem, options)
     about = {
-        "objective": options.objective,
+        "objective": describe_objective(options),
         "variant": problem["variant"]._name,
         "seconds": time.perf_counter() - began,
         "f_min": _known_minimum(problem),

@@ -1,13 +1,25 @@
 """`--plot FILE`"""
 
 import os
+import textwrap
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fsp import plot
 from fsp._extras import require
+from fsp._fit.picture import draw_residuals
+from fsp._problem.space import read_space
 from fsp._result import Result
 from fsp.functions import Function
+
+
+def _has_room(bounds: Any) -> bool:
+    if bounds is None:
+        return True
+    space = read_space(bounds, None, None, None)
+    return bool((space.lower < space.upper).any())
 
 
 class Picture:
@@ -28,11 +40,16 @@ class Picture:
     def save(self, problem: dict[str, Any], result: Result, about: dict[str, Any]) -> None:
         """Only a built-in gets a landscape, since that takes evaluations beyond the budget."""
         fun, bounds, figure = problem["fun"], problem["bounds"], self._figure
-        mapped = isinstance(fun, Function) and (not bounds or any(lo < hi for lo, hi in bounds))
-        figure.set_size_inches(11 if mapped else 6.4, 4.5)
-        figure.suptitle(f"{about['objective']}, {about['variant']}: {result.fun:.8g}")
-        axes = figure.subplots(1, 1 + mapped, squeeze=False)[0]
+        mapped = isinstance(fun, Function) and _has_room(bounds)
+        is_fit = "residuals" in result
+        figure.set_size_inches(11 if mapped or is_fit else 6.4, 4.5)
+        name = textwrap.shorten(about["objective"], 60, placeholder=" ...")
+        figure.suptitle(f"{name}, {about['variant']}: {result.fun:.8g}", parse_math=False)
+        axes = figure.subplots(1, 1 + (mapped or is_fit), squeeze=False)[0]
         plot.convergence(result, f_min=about["f_min"], ax=axes[0])
+        if is_fit:
+            draw_residuals(axes[1], np.arange(1.0, len(result.residuals) + 1), result.residuals)
+            axes[1].set_xlabel("observation")
         if mapped:
             shape = {name: problem.get(name) for name in ("constraints", "integrality")}
             options: dict[str, Any] = {"vectorized": problem["vectorized"], **shape}

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from fsp import functions
+from fsp._fit.table import describe_fit
 from fsp._result import Result, Status
 from fsp._summary import describe_account
 from fsp._variants import BY_NAME
+
+_MARGIN = 13
 
 
 def _plain(value: Any) -> Any:
@@ -30,17 +33,26 @@ def as_json(about: dict[str, Any], result: Result) -> str:
     return json.dumps(fields, allow_nan=False)
 
 
+def _describe_point(result: Result) -> dict[str, str]:
+    """Shows it whole, and so that it reads back exactly: it may have taken days to find."""
+    new_line = "\n" + " " * _MARGIN
+    if result.params:
+        width = max(map(len, result.params))
+        x = new_line.join(f"{name:<{width}} = {value}" for name, value in result.params.items())
+    else:
+        x = np.array2string(
+            result.x,
+            max_line_width=100,
+            separator=", ",
+            prefix=" " * _MARGIN,
+            threshold=len(result.x),
+            formatter={"float_kind": lambda value: repr(float(value))},
+        )
+    return {"x": x} | ({"fit": new_line.join(describe_fit(result))} if "stderr" in result else {})
+
+
 def as_text(about: dict[str, Any], result: Result) -> str:
-    """Shows x whole, and so that it reads back exactly: it may have taken days to find."""
     known = "" if about["f_min"] is None else f"  (the known minimum is {about['f_min']:.10g})"
-    x = np.array2string(
-        result.x,
-        max_line_width=100,
-        separator=", ",
-        prefix=" " * 13,
-        threshold=len(result.x),
-        formatter={"float_kind": lambda value: repr(float(value))},
-    )
     count = len(result.x)
     account = describe_account(result.account, list(result.params) if result.params else None)
     stderr, draws = result.fun_stderr, result.account["draws"]
@@ -50,16 +62,17 @@ def as_text(about: dict[str, Any], result: Result) -> str:
         "outcome": result.message,
         "best value": f"{result.fun!r}{known}",
         "std. error": f"{stderr:.2g}, for the mean of {draws:,} draws" if draws > 1 else None,
-        "x": x,
+        **_describe_point(result),
         "bounds": account.pop("bounds", None),
         "violation": f"{result.maxcv:.3g}" if result.maxcv else None,
         "evaluations": f"{result.nfev:,}",
+        "derivatives": f"{result.njev:,}" if "njev" in result else None,
         "iterations": f"{result.nit:,}",
         **account,
         "seconds": f"{about['seconds']:.3f}",
         "seed": result.seed,
     }
-    return "\n".join(f"{name:<13}{text}" for name, text in rows.items() if text is not None)
+    return "\n".join(f"{name:<{_MARGIN}}{text}" for name, text in rows.items() if text is not None)
 
 
 def catalogue(in_json: bool) -> str:
