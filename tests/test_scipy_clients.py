@@ -1,17 +1,25 @@
-"""fsp.scipy inside the tools that take a minimizer: minimize, basinhopping, stats.fit and lmfit."""
+"""fsp.scipy inside the tools that take a minimizer: SciPy's, lmfit, statsmodels and sklearn."""
+
+import csv
+import math
+import warnings
 
 import lmfit
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import Bounds, OptimizeResult, basinhopping, minimize, rosen, rosen_der
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, WhiteKernel
+from statsmodels.base.model import GenericLikelihoodModel
+from statsmodels.discrete.discrete_model import Logit, NegativeBinomial
+from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import fsp
 from fsp.scipy import differential_evolution, dual_annealing, method
 
 TIMES = np.linspace(0, 10, 60)
 TRUTH = {"height": 2.0, "decay": 0.2, "rate": 3.3}
-SINE_BOUNDS = [(-np.pi / 2, np.pi / 2)] * 3  # lmfit's own variables, for bounded parameters
 
 
 def solve(fun=rosen, x0=(0, 0), bounds=((-2, 2), (-2, 2)), options=(), **settings):
@@ -62,9 +70,49 @@ def test_options_reach_the_search(capsys):
 
 
 @pytest.mark.parametrize("bounds", [None, [(0, None), (0, 1)], Bounds(0, np.inf)])
-def test_minimize_needs_finite_bounds(bounds):
-    with pytest.raises(ValueError, match="bounds"):
-        solve(bounds=bounds)
+def test_minimize_takes_open_and_missing_bounds(bounds):
+    result = solve(lambda x: (x[0] - 300) ** 2 + (x[1] - 0.5) ** 2, [1, 1], bounds)
+    assert result.success
+    assert result.x == pytest.approx([300, 0.5], abs=1e-5)
+
+
+def test_a_gradient_is_used():
+    calls = []
+    result = solve(jac=lambda x: calls.append(x) or rosen_der(x), options={"target": 1e-10})
+    assert result.njev == len(calls) > 0
+    assert result.nfev < solve(options={"target": 1e-10}).nfev
+
+
+def test_a_log_does_not_change_the_search(tmp_path):
+    logged, plain = (
+        solve(sum, [0], [(0, 1)], {"log": tmp_path / "run.csv"}),
+        solve(sum, [0], [(0, 1)]),
+    )
+    with open(tmp_path / "run.csv", newline="") as file:
+        assert len(list(csv.DictReader(file))) == logged.nfev == plain.nfev
+
+
+def fussy(x):
+    if x[0] > 5:
+        warnings.warn("too far", stacklevel=1)
+    return (math.log(x[0]) - 1) ** 2
+
+
+def test_without_a_box_only_the_start_may_raise_or_warn():
+    result = solve(fussy, [1], None)
+    assert result.x == pytest.approx(math.e)
+    assert "ranked last (ValueError: " in result.message
+    with pytest.raises(ValueError):
+        solve(fussy, [-1], None)
+    with pytest.warns(UserWarning, match="too far"):
+        solve(fussy, [6], None)
+
+
+def test_other_errors_and_those_within_a_box_come_out():
+    with pytest.raises(ValueError):
+        solve(fussy, [1], [(-4, 4)])
+    with pytest.raises(KeyError):
+        solve(lambda x: {1.0: 0.0}[x[0]], [1], None)
 
 
 def test_constraints_as_dicts_have_their_own_args():
@@ -144,15 +192,48 @@ def fitter():
 
 
 def test_lmfit_with_method(fitter):
-    result = fitter.scalar_minimize(method=method, bounds=SINE_BOUNDS, options={"rng": 1})
+    result = fitter.scalar_minimize(method=method, options={"rng": 1})
     assert result.success
     assert not result.aborted
     assert result.params.valuesdict() == pytest.approx(TRUTH, abs=0.02)
     assert result.residual.shape == TIMES.shape
+    assert np.abs(result.x).max() <= np.pi / 2
+
+
+def tall_wave_fitter(**limits):
+    truth = TRUTH | {"height": 40}
+    parameters = lmfit.create_params(
+        height={"value": 1, **limits}, decay={"value": 0.2, "vary": False}, rate={"value": 3}
+    )
+    parameters["rate"].set(value=9, min=0, max=10)
+    return lmfit.Minimizer(lambda p: wave(p.valuesdict()) - wave(truth), parameters)
+
+
+@pytest.mark.parametrize("limits", [{"min": 0}, {"max": 100}, {}], ids=str)
+def test_lmfit_with_a_parameter_that_lacks_a_bound(limits):
+    result = tall_wave_fitter(**limits).scalar_minimize(method=method, options={"rng": 1})
+    assert result.params.valuesdict() == pytest.approx(TRUTH | {"height": 40}, rel=1e-5)
+
+
+def test_lmfit_with_bounds_that_cut_a_parameter_short_gets_a_warning():
+    box = [(-np.pi / 2, np.pi / 2)] * 2
+    with pytest.warns(RuntimeWarning, match="hide most values of 'height'") as caught:
+        tall_wave_fitter(min=0).scalar_minimize(method=method, bounds=box, max_nfev=20)
+    assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.parametrize("options", [{}, {"maxfev": 10_000}, {"target": -1}], ids=str)
+def test_lmfit_gets_the_best_point_within_its_cap(fitter, options):
+    sums = []
+    fitter.iter_cb = lambda params, count, residuals: sums.append(residuals @ residuals)
+    result = fitter.scalar_minimize(method=method, max_nfev=60, options={"rng": 1, **options})
+    assert (result.aborted, result.success, len(sums)) == (False, True, 60)
+    assert result.chisqr == pytest.approx(min(sums), rel=1e-12)
 
 
 def test_lmfit_can_abort(fitter):
-    result = fitter.scalar_minimize(method=method, bounds=SINE_BOUNDS, max_nfev=40)
+    fitter.iter_cb = lambda params, count, residuals: count == 40
+    result = fitter.scalar_minimize(method=method)
     assert result.aborted
     assert result.nfev <= 41
 
@@ -166,3 +247,55 @@ def test_lmfit_with_its_import_swapped(fitter, monkeypatch, name, ours):
     result = fitter.minimize(ours.__name__, seed=1)
     assert result.success
     assert result.params.valuesdict() == pytest.approx(TRUTH, abs=0.02)
+
+
+def made_up_model(kind):
+    rng = np.random.default_rng(1)
+    if kind is SARIMAX:
+        return SARIMAX(np.convolve(rng.normal(size=60), [1, 0.6, 0.3])[:60], order=(1, 0, 1))
+    exog = np.column_stack([np.ones(200), rng.normal(size=200)])
+    mean = np.exp(exog @ [0.5, 1])
+    if kind is Logit:
+        return Logit(rng.random(200) < mean / (1 + mean), exog)
+    return NegativeBinomial(rng.negative_binomial(3, 3 / (3 + mean)), exog)
+
+
+@pytest.mark.parametrize("kind", [Logit, NegativeBinomial, SARIMAX])
+def test_statsmodels_gets_its_own_estimates_and_no_warning(kind):
+    own = made_up_model(kind).fit(disp=False)
+    ours = made_up_model(kind).fit(
+        method="minimize", min_method=method, maxiter=6, disp=False, rng=1
+    )
+    assert ours.mle_retvals["converged"]
+    assert ours.llf >= own.llf - 1e-8
+    assert ours.params == pytest.approx(own.params, abs=1e-3)
+    assert ours.bse == pytest.approx(own.bse, rel=1e-2)
+
+
+class Cauchy(GenericLikelihoodModel):
+    """Its likelihood has a local maximum at each cluster of the data."""
+
+    def loglikeobs(self, params):
+        return -np.log1p((self.endog - params[0]) ** 2)
+
+
+def test_statsmodels_leaves_a_local_maximum():
+    model = Cauchy(np.array([-0.2, 0, 0.2, 29.6, 29.8, 30, 30.2, 30.4]), np.ones(8))
+    own = model.fit([1.0], method="bfgs", disp=False)
+    ours = model.fit([1.0], method="minimize", min_method=method, disp=False, rng=1)
+    assert (own.params[0], ours.params[0]) == pytest.approx((0, 30), abs=0.2)
+
+
+def test_a_gaussian_process_finds_the_signal_that_its_own_optimizer_takes_for_noise():
+    def optimizer(objective, start, bounds):
+        found = fsp.minimize(objective, bounds, x0=start, jac=True, maxfev=300, rng=1)
+        return found.x, found.fun
+
+    rng = np.random.RandomState(0)
+    x = rng.uniform(0, 5, (25, 1))
+    y = 0.5 * np.sin(3 * x[:, 0]) + rng.normal(0, 0.2, 25)
+    kernel = 1.0 * RBF(100.0, (1e-2, 1e3)) + WhiteKernel(1, (1e-5, 10))
+    own = GaussianProcessRegressor(kernel).fit(x, y)
+    ours = GaussianProcessRegressor(kernel, optimizer=optimizer).fit(x, y)
+    assert ours.log_marginal_likelihood_value_ > own.log_marginal_likelihood_value_ + 5
+    assert ours.kernel_.k2.noise_level == pytest.approx(0.2**2, rel=0.3)

@@ -1,8 +1,10 @@
 """A custom method for `scipy.optimize.minimize`, and so for the tools that call that."""
 
 import inspect
+import math
 import os
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -11,16 +13,22 @@ from scipy.optimize import OptimizeResult
 
 from fsp._checkpoint.files import resolve
 from fsp._minimize import minimize, read_args, solve
+from fsp._pools.workers import find_command
 from fsp._problem.box import Sides, read_bounds
 from fsp._problem.checks import real_number
+from fsp._problem.compiled import read_compiled
 from fsp._problem.objective import Objective
 from fsp._problem.setup import read_setup
 from fsp._result import MESSAGES, Result, Status
+from fsp.functions import Function
 from fsp.scipy._conventions import choose_seed, clipped_start, read_function, wants_result
+from fsp.scipy._curve_fit import _Capped
+from fsp.scipy._far_points import Shielded
+from fsp.scipy._lmfit import count_allowed, find_fitter, fit_box
 from fsp.scipy._pace import count_free, evolution_patience
 
 _OPTIONS = frozenset(inspect.signature(minimize).parameters)
-_OWN_ENDINGS = ("maxfev", "maxtime", "target", "patience", "variant", "checkpoint", "log")
+_OWN_ENDINGS = ("maxfev", "maxtime", "target", "patience", "variant", "checkpoint", "asynchronous")
 _POPSIZE = 30  # twice the wait of differential_evolution, since no polish follows
 _STOPPED_BY_CALLBACK = 99  # the status that SciPy's own methods give
 
@@ -44,11 +52,16 @@ def method(
     The bounds may be open or missing, and `x0` is clipped to them. The options are the keywords of
     `fsp.minimize`, with `seed` for `rng`, `maxfun` for `maxfev`, and `disp`. All others have no
     effect, and neither have `hess` and `hessp`. Unless an option says how long to search, a
-    smaller `tol` makes it wait longer for a further gain. docs/scipy.md has the details.
+    smaller `tol` makes it wait longer for a further gain. With an open side, a numerical error
+    away from `x0` fails only that point. docs/scipy.md has the details.
     """
     lower, upper = read_bounds([(None, None)] if bounds is None else bounds, allow_open=True)
     if len(lower) == 1:
         lower, upper = lower.repeat(np.size(x0)), upper.repeat(np.size(x0))
+    is_open = bool(np.isinf([lower, upper]).any())
+    cap = math.inf
+    if (fitter := find_fitter(fun)) is not None:
+        (lower, upper), cap = fit_box(fitter, lower, upper), count_allowed(fitter)
     by_keyword = wants_result(callback)
     options.setdefault("maxfev", options.get("maxfun"))
     options = {name: value for name, value in options.items() if name in _OPTIONS}
@@ -59,6 +72,10 @@ def method(
         constraints=constraints,
     )
     fun = read_function(fun)
+    if is_open and _is_plain_python(fun, options):
+        fun = Shielded(fun, options["x0"], math.nan)
+        if callable(jac := options.get("jac")):
+            options["jac"] = Shielded(jac, options["x0"], np.full(len(lower), np.nan))
     maxiter = options.get("maxiter")
     only_x0 = maxiter is not None and real_number("maxiter", maxiter) == 0
     if only_x0:
@@ -74,16 +91,28 @@ def method(
 
     watch = None if callback is None else on_iteration
     if any(options.get(name) is not None for name in _OWN_ENDINGS):
+        if cap < math.inf:
+            most = options["maxfev"]
+            options["maxfev"] = cap if most is None else min(real_number("maxfev", most), cap)
         result = minimize(fun, args=args, callback=watch, **options)
     else:
         options = {name: value for name, value in options.items() if name not in _OWN_ENDINGS}
         tol = 0.01 if tol is None else real_number("tol", tol)
-        result = _minimize_briefly(fun, args, watch, tol, **options)
+        result = _minimize_briefly(fun, args, watch, tol, cap, **options)
+    if isinstance(fun, Shielded):
+        result.message += fun.describe_errors()
     if only_x0 and result.status == Status.MAXFEV:
         result.update(status=Status.MAXITER, message=MESSAGES[Status.MAXITER], nit=0)
     if disp:
         print(result)
     return _translated(result)
+
+
+def _is_plain_python(fun: Any, options: dict[str, Any]) -> bool:
+    """Whether it gives one value for one point, and a wrapper would not change how it is run."""
+    is_special = isinstance(fun, Function) or hasattr(fun, "py_func") or find_command(fun)
+    gives_more = options.get("vectorized") or options.get("jac") is True
+    return callable(fun) and not (is_special or gives_more) and read_compiled(fun) is None
 
 
 def _choose_seed(rng: Any, seed: Any, checkpoint: Any) -> int | None:
@@ -99,21 +128,26 @@ def _minimize_briefly(
     args: Any,
     callback: Callable[[Result], None] | None,
     tol: float,
+    cap: float,
     *,
     vectorized: bool = False,
     workers: Any = 1,
     progress: bool = False,
     jac: Any = None,
+    log: Any = None,
     **problem: Any,
 ) -> Result:
-    """Callers such as lmfit abort a long search and lose its best, so the wait is a short one."""
+    """Callers expect a local method's cost, so the wait is a short one. `cap` need not be spent."""
     objective = Objective(fun, read_args(args), vectorized, workers)
-    setup = read_setup(variant="adaptive", vectorized=vectorized, batch=objective.batch, **problem)
+    problem.update(variant="adaptive", vectorized=vectorized, batch=objective.batch, maxfev=cap)
+    setup = read_setup(**problem)
+    if cap < math.inf:
+        setup = _Capped(**{field.name: getattr(setup, field.name) for field in fields(setup)})
     free = count_free(setup.lower, setup.upper)
     patience = evolution_patience(free, _POPSIZE * free, tol, 0, setup.constraints is not None)
     setup.patience = patience._replace(stride=objective.batch, replaces_own_rule=False)
     setup.offer(jac, read_args(args))
-    return solve(setup, objective, callback, progress)
+    return solve(setup, objective, callback, progress, None, (fun, "adaptive", setup.seed), log)
 
 
 def _translated(result: Result) -> OptimizeResult:
