@@ -40,10 +40,15 @@ _PARAMETER = re.compile(r"(b\d+) ?=(.*)")
 class Dataset:
     name: str
     formula: str
-    residuals: Expression  # of the parameters, by name
-    observations: int
+    model: Expression  # of the predictors and the parameters, by name
+    predictors: dict[str, Floats]
+    response: Floats  # the formula's left side
     starts: dict[str, list[float]]  # rough guesses of each parameter
     certified: dict[str, float]  # where the file has them; "rss" is the residual sum of squares
+    deviations: dict[str, float]  # the certified standard deviations
+
+    def residuals(self, parameters: Mapping[str, float]) -> Floats:
+        return self.response - self.model({**self.predictors, **parameters})
 
 
 def compile_expression(text: str, names: set[str]) -> Expression:
@@ -145,7 +150,7 @@ def read_dataset(path: Path) -> Dataset:
     lines = _read_lines(path)
     formula, constants = _read_model(lines)
     columns = _read_columns(lines)
-    starts, certified = {}, {}
+    starts, certified, deviations = {}, {}, {}
     for line in lines:
         if parameter := _PARAMETER.fullmatch(line[1]):
             name, numbers = parameter[1], _read_numbers(line, (2, 4), parameter[2])
@@ -153,7 +158,7 @@ def read_dataset(path: Path) -> Dataset:
                 raise ValueError(f"line {line[0]} gives {name} a second time")
             starts[name] = numbers[:2]
             if len(numbers) == 4:
-                certified[name] = numbers[2]
+                certified[name], deviations[name] = numbers[2:]
     if not starts:
         raise ValueError("found no starting values, such as 'b1 = 1 100'")
     if (rss := _read_figure(lines, "Residual Sum of Squares:")) is not None:
@@ -166,12 +171,16 @@ def read_dataset(path: Path) -> Dataset:
         response = compile_expression(left, set(known))(known)
     if not np.isfinite(response).all():
         raise ValueError(f"{left.strip()} is not finite for every observation")
-    observations = len(next(iter(columns.values())))
+    if np.ndim(response) == 0:
+        raise ValueError(f"the model's left side, {left.strip()!r}, has no column of the data")
+    responses = set(re.findall(r"\w+", left)) - set(re.findall(r"\w+", right))
     return Dataset(
         path.stem,
         formula,
-        lambda parameters: response - model({**known, **parameters}),
-        observations,
+        lambda values: model({**constants, **values}),
+        {name: column for name, column in columns.items() if name not in responses},
+        response,
         starts,
         certified,
+        deviations,
     )

@@ -3,6 +3,7 @@
 import importlib
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -60,14 +61,23 @@ def table(output):
 def test_fits_a_file_although_a_guess_has_the_wrong_sign(example, sample, capsys):
     example.main([str(sample()), "--maxfev", "3000"])
     rows = table(capsys.readouterr().out)
-    for name, expected in {"b1": 1, "b2": -0.5, "rss": 0.06}.items():
-        assert rows[name][:2] == [pytest.approx(expected, rel=1e-4), expected]
+    # The textbook's errors of a straight line, with a variance of 0.06 / 2.
+    assert rows["b1"] == pytest.approx([1, np.sqrt(0.03 * 14 / 20), 1, 0.1], rel=1e-6)
+    assert rows["b2"] == pytest.approx([-0.5, np.sqrt(0.03 / 5), -0.5, 0.1], rel=1e-6)
+    assert rows["rss"] == pytest.approx([0.06, 0.06], rel=1e-6)
 
 
-def test_without_a_file_it_fits_simulated_data_and_says_so(example, capsys):
+def test_draws_the_fit(example, sample, tmp_path):
+    example.main([str(sample()), "--maxfev", "100", "--plot", str(tmp_path / "fit.svg")])
+    assert plt.gcf().axes[1].lines[0].get_ydata() == pytest.approx([0.1, -0.2, 0.1, 0], abs=1e-6)
+    plt.close()
+    assert "log[y]" in (tmp_path / "fit.svg").read_text()
+
+
+def test_without_a_file_it_fits_made_up_data_and_says_so(example, capsys):
     example.main(["--maxfev", "5000"])
     output = capsys.readouterr().out
-    assert output.startswith("Simulated data")
+    assert output.startswith("Made-up data")
     fitted = [table(output)[name][0] for name in ("b1", "b2", "b3")]
     assert fitted == pytest.approx([2.5, 0.3, 4], rel=0.05)
 
@@ -107,6 +117,7 @@ def test_reads_the_file_however_it_was_saved(old, new, encoding, example, sample
         ("1.3498", "-1.3498", r"log\[y\] is not finite"),
         ("      6.0653065971E-1     3\n", "", "has 3 observations, but says that it has 4"),
         ("Data:   y ", "y", "found no heading"),
+        ("log[y]", "2*half", "left side, .* has no column"),
         ("b2 =", "b1 =", "line 17 gives b1 a second time"),
     ],
 )
