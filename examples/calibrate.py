@@ -22,7 +22,7 @@ TEMPLATE = "power = {power}\nleak = {leak}\nlag = {lag}\n"
 VARIABLES = {
     "power": (0, 20),  # degrees a minute
     "leak": fsp.Real(1e-3, 1, log=True),  # per minute
-    "lag": fsp.Real(0.05, 30, log=True),  # minutes
+    "lag": fsp.Real(0.01, 30, log=True),  # minutes
 }
 MEASURED = np.array([35.6, 62.0, 87.1, 107.2, 122.9, 136.0, 130.8, 111.6, 92.1, 76.1, 63.9, 54.4])
 WORKERS, KILL_AFTER, BUDGET, LARGER_BUDGET = 4, 25, 60, 120
