@@ -31,8 +31,6 @@ PARTS = {
     "local-cmaes": ["local_cmaes_weight"],
     "lshade": ["lshade_weight"],
     "models": ["most_model_variables"],
-    "surrogate": ["use_surrogate"],
-    "trust-region-restarts": ["trust_region_weight"],
     "integer-search": ["integer_search_weight"],
     "logarithms": ["use_logarithms"],
 }

@@ -16,5 +16,6 @@ def _print_flags(arguments: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    wants_flags = any(option in sys.argv[1:] for option in _flags.OPTIONS)
+    own = sys.argv[1 : sys.argv.index("--") if "--" in sys.argv else None]  # not the program's
+    wants_flags = any(option in own for option in _flags.OPTIONS)
     sys.exit((_print_flags if wants_flags else main)(sys.argv[1:]))

@@ -33,10 +33,12 @@ class Recorded:
         return self.fun(x, *args)
 
 
-def test_only_three_names_are_public():
+def test_only_four_names_are_public():
     public = {name for name in vars(fsp.scipy) if not name.startswith("_")}
     assert (
-        public == set(fsp.scipy.__all__) == {"differential_evolution", "dual_annealing", "method"}
+        public
+        == set(fsp.scipy.__all__)
+        == {"curve_fit", "differential_evolution", "dual_annealing", "method"}
     )
 
 

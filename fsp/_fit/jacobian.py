@@ -46,6 +46,7 @@ class Differences:
         self._lower, self._upper = box
         self._columns = np.full((len(residuals), len(x)), np.nan, order="F")
         self._moves = np.full(len(x), np.nan)  # the steps that the columns were taken with
+        self._lengths = np.full(len(x), np.nan)  # of the one-sided quotients, which cannot cancel
         self._bends = np.zeros(len(x))  # their errors from curvature
         self._budget = 0
 
@@ -67,7 +68,9 @@ class Differences:
     def _take(self, steps: dict[int, float]) -> None:
         """First towards the side that has more room, or else the one that has values."""
         x, lower, upper = self._x, self._lower, self._upper
-        steps = {i: h if upper[i] - x[i] >= min(h, x[i] - lower[i]) else -h for i, h in steps.items()}
+        steps = {
+            i: h if upper[i] - x[i] >= min(h, x[i] - lower[i]) else -h for i, h in steps.items()
+        }
         firsts = self._probe(steps)
         failed = {i: -h for i, h in steps.items() if i not in firsts}
         firsts |= self._probe(failed)
@@ -79,18 +82,19 @@ class Differences:
         )
         for i, (a, first) in firsts.items():
             self._moves[i], self._columns[:, i] = abs(a), first
-            self._bends[i] = min(abs(a / x[i]), _MOST_BEND)
+            self._lengths[i], self._bends[i] = np.linalg.norm(first), min(abs(a / x[i]), _MOST_BEND)
             if i in seconds:
                 b, second = seconds[i]
                 self._columns[:, i] = (b * first - a * second) / (b - a)  # a parabola's slope
-                spread = np.linalg.norm(first - second) / np.linalg.norm(first + second)
+                self._lengths[i] = max(self._lengths[i], np.linalg.norm(second))
+                spread = float(np.linalg.norm(first - second) / np.linalg.norm(first + second))
                 self._bends[i] = 0 if math.isnan(spread) else min(spread, 1) ** 2
 
     def _blur(self, noise: float, quanta: Floats) -> Floats:
         """Each column's error from rounding and noise."""
-        lengths = np.array([np.linalg.norm(column) for column in self._columns.T])
-        error = _ROUNDING * term_size(self._x, self._residuals, lengths) + noise
-        return (error / lengths + 0.1 * quanta) / self._moves
+        error = _ROUNDING * term_size(self._x, self._residuals, self._lengths) + noise
+        blur: Floats = (error / self._lengths + 0.1 * quanta) / self._moves
+        return blur
 
     def take(self, free: list[int], budget: int, noise: float, quanta: Floats) -> Jacobian:
         """`noise` is the length of the residuals' error, and `quanta` the inputs' resolution."""

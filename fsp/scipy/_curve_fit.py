@@ -3,14 +3,12 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
-from fsp._core.bindings.native import NO_LIMIT, Run, renew_ledger
 from fsp._fit.covariance import find_spread
 from fsp._fit.fitting import fit
 from fsp._fit.losses import read_loss
@@ -21,6 +19,7 @@ from fsp._problem.setup import Setup, read_setup
 from fsp._result import Result, Status
 from fsp._tuning import tuned
 from fsp._types import Floats
+from fsp.scipy._cap import capped
 from fsp.scipy._conventions import choose_seed
 from fsp.scipy._curve import Curve, read_start
 from fsp.scipy._equals import Equals
@@ -90,17 +89,6 @@ def curve_fit(
     return _translated(result, absolute_sigma, full_output)
 
 
-class _Capped(Setup):
-    """Its maxfev is only a cap: the search still ends by its own rule."""
-
-    def start(self, *, saveable: bool = False) -> Run:
-        maxfev = self.limits[0]
-        unlimited = replace(self, limits=(NO_LIMIT, *self.limits[1:]), budget=maxfev)
-        run = Setup.start(unlimited, saveable=True)  # only such a ledger can be renewed
-        renew_ledger(run, maxfev)
-        return run
-
-
 class _Fitter:
     """A descent from p0, the global search, and then a look for its equals nearer to p0."""
 
@@ -135,7 +123,7 @@ class _Fitter:
         setup = self._setup(self._start, most, variant="adaptive", batch=objective.batch)
         setup.starts = draw_guesses(self._curve, self._start, self._box, self._seed)
         if most < math.inf:
-            setup = _Capped(**{field.name: getattr(setup, field.name) for field in fields(setup)})
+            setup = capped(setup)
         return self._run(setup, objective)
 
     def search(self) -> Result:

@@ -149,4 +149,6 @@ class Equals:
         nearest = self._approach(nearest)
         # Mirroring a frequency also turns its phase, which may take a move of its own to undo.
         detour = self._first_equal(nearest, list(self._shifts(nearest)), math.inf)
-        return nearest if detour is None else min(nearest, self._approach(detour), key=self._distance)
+        return (
+            nearest if detour is None else min(nearest, self._approach(detour), key=self._distance)
+        )

@@ -4,7 +4,6 @@ import inspect
 import math
 import os
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -21,8 +20,8 @@ from fsp._problem.objective import Objective
 from fsp._problem.setup import read_setup
 from fsp._result import MESSAGES, Result, Status
 from fsp.functions import Function
+from fsp.scipy._cap import capped
 from fsp.scipy._conventions import choose_seed, clipped_start, read_function, wants_result
-from fsp.scipy._curve_fit import _Capped
 from fsp.scipy._far_points import Shielded
 from fsp.scipy._lmfit import count_allowed, find_fitter, fit_box
 from fsp.scipy._pace import count_free, evolution_patience
@@ -142,7 +141,7 @@ def _minimize_briefly(
     problem.update(variant="adaptive", vectorized=vectorized, batch=objective.batch, maxfev=cap)
     setup = read_setup(**problem)
     if cap < math.inf:
-        setup = _Capped(**{field.name: getattr(setup, field.name) for field in fields(setup)})
+        setup = capped(setup)
     free = count_free(setup.lower, setup.upper)
     patience = evolution_patience(free, _POPSIZE * free, tol, 0, setup.constraints is not None)
     setup.patience = patience._replace(stride=objective.batch, replaces_own_rule=False)

@@ -30,13 +30,11 @@ cdef double draw_place(
     cdef double share = uniform(&context.stream)
     if reach.centre == NULL or not domain.open[d]:
         return between(scaling.near_lower[d], scaling.near_upper[d], share)
-    if reach.mixes_starts:
-        return clip(
-            scale_one(scaling, d,
-            domain.starts[ below(&context.stream, domain.start_count) * context.n + d]),
-            scaling.lower[d], scaling.upper[d])
-    # A centre that has run off, or has no size, is no guide.
     cdef double scale = half_side(domain.lower[d], domain.upper[d]), x = reach.centre[d]
+    if reach.mixes_starts:
+        x = domain.starts[below(&context.stream, domain.start_count) * context.n + d]
+        return clip(scale_one(scaling, d, x), scaling.lower[d], scaling.upper[d])
+    # A centre that has run off, or has no size, is no guide.
     if not 1e-9 * scale < fabs(x) < 1e9 * scale:
         x = domain.centre[d] or (scale if uniform(&context.stream) < 0.5 else -scale)
     x *= exp(2.3 * reach.decades * (share + uniform(&context.stream) - 1))

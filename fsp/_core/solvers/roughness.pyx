@@ -18,9 +18,11 @@ cdef enum Stage:
     WIDENING  # one point, ever further from x
     TABLE
     REPEAT  # x again
+    FINE_TRIPLE  # for an unbounded variable, whose size may be far above its own scale
     WIDE_TRIPLE  # for the constraints
 
 cdef const double FINEST = 1e-9  # its square is lost in rounding, so curvature does not show
+cdef const double FINER = 1e-3
 cdef const double COARSEST = 0.02
 cdef const double MARGIN_SPACING = 1e-4  # well above the rounding of single precision
 
@@ -71,6 +73,7 @@ cdef bint send_line(NoiseMeter* self, SolverContext* context, Stage stage) noexc
     for d in range(context.n):
         step = self.direction[d] * max(
             self.spacing, table_step(self.x[d]), context.shared.noise.quanta[d])
+        step *= FINER if stage == FINE_TRIPLE else 1
         if not scaling.lower[d] <= self.x[d] + TABLE_SIZE * step <= scaling.upper[d]:
             step = -step
         for j in range(context.count):
@@ -207,6 +210,14 @@ cdef bint judge_table(NoiseMeter* self, SolverContext* context) noexcept nogil:
     return send_line(self, context, REPEAT)
 
 
+cdef void judge_fine_triple(SolverContext* context) noexcept nogil:
+    """Noise is as large at any spacing, and what fades at a finer one was only a sharp feature."""
+    cdef Noise* noise = &context.shared.noise
+    cdef double a = value_of(context, 0), b = value_of(context, 1), c = value_of(context, 2)
+    if a != b != c and fabs((c - b) - (b - a)) < 10 * FINER * deviation_at(noise, a):
+        noise.rough = noise.coarse = noise.level_count = 0
+
+
 cdef bint step_noise_meter(Solver* base, SolverContext* context) noexcept nogil:
     cdef NoiseMeter* self = <NoiseMeter*>base
     cdef Noise* noise = &context.shared.noise
@@ -220,9 +231,14 @@ cdef bint step_noise_meter(Solver* base, SolverContext* context) noexcept nogil:
             record_noise(noise, context.tuning, value, fabs(value - self.value))
             noise.rough = True
         noise.coarse |= noise.random
+        if context.shared.domain.open != NULL and self.spacing == 0 and not noise.random:
+            return send_line(self, context, FINE_TRIPLE)
         return finish(self, context)
     self.value = value
     if not is_value(value):
+        return finish(self, context)
+    if self.stage == FINE_TRIPLE:
+        judge_fine_triple(context)
         return finish(self, context)
     if self.stage == TRIPLE:
         return judge_triple(self, context)
