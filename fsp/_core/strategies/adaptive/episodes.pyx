@@ -228,7 +228,7 @@ cdef bint follow_descent(Portfolio* portfolio, Slot* slot) noexcept nogil:
         return is_value(context.best_rank) and follow_repaired_descent(portfolio, slot)
     if not context.best_rank < slot.rank_before - context.tuning.same_fit * fabs(context.best_rank):
         return False
-    if slot.solver == LEVENBERG_MARQUARDT:
+    if slot.solver == LEVENBERG_MARQUARDT and slot.fits_residuals:
         portfolio.unfinished = was_cut_short(slot.solvers[LEVENBERG_MARQUARDT])
     if slot.solver == LEVENBERG_MARQUARDT and portfolio.shared.noise.coarse and not (
             portfolio.shared.noise.random):

@@ -22,7 +22,7 @@ from fsp._core.solvers.sqp cimport create_sqp
 from fsp._core.solvers.trust_region cimport create_trust_region
 from fsp._core.strategies.adaptive.sampler cimport (
     create_sampler, start_from_point, start_hops, start_neighbour, start_opening)
-from fsp._core.strategies.adaptive.scheduler cimport open_scheduler, remaining
+from fsp._core.strategies.adaptive.scheduler cimport has_rugged_floor, open_scheduler, remaining
 from fsp._core.strategies.adaptive.slot cimport (
     BOUND_APPROACH, BRENT_STEP, CMA_ES, DESCENT, GRADIENT_CHECK, IDLE, INTEGER_SEARCH,
     INTERIOR_SEARCH, L_SHADE, LEVENBERG_MARQUARDT, MOST_SOLVERS, NOISE_METER, RESOLUTION_METER,
@@ -263,7 +263,7 @@ cdef void begin_lshade(Portfolio* self, Slot* slot) noexcept nogil:
     cdef const Tuning* t = slot.context.tuning
     cdef double wanted = max(t.lshade_budget * slot.context.n,
                              t.lshade_growth * self.scheduler.spent[slot.kind])
-    if self.shared.domain.budget < MOST_COUNT and self.scheduler.funnel < 0:
+    if self.shared.domain.budget < MOST_COUNT and has_rugged_floor(&self.scheduler):
         # Without a funnel, one long run finds far more than several short ones.
         wanted = clip(t.lshade_share * remaining(&self.scheduler), wanted,
                       max(wanted, t.long_lshade_budget * slot.context.n))

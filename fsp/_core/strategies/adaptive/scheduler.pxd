@@ -63,3 +63,8 @@ cdef extern bint has_stopped_paying(const Scheduler* self, bint episode_ended) n
 cdef inline double remaining(const Scheduler* self) noexcept nogil:
     """The budget is a plan, which a member of a cooperative may outlast when others stop early."""
     return self.shared.domain.budget - self.evaluations % self.shared.domain.budget
+
+
+cdef inline bint has_rugged_floor(const Scheduler* self) noexcept nogil:
+    """No funnel, and too many basins for a fresh descent to have found the best one again."""
+    return self.funnel < 0 and self.confirmations == 0

@@ -35,8 +35,7 @@ cdef void open_scheduler(Scheduler* self, Store* store, const SharedState* share
     keep_integer(store, "funnel", &self.funnel, -1, 1)
     keep_integer(store, "rugged", &self.rugged, 0, 1)
     keep_integer(store, "neighbours_left", &self.neighbours_left, 0, self.neighbour_count)
-    if self.informed:
-        keep_count(store, "confirmations", &self.confirmations)
+    keep_count(store, "confirmations", &self.confirmations)
     keep_real(store, "landmark_rank", &self.landmark_rank)
 
 
@@ -51,7 +50,7 @@ cdef double weight(const Scheduler* self, int64_t kind) noexcept nogil:
             1 if shared.domain.unordered == NULL else shared.tuning.choice_factor)
     if terms.neighbour_weight and is_blind(shared):
         prior = shared.tuning.blind_factor * terms.neighbour_weight
-    if self.funnel < 0 and not self.counts[kind]:
+    if has_rugged_floor(self) and not self.counts[kind]:
         prior *= terms.without_funnel
     if shared.separable and self.counts[kind] < shared.tuning.separable_turns:
         prior *= terms.separable
@@ -167,7 +166,7 @@ cdef void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil:
     if fabs(lead) > tuning.same_fit * fabs(context.best_rank) + 1e-20 * self.shared.spread:
         self.confirmations *= lead < 0
     elif slot.kind == MULTISTART:
-        self.confirmations += context.is_sound_fit
+        self.confirmations += context.is_sound_fit > 0 or not slot.fits_residuals
     if not is_gain(self, context.best_rank, elsewhere):
         return
     self.last_gain, self.landmark_rank = self.points, context.best_rank
