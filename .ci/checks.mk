@@ -1,5 +1,6 @@
 # The slow checks, for the Makefile. Special builds go to copies under build/checks.
-CHECKS := sanitizers bounds plain-double clang warnings aarch64 windows old-cpus stress races install
+CHECKS := sanitizers bounds plain-double clang warnings aarch64 windows old-cpus stress races fuzz \
+	install
 .PHONY: check-all $(CHECKS:%=check-%)
 
 WARNINGS := -Wall -Wextra -Werror
@@ -68,6 +69,17 @@ check-races:
 	$(call build-copy,CC=gcc FSP_CFLAGS="-O1 -g -fsanitize=thread")
 	$(call in-copy,LD_PRELOAD=$(call runtime,libtsan) TSAN_OPTIONS=halt_on_error=1 OPENBLAS_NUM_THREADS=1) \
 		$(PYTEST) $(UNDER_A_SANITIZER) tests/test_thread_stress.py $(ARGS)
+
+# The reader of fsp_restore. Each case has its own limit of time, inside the program.
+FUZZ_SECONDS ?= 120
+check-fuzz:
+	FSP_CFLAGS="$(SANITIZERS)" "$(BIN)/python" -m building linux-x86_64 gcc build/checks/$@ \
+		$(JOBS:%=--jobs %)
+	cd build/checks/$@ && gcc $(SANITIZERS) $(WARNINGS) -DFSP_LINKED -Iinclude \
+		../../../tests/c/fuzz_state.c lib/libfsp.a -lm -pthread -o fuzz_state
+	ASAN_OPTIONS=abort_on_error=1:hard_rss_limit_mb=1024:max_allocation_size_mb=256 \
+		UBSAN_OPTIONS=abort_on_error=1:print_stacktrace=1 \
+		build/checks/$@/fuzz_state $(or $(ARGS),0 1000000000) $(FUZZ_SECONDS)
 
 check-install:
 	for way in wheel sdist git; do PYTHON=$(PYTHON) bash .ci/install-check $$way || exit; done

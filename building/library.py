@@ -50,10 +50,14 @@ def link_static(target: Target, objects: list[Path], folder: Path) -> None:
     run(*target.tool("ar"), "rcs", folder / "libfsp.a", whole)
 
 
-def write_descriptions(target: Target, folder: Path) -> None:
+def read_version() -> str:
     (version,) = re.findall(r'^VERSION = "(.*)"', Path("fsp/_build.py").read_text(), re.MULTILINE)
+    return str(version)
+
+
+def write_descriptions(target: Target, folder: Path) -> None:
     values = {
-        "VERSION": version,
+        "VERSION": read_version(),
         "SHARED": shared_name(target),
         "SYSTEM_LIBRARIES": " ".join(target.system_libraries),
         "RPATH": "" if target.is_windows else "-Wl,-rpath,${libdir} ",

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy
 
+from building.library import read_version
 from building.progress import Progress
 from building.target import Target, extra_flags, run
 from building.translation import translate
 
 NATIVE = "fsp._core.bindings.native"
+STATE = "fsp._core.bindings.c_state"  # marks its buffers with the release
 # Contraction into fused multiply-adds would give each instruction set its own bits. It is
 # turned off last, since in Clang the flag before it may turn it on.
 FLAGS = ["-O3", "-fno-fast-math", "-ffp-contract=off", "-fno-math-errno", "-g0", "-DFSP_LINKED"]
@@ -54,6 +56,8 @@ def flags_for(name: str, is_cython: bool, target: Target, headers: list[Path]) -
     if is_cython:
         flags += [f"-I{sysconfig.get_path(part)}" for part in ("include", "platinclude")]
         flags += ["-include", str(WINDOWS_NAMES)] if target.is_windows else []
+    if name == STATE:
+        flags.append(f"-DFSP_RELEASE={read_version()}")
     if name == NATIVE:
         flags += [f"-I{numpy.get_include()}", "-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION"]
     elif is_cython:

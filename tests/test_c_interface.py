@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import c_abi
+import c_models
 import native
 import pytest
 from c_abi import ARGUMENT, ORDER, TOO_LARGE, VARIANT, api, variant
+from c_models import assert_agrees
 from native import bowl
 from searches import BOX, small
 
@@ -23,11 +25,6 @@ every_variant = pytest.mark.parametrize("name", BY_NAME)
 @pytest.fixture(scope="module")
 def fun():
     return native.objective("bowl")
-
-
-def assert_agrees(found, expected):
-    assert found.x.tobytes() == expected.x.tobytes()
-    assert {key: expected[key] for key in found} | {"x": 0} == found | {"x": 0}
 
 
 def batched(function, fail_after=math.inf):
@@ -192,7 +189,9 @@ def cycle():
         ({"n": 2**20 + 1}, TOO_LARGE, "1048576"),
         ({"upper": None}, ARGUMENT, "upper"),
         ({"bounds": [(0, 1), (1, 0)]}, ARGUMENT, "lower[1] is above upper[1]"),
-        ({"bounds": [(0, 1), (0, math.inf)]}, ARGUMENT, "upper[1] must be finite"),
+        ({"bounds": [(0, 1), (0, math.inf)], "variant": "de"}, ARGUMENT, "upper[1] must be finite"),
+        ({"bounds": [(math.inf, math.inf)]}, ARGUMENT, "upper[0] must be finite"),
+        ({"bounds": [(0, math.inf)], "x0": [math.inf]}, ARGUMENT, "x0[0] must be finite"),
         ({"bounds": [(math.nan, 1)]}, ARGUMENT, "lower[0]"),
         ({"bounds": [(0.2, 0.8)], "integrality": [1]}, ARGUMENT, "no whole number"),
         ({"x0": [0, 0, 6]}, ARGUMENT, "x0[2]"),
@@ -287,9 +286,10 @@ def test_many_threads_search_at_once(fun):
 
 def test_statuses_agree_between_python_header_and_pxd():
     header, pxd = (Path(fsp.get_include(), f"fsp.{end}").read_text() for end in ("h", "pxd"))
-    numbers = {name: int(value) for name, value in re.findall(r"FSP_(\w+) = (-?\d+),", header)}
+    numbers = {name: int(value) for name, value in re.findall(r"  FSP_(\w+) = (-?\d+),", header)}
     errors = ("NOT_IMPORTED", "ORDER", "MEMORY", "TOO_LARGE", "VARIANT", "ARGUMENT")
     errors = {f"ERROR_{name}": getattr(c_abi, name) for name in errors}
+    errors |= {"ERROR_BUFFER": c_models.BUFFER, "ERROR_FUNCTION": c_models.FUNCTION}
     assert numbers == {status.name: status for status in fsp.Status} | errors
     assert all(f"FSP_{name}\n" in pxd for name in numbers)
     assert len({api.message(number) for number in [*numbers.values(), 99]}) == len(numbers) + 1

@@ -75,10 +75,26 @@ def pythons_fits():
     return [(*result.x, result.nfev) for result in (one, one, classic)]
 
 
+@pytest.fixture(scope="module")
+def pythons_steps():
+    def residuals(x, samples):
+        return x[0] / (1 + x[1] * t) - samples
+
+    t, start, fits = np.arange(20), [1, 1], []
+    options = {"bounds": [(0, None), (0, 2)], "loss": "soft_l1", "maxfev": 300}
+    for step in range(4):
+        samples = (2.5 + step) / (1 + 0.3 * t) + 0.01 * (t % 3 - 1)
+        fits.append(fsp.least_squares(residuals, args=(samples,), x0=start, rng=step, **options))
+        start = fits[-1].x
+    return fits
+
+
 @pytest.mark.parametrize(
     ("folder", "language", "count"), [("c", "C", 3), ("cpp", "CXX", 1), ("fortran", "Fortran", 3)]
 )
-def test_cmake_builds_a_program_with_pythons_bits(tmp_path, pythons_fits, folder, language, count):
+def test_cmake_builds_a_program_with_pythons_bits(
+    tmp_path, pythons_fits, pythons_steps, folder, language, count
+):
     if folder == "fortran":
         native.require("gfortran")
     flags = " ".join(native.STRICT + native.BUILD_FLAGS)
@@ -90,3 +106,24 @@ def test_cmake_builds_a_program_with_pythons_bits(tmp_path, pythons_fits, folder
     fits = re.findall(r"amplitude (\S+), rate (\S+) after (\d+)", output)
     assert [tuple(map(float, fit)) for fit in fits] == pythons_fits[:count]
     assert ("a model that throws: diverged" in output) == (folder == "cpp")
+    if folder != "cpp":
+        pattern = r"amplitude (\S+) \+- (\S+), rate (\S+) \+- (\S+)"
+        steps = np.array(re.findall(pattern, native.run([tmp_path / "track"], env={})), float)
+        assert steps[:, ::2].tolist() == [fit.x.tolist() for fit in pythons_steps]
+        np.testing.assert_allclose(steps[:, 1::2], [fit.stderr for fit in pythons_steps], rtol=5e-3)
+
+
+def test_fortran_gives_pythons_bits_with_constraints_and_a_gradient(tmp_path):
+    command = [native.require("gfortran"), "-std=f2008", "-ffp-contract=off", *native.STRICT]
+    sources = [native.PREFIX / "include" / "fsp.f90", native.HERE / "c" / "slopes.f90"]
+    native.run([*command, *native.BUILD_FLAGS, *sources, *native.fsp_flags("--libs")], cwd=tmp_path)
+    expected = fsp.minimize(
+        lambda x: x[0] * x[0] + 3 * (x[1] * x[1]),
+        [(0, 4)] * 2,
+        jac=lambda x: [2 * x[0], 6 * x[1]],
+        constraints={"type": "ineq", "fun": lambda x: x[0] * x[1] - 1},
+        maxfev=100,
+        rng=0,
+    )
+    found = [*map(float, native.run([tmp_path / "a.out"]).split())]
+    assert found == [*expected.x, expected.fun] * 2

@@ -12,7 +12,7 @@ import fsp
 INCLUDE = Path(fsp.get_include())
 RELEASED = ["minimize", "minimize_batch", "create", "ask", "tell", "report", "destroy", "message"]
 # The number of functions in each version of the table. Add to this, and change nothing.
-COUNTS = {1: 8}
+COUNTS = {1: 8, 2: 16}
 
 
 def read(name, comment):

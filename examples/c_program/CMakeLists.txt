@@ -6,8 +6,11 @@ project(fit C)
 find_package(fsp 1.0 REQUIRED)
 add_executable(fit fit.c)
 target_link_libraries(fit PRIVATE fsp::fsp)
+add_executable(track track.c)
+target_link_libraries(track PRIVATE fsp::fsp)
 
 # With fused multiply-adds the objective would round otherwise than Python's does.
 if(CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
   target_compile_options(fit PRIVATE -ffp-contract=off)
+  target_compile_options(track PRIVATE -ffp-contract=off)
 endif()

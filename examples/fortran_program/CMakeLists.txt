@@ -6,8 +6,11 @@ project(fit Fortran)
 find_package(fsp 1.0 REQUIRED)
 add_executable(fit fit.f90)
 target_link_libraries(fit PRIVATE fsp::fortran)
+add_executable(track track.f90)
+target_link_libraries(track PRIVATE fsp::fortran)
 
 # With fused multiply-adds the objective would round otherwise than Python's does.
 if(CMAKE_Fortran_COMPILER_ID MATCHES "GNU|Clang")
   target_compile_options(fit PRIVATE -ffp-contract=off)
+  target_compile_options(track PRIVATE -ffp-contract=off)
 endif()

@@ -8,10 +8,14 @@ module fsp
   public :: fsp_setting, fsp_variant, fsp_result, fsp_problem
   public :: fsp_objective, fsp_batch_objective, fsp_make_problem, fsp_message
   public :: fsp_minimize, fsp_minimize_batch, fsp_create, fsp_ask, fsp_tell, fsp_report, fsp_destroy
+  public :: fsp_model, fsp_function, fsp_make_model, fsp_solve, fsp_open, fsp_run, fsp_tell_jac
+  public :: fsp_errors, fsp_reset, fsp_save, fsp_restore
 
   integer(c_int64_t), parameter, public :: FSP_NO_LIMIT = huge(0_c_int64_t)
   integer(c_int), parameter, public :: FSP_MESSAGE_SIZE = 200
   integer(c_int), parameter, public :: &
+    FSP_ERROR_BUFFER = -8, &
+    FSP_ERROR_FUNCTION = -7, &
     FSP_ERROR_NOT_IMPORTED = -6, &
     FSP_ERROR_ORDER = -5, &
     FSP_ERROR_MEMORY = -4, &
@@ -31,6 +35,7 @@ module fsp
     FSP_INTERRUPTED = 10, &
     FSP_FAILED = 11, &
     FSP_NO_INTERIOR = 12
+  integer(c_int), parameter, public :: FSP_LOSS_LINEAR = 0, FSP_LOSS_SOFT_L1 = 1, FSP_LOSS_HUBER = 2
 
   ! By its bits, since ieee_value is not a constant expression.
   real(c_double), parameter :: infinity = transfer(shiftl(2047_c_int64_t, 52), 1.0_c_double)
@@ -79,7 +84,34 @@ module fsp
     type(c_ptr) :: callback_data = c_null_ptr
   end type
 
+  ! A function is c_funloc of one with the matching interface below.
+  type, bind(c) :: fsp_model
+    integer(c_size_t) :: size = 0
+    type(c_funptr) :: objective = c_null_funptr
+    type(c_funptr) :: batch_objective = c_null_funptr
+    type(c_funptr) :: residuals = c_null_funptr
+    integer(c_int64_t) :: residual_count = 0
+    integer(c_int) :: loss = FSP_LOSS_LINEAR
+    real(c_double) :: f_scale = 1
+    type(c_funptr) :: jac = c_null_funptr
+    integer(c_int) :: jac_told = 0
+    integer(c_int) :: inequalities = 0
+    integer(c_int) :: equalities = 0
+    type(c_funptr) :: constraints = c_null_funptr
+    type(c_funptr) :: constraint_jac = c_null_funptr
+    type(c_ptr) :: data = c_null_ptr
+  end type
+
   abstract interface
+    ! Rows of slopes are the columns of out(n, rows).
+    integer(c_int) function fsp_function(n, x, out, data) bind(c)
+      import
+      integer(c_int), value :: n
+      real(c_double), intent(in) :: x(n)
+      real(c_double), intent(out) :: out(*)
+      type(c_ptr), value :: data
+    end function
+
     real(c_double) function fsp_objective(n, x, data) bind(c)
       import
       integer(c_int), value :: n
@@ -157,6 +189,71 @@ module fsp
       import
       integer(c_int), value :: status
     end function
+
+    integer(c_int) function lib_solve(problem, model, x, result) bind(c, name="fsp_lib_solve")
+      import
+      type(fsp_problem), intent(in) :: problem
+      type(fsp_model), intent(in) :: model
+      real(c_double), intent(inout) :: x(*)
+      type(fsp_result), intent(inout) :: result
+    end function
+
+    integer(c_int) function lib_open(problem, model, search, result) bind(c, name="fsp_lib_open")
+      import
+      type(fsp_problem), intent(in) :: problem
+      type(fsp_model), intent(in) :: model
+      type(c_ptr), intent(inout) :: search
+      type(fsp_result), intent(inout) :: result
+    end function
+
+    integer(c_int) function lib_run(search, x, result) bind(c, name="fsp_lib_run")
+      import
+      type(c_ptr), value :: search
+      real(c_double), intent(inout) :: x(*)
+      type(fsp_result), intent(inout) :: result
+    end function
+
+    integer(c_int) function fsp_tell_jac(search, count, values, jac) &
+        bind(c, name="fsp_lib_tell_jac")
+      import
+      type(c_ptr), value :: search
+      integer(c_int64_t), value :: count
+      real(c_double), intent(in) :: values(*), jac(*)
+    end function
+
+    integer(c_int) function lib_errors(search, x, errors, covariance, result) &
+        bind(c, name="fsp_lib_errors")
+      import
+      type(c_ptr), value :: search
+      real(c_double), intent(inout) :: x(*), errors(*), covariance(*)
+      type(fsp_result), intent(inout) :: result
+    end function
+
+    integer(c_int) function lib_reset(search, problem, model, result) bind(c, name="fsp_lib_reset")
+      import
+      type(c_ptr), value :: search
+      type(fsp_problem), intent(in) :: problem
+      type(fsp_model), intent(in) :: model
+      type(fsp_result), intent(inout) :: result
+    end function
+
+    integer(c_int64_t) function fsp_save(search, buffer, room) bind(c, name="fsp_lib_save")
+      import
+      type(c_ptr), value :: search
+      integer(c_int8_t), intent(inout) :: buffer(*)
+      integer(c_int64_t), value :: room
+    end function
+
+    integer(c_int) function lib_restore(problem, model, buffer, size, search, result) &
+        bind(c, name="fsp_lib_restore")
+      import
+      type(fsp_problem), intent(in) :: problem
+      type(fsp_model), intent(in) :: model
+      integer(c_int8_t), intent(in) :: buffer(*)
+      integer(c_int64_t), value :: size
+      type(c_ptr), intent(inout) :: search
+      type(fsp_result), intent(inout) :: result
+    end function
   end interface
 
   ! The sentence for a status, or a result's own message, as a Fortran string.
@@ -178,6 +275,11 @@ contains
     if (n < 1 .or. size(lower) < n .or. size(upper) < n) return
     problem%lower = c_loc(lower)
     problem%upper = c_loc(upper)
+  end function
+
+  function fsp_make_model() result(model)
+    type(fsp_model) :: model
+    model%size = c_sizeof(model)
   end function
 
   ! The searches are recursive, since an objective may run one of its own.
@@ -217,6 +319,62 @@ contains
     type(fsp_result), intent(out) :: result
     result%size = c_sizeof(result)
     status = lib_report(search, x, result)
+  end function
+
+  recursive integer(c_int) function fsp_solve(problem, model, x, result) result(status)
+    type(fsp_problem), intent(in) :: problem
+    type(fsp_model), intent(in) :: model
+    real(c_double), intent(inout) :: x(*)
+    type(fsp_result), intent(out) :: result
+    result%size = c_sizeof(result)
+    status = lib_solve(problem, model, x, result)
+  end function
+
+  integer(c_int) function fsp_open(problem, model, search, result) result(status)
+    type(fsp_problem), intent(in) :: problem
+    type(fsp_model), intent(in) :: model
+    type(c_ptr), intent(out) :: search
+    type(fsp_result), intent(out) :: result
+    search = c_null_ptr
+    result%size = c_sizeof(result)
+    status = lib_open(problem, model, search, result)
+  end function
+
+  recursive integer(c_int) function fsp_run(search, x, result) result(status)
+    type(c_ptr), intent(in) :: search
+    real(c_double), intent(inout) :: x(*)
+    type(fsp_result), intent(out) :: result
+    result%size = c_sizeof(result)
+    status = lib_run(search, x, result)
+  end function
+
+  recursive integer(c_int) function fsp_errors(search, x, errors, covariance, result) result(status)
+    type(c_ptr), intent(in) :: search
+    real(c_double), intent(inout) :: x(*), errors(*), covariance(*)
+    type(fsp_result), intent(out) :: result
+    result%size = c_sizeof(result)
+    status = lib_errors(search, x, errors, covariance, result)
+  end function
+
+  integer(c_int) function fsp_reset(search, problem, model, result) result(status)
+    type(c_ptr), intent(in) :: search
+    type(fsp_problem), intent(in) :: problem
+    type(fsp_model), intent(in) :: model
+    type(fsp_result), intent(out) :: result
+    result%size = c_sizeof(result)
+    status = lib_reset(search, problem, model, result)
+  end function
+
+  integer(c_int) function fsp_restore(problem, model, buffer, size, search, result) result(status)
+    type(fsp_problem), intent(in) :: problem
+    type(fsp_model), intent(in) :: model
+    integer(c_int8_t), intent(in) :: buffer(*)
+    integer(c_int64_t), intent(in) :: size
+    type(c_ptr), intent(out) :: search
+    type(fsp_result), intent(out) :: result
+    search = c_null_ptr
+    result%size = c_sizeof(result)
+    status = lib_restore(problem, model, buffer, size, search, result)
   end function
 
   function status_message(status) result(text)

@@ -10,9 +10,14 @@ cdef extern from "fsp.h" nogil:
     enum:
         FSP_API_VERSION
         FSP_MESSAGE_SIZE
+        FSP_LOSS_LINEAR
+        FSP_LOSS_SOFT_L1
+        FSP_LOSS_HUBER
     const int64_t FSP_NO_LIMIT
 
     ctypedef enum fsp_status:
+        FSP_ERROR_BUFFER
+        FSP_ERROR_FUNCTION
         FSP_ERROR_NOT_IMPORTED
         FSP_ERROR_ORDER
         FSP_ERROR_MEMORY
@@ -36,6 +41,7 @@ cdef extern from "fsp.h" nogil:
     ctypedef double (*fsp_objective)(int n, double* x, void* data) noexcept nogil
     ctypedef int (*fsp_batch_objective)(
         int n, int64_t count, const double* x, double* values, void* data) noexcept nogil
+    ctypedef int (*fsp_function)(int n, const double* x, double* out, void* data) noexcept nogil
 
     ctypedef struct fsp_setting:
         const char* name
@@ -73,6 +79,21 @@ cdef extern from "fsp.h" nogil:
         int (*poll)(void* data) noexcept nogil
         void* callback_data
 
+    ctypedef struct fsp_model:
+        size_t size
+        fsp_objective objective
+        fsp_batch_objective batch_objective
+        fsp_function residuals
+        int64_t residual_count
+        int loss
+        double f_scale
+        fsp_function jac
+        bint jac_told
+        int inequalities, equalities
+        fsp_function constraints
+        fsp_function constraint_jac
+        void* data
+
     ctypedef struct fsp_search
 
     const char* fsp_message(int status)
@@ -88,3 +109,19 @@ cdef extern from "fsp.h" nogil:
     fsp_status fsp_tell(fsp_search* search, int64_t count, const double* values)
     fsp_status fsp_report(const fsp_search* search, double* x, fsp_result* result)
     void fsp_destroy(fsp_search* search)
+    fsp_model fsp_make_model()
+    fsp_status fsp_solve(
+        const fsp_problem* problem, const fsp_model* model, double* x, fsp_result* result)
+    fsp_status fsp_open(
+        const fsp_problem* problem, const fsp_model* model, fsp_search** search, fsp_result* result)
+    fsp_status fsp_run(fsp_search* search, double* x, fsp_result* result)
+    fsp_status fsp_tell_jac(
+        fsp_search* search, int64_t count, const double* values, const double* jac)
+    fsp_status fsp_errors(
+        fsp_search* search, double* x, double* errors, double* covariance, fsp_result* result)
+    fsp_status fsp_reset(
+        fsp_search* search, const fsp_problem* problem, const fsp_model* model, fsp_result* result)
+    int64_t fsp_save(const fsp_search* search, void* buffer, int64_t room)
+    fsp_status fsp_restore(
+        const fsp_problem* problem, const fsp_model* model, const void* buffer, int64_t size,
+        fsp_search** search, fsp_result* result)

@@ -1,32 +1,20 @@
-"""The C interface: whole searches, ask and tell, and their results."""
-from libc.math cimport INFINITY, NAN
-from libc.string cimport memcpy, memset, strlen
+"""The C interface's entry points. They check that a call is in order, and pass it on."""
+from libc.stdint cimport uint8_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memset
 
-from fsp._core.bindings.c_problem cimport (
-    BY_ASKING, BY_BATCH, BY_POINT, explain_status, open_c_problem, refuse_failure)
-from fsp._core.bindings.c_types cimport FSP_ERROR_ARGUMENT, FSP_ERROR_ORDER, FSP_MESSAGE_SIZE
-from fsp._core.engine.engine cimport Engine, destroy_engine, peek, prepare_peek, tell
-from fsp._core.engine.ledger cimport Ledger, keep_time, verdict
-from fsp._core.engine.outcome cimport Outcome, judge_search
-from fsp._core.engine.status cimport CALLBACK, CONVERGED, INTERRUPTED, RUNNING, TARGET, Status
-from fsp._core.engine.store cimport MOST_COUNT, Failure, allocate
-from fsp._core.evaluation.batch_sizes cimport rows_per_call
-from fsp._core.evaluation.driver cimport drive
-from fsp._core.evaluation.objective cimport Objective
-from fsp._core.evaluation.watch cimport Watch
-from fsp._core.support.scalar cimport copy
+from fsp._core.bindings.c_appraisal cimport appraise_c_fit
+from fsp._core.bindings.c_asking cimport ask_c_search, tell_c_search
+from fsp._core.bindings.c_problem cimport count_sources, explain_status
+from fsp._core.bindings.c_running cimport run_c_search
+from fsp._core.bindings.c_search cimport (
+    Search, end_c_search, report_c_error, report_c_search, start_c_search)
+from fsp._core.bindings.c_state cimport measure_state, read_state, write_state
+from fsp._core.bindings.c_types cimport (
+    FSP_ERROR_ARGUMENT, FSP_ERROR_BUFFER, FSP_ERROR_MEMORY, FSP_ERROR_ORDER, FSP_MESSAGE_SIZE,
+    FSP_RUNNING, fsp_make_model)
+from fsp._core.engine.status cimport RUNNING, Status
 
-
-cdef struct Call:  # of fsp_minimize or fsp_minimize_batch
-    Engine* engine
-    fsp_problem problem
-    fsp_batch_objective batch
-    void* data
-    bint failed
-
-cdef struct Search:  # what an fsp_search is; it lives in its engine's store
-    Engine* engine
-    int64_t asked  # points that await their values
 
 cdef extern from *:
     """
@@ -36,166 +24,203 @@ cdef extern from *:
     fsp_api* table "(&fsp_table)"
 
 
-cdef fsp_status report_error(
-    fsp_status error, const char* message, fsp_result* result,
-) noexcept nogil:
-    # A field that is added may be written only where result.size reaches past it.
-    if result != NULL:
-        result.status, result.success, result.fun, result.nfev, result.nit = error, False, NAN, 0, 0
-        memcpy(result.message, message, strlen(message) + 1)
-    return error
+cdef fsp_status check_handle(const Search* search, bint changes, fsp_result* result) noexcept nogil:
+    if search == NULL:
+        return report_c_error(FSP_ERROR_ARGUMENT, "search is NULL", result)
+    if search.engine == NULL:
+        return report_c_error(FSP_ERROR_ORDER, "the search was lost in a reset that failed", result)
+    if changes and search.is_busy:
+        return report_c_error(FSP_ERROR_ORDER, "a search's own functions may not change it", result)
+    return FSP_RUNNING
 
 
-cdef fsp_status report_engine(
-    const Engine* engine, Status reason, double* x, fsp_result* result,
-) noexcept nogil:
-    cdef const Ledger* ledger = &engine.ledger
-    cdef Outcome outcome
-    judge_search(engine, reason, NULL, &outcome)
-    cdef Status status = outcome.status
-    if x != NULL:
-        copy(x, ledger.best_x, engine.n)
-    if result != NULL:
-        report_error(<fsp_status>status, outcome.message, result)
-        result.success = CONVERGED <= status <= TARGET
-        result.fun, result.nfev, result.nit = ledger.best_value, ledger.nfev, ledger.nit
-    return <fsp_status>status
-
-
-cdef Status call_c_callback(void* context) noexcept nogil:
-    cdef Call* call = <Call*>context
-    cdef fsp_result result
-    result.size = sizeof(result)
-    report_engine(call.engine, RUNNING, NULL, &result)
-    if call.problem.callback(call.engine.ledger.best_x, &result, call.problem.callback_data):
-        return CALLBACK
-    return RUNNING
-
-
-cdef Status call_c_poll(void* context) noexcept nogil:
-    cdef Call* call = <Call*>context
-    return INTERRUPTED if call.problem.poll(call.problem.callback_data) else RUNNING
-
-
-cdef int64_t call_c_batch(
-    void* context, int64_t count, const double* rows, double* values,
-) noexcept nogil:
-    cdef Call* call = <Call*>context
-    call.failed = call.batch(call.problem.n, count, rows, values, call.data) != 0
-    return 0 if call.failed else count
-
-
-cdef fsp_status run_search(
-    const fsp_problem* problem, fsp_objective scalar, fsp_batch_objective batch, void* data,
-    double* x, fsp_result* result,
+cdef fsp_status fsp_lib_solve(
+    const fsp_problem* problem, const fsp_model* model, double* x, fsp_result* result,
 ) noexcept nogil:
     cdef char[FSP_MESSAGE_SIZE] message
-    cdef Call call
-    if scalar == NULL and batch == NULL:
-        return report_error(FSP_ERROR_ARGUMENT, "objective is NULL", result)
-    cdef fsp_status status = open_c_problem(
-        problem, BY_POINT if batch == NULL else BY_BATCH, &call.engine, message)
-    if status:
-        return report_error(status, message, result)
-    call.problem, call.batch, call.data, call.failed = problem[0], batch, data, False
-
-    cdef Objective objective
-    memset(&objective, 0, sizeof(objective))
-    objective.scalar, objective.data, objective.threads = scalar, data, problem.threads
-    objective.failed = &call.failed
-    if batch != NULL:
-        objective.batch, objective.data = call_c_batch, &call
-        objective.rows_wanted = rows_per_call(problem.n)
-    cdef Watch watch
-    memset(&watch, 0, sizeof(watch))
-    watch.context = &call
-    if problem.callback != NULL:
-        watch.on_iteration = call_c_callback
-    if problem.poll != NULL:
-        watch.on_poll = call_c_poll
-
-    cdef Failure failure = drive(call.engine, &objective, &watch)
-    if failure:
-        status = report_error(refuse_failure(message, failure), message, result)
-    else:
-        status = report_engine(
-            call.engine, <Status>call.engine.ledger.status or watch.halt, x, result)
-    destroy_engine(call.engine)
+    cdef Search search
+    if model == NULL:
+        return report_c_error(FSP_ERROR_ARGUMENT, "model is NULL", result)
+    if model.size == sizeof(fsp_model) and not count_sources(model):
+        return report_c_error(FSP_ERROR_ARGUMENT, "objective is NULL", result)
+    memset(&search, 0, sizeof(search))
+    cdef fsp_status status = start_c_search(&search, problem, model, message)
+    status = report_c_error(status, message, result) if status else run_c_search(&search, x, result)
+    end_c_search(&search)
     return status
 
 
 cdef fsp_status fsp_lib_minimize(
     const fsp_problem* problem, fsp_objective objective, void* data, double* x, fsp_result* result,
 ) noexcept nogil:
-    return run_search(problem, objective, NULL, data, x, result)
+    cdef fsp_model model = fsp_make_model()
+    model.objective, model.data = objective, data
+    return fsp_lib_solve(problem, &model, x, result)
 
 
 cdef fsp_status fsp_lib_minimize_batch(
     const fsp_problem* problem, fsp_batch_objective objective, void* data, double* x,
     fsp_result* result,
 ) noexcept nogil:
-    return run_search(problem, NULL, objective, data, x, result)
+    cdef fsp_model model = fsp_make_model()
+    model.batch_objective, model.data = objective, data
+    return fsp_lib_solve(problem, &model, x, result)
+
+
+cdef fsp_status fsp_lib_reset(
+    fsp_search* handle, const fsp_problem* problem, const fsp_model* model, fsp_result* result,
+) noexcept nogil:
+    cdef char[FSP_MESSAGE_SIZE] message
+    cdef Search* search = <Search*>handle
+    cdef fsp_model plain = fsp_make_model()
+    if search == NULL or search.is_busy:
+        return check_handle(search, True, result)
+    if model == NULL:
+        model = &plain
+    cdef fsp_status status = start_c_search(search, problem, model, message)
+    if status:
+        return report_c_error(status, message, result)
+    return report_c_search(search, RUNNING, NULL, result)
+
+
+cdef fsp_status fsp_lib_open(
+    const fsp_problem* problem, const fsp_model* model, fsp_search** handle, fsp_result* result,
+) noexcept nogil:
+    if handle == NULL:
+        return check_handle(NULL, True, result)
+    cdef Search* search = <Search*>calloc(1, sizeof(Search))
+    if search == NULL:
+        return report_c_error(FSP_ERROR_MEMORY, explain_status(FSP_ERROR_MEMORY), result)
+    search.is_handle = True
+    cdef fsp_status status = fsp_lib_reset(<fsp_search*>search, problem, model, result)
+    if status:
+        fsp_lib_destroy(<fsp_search*>search)
+    else:
+        handle[0] = <fsp_search*>search
+    return status
 
 
 cdef fsp_status fsp_lib_create(
     const fsp_problem* problem, fsp_search** handle, fsp_result* result,
 ) noexcept nogil:
-    cdef char[FSP_MESSAGE_SIZE] message
-    cdef Engine* engine = NULL
-    if handle == NULL:
-        return report_error(FSP_ERROR_ARGUMENT, "search is NULL", result)
-    cdef fsp_status status = open_c_problem(problem, BY_ASKING, &engine, message)
+    return fsp_lib_open(problem, NULL, handle, result)
+
+
+cdef fsp_status fsp_lib_run(fsp_search* handle, double* x, fsp_result* result) noexcept nogil:
+    cdef Search* search = <Search*>handle
+    cdef fsp_status status = check_handle(search, True, result)
     if status:
-        return report_error(status, message, result)
-    cdef Search* search = <Search*>allocate(&engine.store, 1, sizeof(Search))
-    if not prepare_peek(engine, MOST_COUNT):  # now, so that asking cannot fail for lack of memory
-        status = refuse_failure(message, engine.store.failure)
-        destroy_engine(engine)
-        return report_error(status, message, result)
-    search.engine = engine
-    handle[0] = <fsp_search*>search
-    return report_engine(engine, RUNNING, NULL, result)
+        return status
+    if not count_sources(&search.caller.model):
+        return report_c_error(FSP_ERROR_ARGUMENT, "the model has no objective to run", result)
+    search.is_busy = True
+    status = run_c_search(search, x, result)
+    search.is_busy = False
+    return status
 
 
 cdef int64_t fsp_lib_ask(fsp_search* handle, int64_t room, double* points) noexcept nogil:
     cdef Search* search = <Search*>handle
-    if search == NULL or points == NULL or room < 1:
+    if points == NULL or room < 1:
         return FSP_ERROR_ARGUMENT
-    if search.engine.ledger.status != RUNNING:
-        return 0
-    cdef int64_t count = peek(search.engine, room, points)
-    search.asked = max(search.asked, count)
-    return count
+    cdef int64_t answer = check_handle(search, True, NULL)
+    if answer == FSP_RUNNING:
+        search.is_busy, search.halt = True, RUNNING
+        answer = ask_c_search(search, room, points)
+        search.is_busy = False
+    return answer
+
+
+cdef fsp_status fsp_lib_tell_jac(
+    fsp_search* handle, int64_t count, const double* values, const double* jac,
+) noexcept nogil:
+    cdef Search* search = <Search*>handle
+    cdef fsp_status status = check_handle(search, True, NULL)
+    if status:
+        return status
+    if values == NULL or count < 1 or (jac != NULL) != (search.caller.model.jac_told != 0):
+        return FSP_ERROR_ARGUMENT
+    if count > search.asked or search.engine.ledger.status != RUNNING:
+        return FSP_ERROR_ORDER
+    search.is_busy = True
+    status = tell_c_search(search, count, values, jac)
+    search.is_busy = False
+    return status
 
 
 cdef fsp_status fsp_lib_tell(
     fsp_search* handle, int64_t count, const double* values,
 ) noexcept nogil:
-    cdef Search* search = <Search*>handle
-    if search == NULL or values == NULL or count < 1:
-        return FSP_ERROR_ARGUMENT
-    cdef Ledger* ledger = &search.engine.ledger
-    if count > search.asked or ledger.status != RUNNING:
-        return FSP_ERROR_ORDER
-    search.asked -= count
-    tell(search.engine, count, values, NULL)
-    if ledger.limits.maxtime < INFINITY:
-        keep_time(ledger)
-    return <fsp_status>verdict(ledger, <Status>ledger.status)
+    return fsp_lib_tell_jac(handle, count, values, NULL)
 
 
 cdef fsp_status fsp_lib_report(
     const fsp_search* handle, double* x, fsp_result* result,
 ) noexcept nogil:
+    cdef const Search* search = <const Search*>handle
+    cdef fsp_status status = check_handle(search, False, result)
+    if status:
+        return status
+    return report_c_search(search, <Status>search.engine.ledger.status, x, result)
+
+
+cdef fsp_status fsp_lib_errors(
+    fsp_search* handle, double* x, double* errors, double* covariance, fsp_result* result,
+) noexcept nogil:
+    cdef Search* search = <Search*>handle
+    cdef fsp_status status = check_handle(search, True, result)
+    if status:
+        return status
+    if search.caller.model.residuals == NULL:
+        return report_c_error(FSP_ERROR_ARGUMENT, "error bars need the model's residuals", result)
+    if search.is_concluded or not (search.engine.ledger.status or search.halt):
+        return report_c_error(
+            FSP_ERROR_ORDER, "error bars come once, after the fit has stopped", result)
+    search.is_busy = True
+    status = appraise_c_fit(search, x, errors, covariance, result)
+    search.is_busy = False
+    return status
+
+
+cdef int64_t fsp_lib_save(const fsp_search* handle, void* buffer, int64_t room) noexcept nogil:
+    cdef const Search* search = <const Search*>handle
+    cdef fsp_status status = check_handle(search, False, NULL)
+    if status:
+        return status
+    if room < 0 or (room and buffer == NULL):
+        return FSP_ERROR_ARGUMENT
+    if search.is_concluded:
+        return FSP_ERROR_ORDER
+    cdef int64_t size = measure_state(search)
+    if room >= size:
+        write_state(search, <uint8_t*>buffer)
+    return size
+
+
+cdef fsp_status fsp_lib_restore(
+    const fsp_problem* problem, const fsp_model* model, const void* buffer, int64_t size,
+    fsp_search** handle, fsp_result* result,
+) noexcept nogil:
+    cdef fsp_search* opened = NULL
     if handle == NULL:
-        return report_error(FSP_ERROR_ARGUMENT, "search is NULL", result)
-    cdef const Engine* engine = (<const Search*>handle).engine
-    return report_engine(engine, <Status>engine.ledger.status, x, result)
+        return check_handle(NULL, True, result)
+    if buffer == NULL or size < 0:
+        return report_c_error(FSP_ERROR_ARGUMENT, "buffer must point to size bytes", result)
+    cdef fsp_status status = fsp_lib_open(problem, model, &opened, result)
+    if status:
+        return status
+    cdef const char* fault = read_state(<Search*>opened, <const uint8_t*>buffer, size)
+    if fault != NULL:
+        fsp_lib_destroy(opened)
+        return report_c_error(FSP_ERROR_BUFFER, fault, result)
+    handle[0] = opened
+    return fsp_lib_report(opened, NULL, result)
 
 
 cdef void fsp_lib_destroy(fsp_search* handle) noexcept nogil:
     if handle != NULL:
-        destroy_engine((<Search*>handle).engine)
+        end_c_search(<Search*>handle)
+        free(handle)
 
 
 cdef const char* fsp_lib_message(int status) noexcept nogil:

@@ -1,18 +1,32 @@
-# Checks a C caller's problem as _problem/setup.py checks a Python caller's, and makes its engine.
+# Checks a C caller's problem as _problem/setup.py checks a Python caller's, and converts it.
 # A `message` has room for FSP_MESSAGE_SIZE characters.
-from fsp._core.bindings.c_types cimport fsp_problem, fsp_status
-from fsp._core.engine.engine cimport Engine
-from fsp._core.engine.store cimport Failure
+from libc.stdint cimport int64_t
+
+from fsp._core.bindings.c_types cimport fsp_model, fsp_problem, fsp_status
+from fsp._core.engine.engine cimport Problem
+from fsp._core.engine.settings cimport Variant
+from fsp._core.engine.store cimport Failure, Store
 
 
-cdef enum Manner:  # how the caller gives the values
-    BY_POINT, BY_BATCH, BY_ASKING
+cdef struct Plan:  # all that an engine is made from; it points into the caller's problem
+    Problem problem
+    Variant variant
+    int64_t probes  # evaluations that a fit keeps back for its error bars
+    Store store  # for what had to be converted
+    int64_t batch  # for a variant that has this setting and leaves it open
+    char* message
 
-# FSP_RUNNING and an engine, or an error and its message.
-cdef extern fsp_status open_c_problem(
-    const fsp_problem* problem, Manner manner, Engine** engine, char* message,
+# FSP_RUNNING, or an error and its message. Either way, the caller releases the plan's store.
+cdef extern fsp_status read_c_problem(
+    Plan* self, const fsp_problem* problem, const fsp_model* model, char* message,
 ) noexcept nogil
 # The error and the message for a search that is too large, or that ran out of memory.
 cdef extern fsp_status refuse_failure(char* message, Failure failure) noexcept nogil
 # A sentence for any number, in static memory.
 cdef extern const char* explain_status(int status) noexcept nogil
+
+
+cdef inline int count_sources(const fsp_model* model) noexcept nogil:
+    """Of values. With none, the caller tells them."""
+    return (<int>(model.objective != NULL) + (model.batch_objective != NULL)
+            + (model.residuals != NULL))

@@ -1,16 +1,17 @@
-from libc.math cimport INFINITY, ceil, floor, rint
-from libc.stdint cimport int64_t
+from libc.math cimport INFINITY, ceil, fabs, floor, rint
 from libc.stdio cimport snprintf
 from libc.string cimport memset, strcmp, strlen
 
 from fsp._core.bindings.c_types cimport (
-    FSP_ERROR_ARGUMENT, FSP_ERROR_MEMORY, FSP_ERROR_NOT_IMPORTED, FSP_ERROR_ORDER,
-    FSP_ERROR_TOO_LARGE, FSP_ERROR_VARIANT, FSP_MESSAGE_SIZE, FSP_RUNNING, fsp_variant)
-from fsp._core.engine.engine cimport MOST_VARIABLES, Problem, create_engine
+    FSP_ERROR_ARGUMENT, FSP_ERROR_BUFFER, FSP_ERROR_FUNCTION, FSP_ERROR_MEMORY,
+    FSP_ERROR_NOT_IMPORTED, FSP_ERROR_ORDER, FSP_ERROR_TOO_LARGE, FSP_ERROR_VARIANT, FSP_LOSS_HUBER,
+    FSP_LOSS_LINEAR, FSP_MESSAGE_SIZE, FSP_RUNNING, fsp_variant)
+from fsp._core.engine.engine cimport MOST_VARIABLES
 from fsp._core.engine.ledger cimport Limits
-from fsp._core.engine.settings cimport Setting, Settings, Variant, find_rule
+from fsp._core.engine.settings cimport Setting, Settings, find_rule
 from fsp._core.engine.status cimport NO_INTERIOR, Status, status_message
-from fsp._core.engine.store cimport MOST_COUNT, NO_MEMORY, Store, allocate, release, scratch
+from fsp._core.engine.store cimport MOST_COUNT, NO_MEMORY, allocate, scratch
+from fsp._core.engine.strategy cimport GRADIENT, JACOBIAN, MARGIN_GRADIENTS, RESIDUALS
 from fsp._core.evaluation.batch_sizes cimport MOST_THREADS, choose_batch
 from fsp._core.strategies.rules cimport (
     ADAPTIVE, COOPERATIVE, VARIANT_COUNT, apply_settings, load_rules, variant_name)
@@ -19,12 +20,7 @@ from fsp._core.support.scalar cimport clip
 
 cdef enum:
     MOST_NESTING = 16  # of cooperatives; also ends a cycle of pointers
-
-cdef struct Reading:
-    Store store  # for what must be converted
-    int n
-    int64_t batch  # for a variant that has this setting and leaves it open
-    char* message
+    MOST_RESIDUALS = 1 << 27  # three arrays of them must fit in a store
 
 
 cdef const char* explain_status(int status) noexcept nogil:
@@ -39,7 +35,11 @@ cdef const char* explain_status(int status) noexcept nogil:
     if status == FSP_ERROR_MEMORY:
         return "There is not enough memory for this search."
     if status == FSP_ERROR_ORDER:
-        return "More values were told than points await one, or the search has ended."
+        return "The search is in no state for this call: no points await values, or it has ended."
+    if status == FSP_ERROR_FUNCTION:
+        return "One of the model's functions reported a failure."
+    if status == FSP_ERROR_BUFFER:
+        return "The buffer is damaged, or is of another problem or release."
     if status == FSP_ERROR_NOT_IMPORTED:
         return "fsp_import() was not called."
     return "This is not a status."
@@ -84,14 +84,57 @@ cdef const char* find_bad_field(const fsp_problem* problem) noexcept nogil:
     return NULL
 
 
+cdef const char* find_bad_model(const fsp_model* model) noexcept nogil:
+    if model.size != sizeof(fsp_model):
+        return "model.size is wrong: start from fsp_make_model"
+    cdef int sources = count_sources(model)
+    if sources > 1:
+        return "only one of objective, batch_objective and residuals may be set"
+    if model.residual_count < 0 or (model.residuals != NULL and model.residual_count == 0):
+        return "residual_count must be at least 1 for a fit, and otherwise 0"
+    if model.residual_count and sources and model.residuals == NULL:
+        return "a model with a residual_count has residuals, not an objective"
+    if not FSP_LOSS_LINEAR <= model.loss <= FSP_LOSS_HUBER:
+        return "loss must be FSP_LOSS_LINEAR, FSP_LOSS_SOFT_L1 or FSP_LOSS_HUBER"
+    if model.loss != FSP_LOSS_LINEAR and not model.residual_count:
+        return "a loss needs a residual_count"
+    if not 0 < model.f_scale < INFINITY:
+        return "f_scale must be a finite number above 0"
+    if model.jac_told and (sources or model.jac != NULL):
+        return "jac_told is for ask and tell, in place of jac"
+    if model.inequalities < 0 or model.equalities < 0:
+        return "inequalities and equalities must not be negative"
+    if (model.constraints != NULL) != (model.inequalities > 0 or model.equalities > 0):
+        return "constraints goes together with a number of inequalities or equalities"
+    if model.constraint_jac != NULL and model.constraints == NULL:
+        return "constraint_jac needs constraints"
+    return NULL
+
+
+cdef const char* find_ignored_option(
+    const fsp_problem* problem, const fsp_model* model,
+) noexcept nogil:
+    if problem.threads != 1 and model.objective == NULL and model.residuals == NULL:
+        return "threads is not for batches, or for ask and tell"
+    if not count_sources(model) and (problem.callback != NULL or problem.poll != NULL):
+        return "callback and poll are not for ask and tell"
+    return NULL
+
+
 cdef const char* find_bad_variable(const fsp_problem* problem, int d) noexcept nogil:
     cdef double lower = problem.lower[d], upper = problem.upper[d]
-    if not (-INFINITY < lower < INFINITY and -INFINITY < upper < INFINITY):
-        return "lower[%d] and upper[%d] must be finite"
+    cdef const char* name = problem.variant.name
+    if not (lower < INFINITY and upper > -INFINITY):
+        return "lower[%d] and upper[%d] must be finite, or open with a lower -inf or an upper inf"
+    if ((lower == -INFINITY or upper == INFINITY) and name != NULL
+            and strcmp(name, variant_name(ADAPTIVE))):
+        return "lower[%d] and upper[%d] must be finite: only 'adaptive' takes open sides"
     if lower > upper:
         return "lower[%d] is above upper[%d]"
     if problem.x0 != NULL and not lower <= problem.x0[d] <= upper:
         return "x0[%d] is outside its bounds"
+    if problem.x0 != NULL and not fabs(problem.x0[d]) < INFINITY:
+        return "x0[%d] must be finite"
     if problem.integrality != NULL and problem.integrality[d] and ceil(lower) > upper:
         return "lower[%d] to upper[%d] holds no whole number, which integrality asks for"
     return NULL
@@ -163,12 +206,12 @@ cdef const char* find_bad_part(const fsp_variant* given, const char* name, int n
 
 
 cdef fsp_status read_variant(
-    Reading* self, const fsp_variant* given, Variant* variant, int depth,
+    Plan* self, const fsp_variant* given, Variant* variant, int depth,
 ) noexcept nogil:
     cdef const char* name = variant_name(ADAPTIVE)
     if given.name != NULL:
         name = given.name
-    cdef const char* fault = find_bad_part(given, name, self.n)
+    cdef const char* fault = find_bad_part(given, name, <int>self.problem.n)
     if depth > MOST_NESTING:
         fault = "fishermen are nested more than 16 deep"
     if fault != NULL:
@@ -197,49 +240,75 @@ cdef fsp_status read_variant(
     return FSP_RUNNING
 
 
-cdef fsp_status build(Reading* self, const fsp_problem* given, Engine** engine) noexcept nogil:
-    cdef int64_t maxfev = min(given.maxfev, MOST_COUNT)
-    cdef int64_t maxiter = min(given.maxiter, MOST_COUNT)
-    cdef Problem problem = Problem(
-        given.n, given.lower, given.upper, given.integrality, given.x0, given.x0 != NULL, 0, 0,
-        given.seed, Limits(maxfev, maxiter, given.maxtime, given.target, maxfev), NULL, False, 0,
-        NULL)
-    cdef Variant variant
-    cdef fsp_status status = read_variant(self, &given.variant, &variant, 0)
-    if not status:
-        status = check_variant(&variant, self.message)
-    if status:
-        return status
-    if given.integrality != NULL:
-        round_integers(&self.store, &problem)
-    cdef Failure failure = self.store.failure
-    if not failure:
-        engine[0] = create_engine(&problem, &variant, False, &failure)
-    return refuse_failure(self.message, failure) if failure else FSP_RUNNING
+cdef int64_t reserve_probes(const Problem* problem) noexcept nogil:
+    """The evaluations that a fit keeps back for its Jacobian, as in _fit/jacobian.py."""
+    cdef int64_t d, free = 0, maxfev = problem.limits.maxfev
+    for d in range(problem.n):
+        free += (problem.lower[d] < problem.upper[d]
+                 and not (problem.whole != NULL and problem.whole[d]))
+    if maxfev >= 60 * free:
+        return (4 if maxfev >= 200 * free else 2) * free
+    return free if maxfev >= 4 * free + 4 else 0
 
 
-cdef fsp_status open_c_problem(
-    const fsp_problem* problem, Manner manner, Engine** engine, char* message,
+cdef int64_t offered_details(const fsp_model* model) noexcept nogil:
+    """As Setup.offer decides them."""
+    cdef int64_t details = RESIDUALS if model.residual_count else 0
+    if model.jac != NULL or model.jac_told:
+        details |= GRADIENT | (JACOBIAN if model.residual_count else 0)
+    if model.constraints != NULL and (details & GRADIENT or model.constraint_jac != NULL):
+        details |= MARGIN_GRADIENTS
+    return details
+
+
+cdef void convert_problem(
+    Plan* self, const fsp_problem* given, const fsp_model* model,
 ) noexcept nogil:
+    cdef Problem* problem = &self.problem
+    cdef Limits* limits = &problem.limits
+    problem.lower, problem.upper, problem.whole = given.lower, given.upper, given.integrality
+    problem.starts, problem.start_count, problem.seed = given.x0, given.x0 != NULL, given.seed
+    problem.inequalities, problem.equalities = model.inequalities, model.equalities
+    problem.details = offered_details(model)
+    limits.maxfev, limits.maxiter = min(given.maxfev, MOST_COUNT), min(given.maxiter, MOST_COUNT)
+    limits.maxtime, limits.target = given.maxtime, given.target
+    if model.residual_count:
+        self.probes = reserve_probes(problem)
+    if limits.maxfev < MOST_COUNT:
+        limits.maxfev -= self.probes
+    limits.budget = limits.maxfev
+    if given.integrality != NULL:
+        round_integers(&self.store, problem)
+
+
+cdef fsp_status read_c_problem(
+    Plan* self, const fsp_problem* problem, const fsp_model* model, char* message,
+) noexcept nogil:
+    memset(self, 0, sizeof(Plan))
     cdef const char* fault = find_bad_field(problem)
+    if fault == NULL:
+        fault = find_bad_model(model)
+    if fault == NULL:
+        fault = find_ignored_option(problem, model)
     if fault != NULL:
         return refuse(message, FSP_ERROR_ARGUMENT, fault)
-    if manner != BY_POINT and problem.threads != 1:
-        return refuse(message, FSP_ERROR_ARGUMENT, "threads is for fsp_minimize alone")
-    if manner == BY_ASKING and (problem.callback != NULL or problem.poll != NULL):
-        return refuse(message, FSP_ERROR_ARGUMENT, "callback and poll are not for ask and tell")
     if problem.n > MOST_VARIABLES:
         return refuse_with(
             message, FSP_ERROR_TOO_LARGE, "n is over the limit of %d", MOST_VARIABLES)
+    if model.residual_count > MOST_RESIDUALS:
+        return refuse_with(
+            message, FSP_ERROR_TOO_LARGE, "residual_count is over the limit of %d", MOST_RESIDUALS)
+    self.problem.n, self.message = problem.n, message
+    self.batch = choose_batch(problem.threads, problem.threads == 1, model.batch_objective != NULL)
+    cdef fsp_status status = read_variant(self, &problem.variant, &self.variant, 0)
+    if not status:
+        status = check_variant(&self.variant, message)
+    if status:
+        return status
     cdef int d
     for d in range(problem.n):
         fault = find_bad_variable(problem, d)
         if fault != NULL:
             return refuse_with(message, FSP_ERROR_ARGUMENT, fault, d)
-    cdef Reading reading
-    memset(&reading, 0, sizeof(reading))
-    reading.n, reading.message = problem.n, message
-    reading.batch = choose_batch(problem.threads, problem.threads == 1, manner == BY_BATCH)
-    cdef fsp_status status = build(&reading, problem, engine)
-    release(&reading.store)
-    return status
+    convert_problem(self, problem, model)
+    return refuse_failure(message, self.store.failure) if self.store.failure else FSP_RUNNING

@@ -1,6 +1,7 @@
 from libc.stdint cimport uintptr_t
-from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memset
+
+from fsp._core.engine.arena cimport CHUNK_HEADER, Chunk, give_chunks_back, take_chunk
 
 
 cdef extern from *:
@@ -19,13 +20,13 @@ cdef enum:
     CHUNK = 32768  # small arrays share chunks, since a tiny search cannot afford many mallocs
 
 
-cdef char* add_chunk(Store* store, void* chunk, uintptr_t alignment) noexcept nogil:
+cdef char* add_chunk(Store* store, int64_t size, bint zeroed, uintptr_t alignment) noexcept nogil:
+    cdef Chunk* chunk = take_chunk(<Chunk*>store.chunks, size + alignment - 1, zeroed)
     if chunk == NULL:
         fail(store, NO_MEMORY)
         return NULL
-    (<void**>chunk)[0] = store.chunks
     store.chunks = chunk
-    return <char*>((<uintptr_t>chunk + alignment) & ~(alignment - 1))
+    return <char*>((<uintptr_t>chunk + CHUNK_HEADER + alignment - 1) & ~(alignment - 1))
 
 
 cdef inline void* take(Store* store, int64_t count, int64_t size, bint zeroed) noexcept nogil:
@@ -36,12 +37,11 @@ cdef inline void* take(Store* store, int64_t count, int64_t size, bint zeroed) n
     cdef int64_t rounded = (count * size + ALIGNMENT - 1) & -<int64_t>ALIGNMENT
     store.total += rounded
     if FSP_SEPARATE:
-        return add_chunk(store, calloc(count * size + 16, 1), 16)
+        return add_chunk(store, count * size, True, 1)
     if rounded > CHUNK // 4:
-        return add_chunk(store, calloc(rounded + ALIGNMENT, 1) if zeroed
-                         else malloc(rounded + ALIGNMENT), ALIGNMENT)
+        return add_chunk(store, rounded, zeroed, ALIGNMENT)
     if rounded >= store.left:
-        store.free = add_chunk(store, malloc(CHUNK + ALIGNMENT), ALIGNMENT)
+        store.free = add_chunk(store, CHUNK, False, ALIGNMENT)
         store.left = CHUNK
         if store.failure:
             return NULL
@@ -59,13 +59,7 @@ cdef void* allocate_unset(Store* store, int64_t count, int64_t size) noexcept no
 
 
 cdef void release(Store* store) noexcept nogil:
-    # The store may itself live in one of its chunks.
-    cdef void* chunk = store.chunks
-    cdef void* following
-    while chunk != NULL:
-        following = (<void**>chunk)[0]
-        free(chunk)
-        chunk = following
+    give_chunks_back(<Chunk*>store.chunks)
 
 
 cdef void enter(Store* store, const char* name, int64_t index) noexcept nogil:

@@ -1,0 +1,50 @@
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.engine cimport Problem
+from fsp._core.engine.ledger cimport Limits
+from fsp._core.engine.settings cimport Settings, Variant
+from fsp._core.strategies.rules cimport apply_settings, load_rules
+from fsp._core.support.scalar cimport to_bits
+
+
+cdef uint64_t hash_text(uint64_t code, const char* text) noexcept nogil:
+    while text[0]:
+        code = hash_word(code, <unsigned char>text[0])
+        text += 1
+    return hash_word(code, 0)
+
+
+cdef uint64_t hash_reals(uint64_t code, const double* numbers, int64_t count) noexcept nogil:
+    cdef int64_t i
+    for i in range(count):
+        code = hash_word(code, to_bits(numbers[i]))
+    return hash_word(code, count)
+
+
+cdef uint64_t hash_variant(uint64_t code, const Variant* variant, int64_t n) noexcept nogil:
+    """By the values that hold, so the order in which settings are given does not matter."""
+    cdef Settings settings
+    cdef int64_t i
+    load_rules(variant.name, &settings)
+    apply_settings(&settings, variant)
+    code = hash_reals(hash_text(code, variant.name), settings.values, settings.count)
+    code = hash_reals(code, variant.widths, 0 if variant.widths == NULL else n)
+    for i in range(variant.fisherman_count):
+        code = hash_variant(code, &variant.fishermen[i], n)
+    return hash_word(code, variant.fisherman_count)
+
+
+cdef uint64_t identify_plan(const Plan* plan, const fsp_model* model) noexcept nogil:
+    cdef const Problem* problem = &plan.problem
+    cdef const Limits* limits = &problem.limits
+    cdef int64_t i, n = problem.n
+    cdef uint64_t code = hash_variant(hash_word(1, problem.seed), &plan.variant, n)
+    code = hash_reals(hash_reals(code, problem.lower, n), problem.upper, n)
+    code = hash_reals(code, problem.starts, problem.start_count * n)
+    for i in range(n):
+        code = hash_word(code, problem.whole != NULL and problem.whole[i] != 0)
+    code = hash_word(hash_word(hash_word(code, limits.maxfev), plan.probes), limits.maxiter)
+    code = hash_word(hash_word(code, to_bits(limits.target)), problem.details)
+    code = hash_word(hash_word(code, problem.inequalities), problem.equalities)
+    code = hash_word(hash_word(code, model.residual_count), model.loss)
+    return hash_word(code, to_bits(model.f_scale))

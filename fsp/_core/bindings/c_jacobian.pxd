@@ -1,0 +1,40 @@
+# The Jacobian at a fit, with an estimate of each column's error. It follows _fit/jacobian.py.
+from libc.math cimport sqrt
+from libc.stdint cimport int64_t
+
+from fsp._core.bindings.c_model cimport Caller
+from fsp._core.engine.store cimport Store
+
+
+cdef struct FitJacobian:  # by the domain's variables, of which the whole ones are left out
+    Caller* caller
+    int64_t budget  # evaluations that may still be made
+    double* x  # where it is taken
+    double* residuals  # there
+    double* columns  # NaN for a variable that could not be probed
+    double* errors  # of each column, relative to its length
+    double* quanta  # the resolution of each variable, or 0
+    # Scratch:
+    double* point
+    double* probed
+    double* margins
+    double* sizes
+    double* planned  # steps
+    double* taken  # the steps that the columns were made with
+
+cdef extern void allocate_fit_jacobian(
+    FitJacobian* self, Store* store, Caller* caller,
+) noexcept nogil
+# At the best point. Probes are booked, so that point may move. `noise` is that of the value. False
+# if the budget is too small, or a function failed.
+cdef extern bint take_fit_jacobian(FitJacobian* self, double noise, bint trusts_jac) noexcept nogil
+# The size of the model's terms, whose rounding the residuals carry.
+cdef extern double fit_term_size(const FitJacobian* self) noexcept nogil
+
+
+cdef inline double euclidean_length(const double* numbers, int64_t count) noexcept nogil:
+    cdef double total = 0
+    cdef int64_t i
+    for i in range(count):
+        total += numbers[i] * numbers[i]
+    return sqrt(total)
