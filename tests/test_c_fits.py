@@ -84,6 +84,23 @@ def test_the_gradient_of_a_single_parameter_is_summed_as_numpy_does(count):
     compare(lambda x: 1 / (1 + x[0] * t) - np.exp(-t), [(0, 5)], jac, limit=limit, maxfev=60)
 
 
+def test_steps_are_retaken_for_a_parameter_near_zero_or_far_from_it():
+    def pulse(x):
+        return x[0] / (1 + (1e6 + T - x[1]) ** 2) + x[2] - 1 / (1 + (T - 5.5) ** 2) - 0.01 * ripple
+
+    ripple = (T - 5.5) / 5.5 * (-1) ** np.minimum(T, 11 - T)  # odd, so the offset ends near 0
+    stderr, _ = compare(pulse, [(0, 2), (1e6, 1e6 + 11), (-1, 1)], maxfev=3000)
+    assert (stderr < 0.1).all()
+
+
+def test_a_probe_without_a_value_is_made_on_the_other_side():
+    def cliff(x):
+        return decay(x) + (math.nan if edge < x[1] < edge + 1e-4 else 0)
+
+    edge = fsp.least_squares(decay, BOX, rng=1).x[1] + 1e-7
+    assert np.isfinite(compare(cliff, BOX)[0]).all()
+
+
 def test_undetermined_parameters_have_infinite_errors():
     def redundant(x):
         return decay([x[0] * x[1], x[2], 0.1])

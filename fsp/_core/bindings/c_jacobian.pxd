@@ -6,6 +6,13 @@ from fsp._core.bindings.c_model cimport Caller
 from fsp._core.engine.store cimport Store
 
 
+cdef struct Difference:  # of one variable
+    double planned, first  # the next step, and the exact one of the first probe, or 0
+    bint turned  # the first probe had no value, and was made again on the other side
+    double move  # the size of the step that the column was taken with; NaN without one
+    double length  # of the one-sided quotients, which cannot cancel
+    double bend  # the column's error from curvature
+
 cdef struct FitJacobian:  # by the domain's variables, of which the whole ones are left out
     Caller* caller
     int64_t budget  # evaluations that may still be made
@@ -18,9 +25,8 @@ cdef struct FitJacobian:  # by the domain's variables, of which the whole ones a
     double* point
     double* probed
     double* margins
-    double* sizes
-    double* planned  # steps
-    double* taken  # the steps that the columns were made with
+    Difference* differences
+    int64_t* chosen  # the variables to probe next
 
 cdef extern void allocate_fit_jacobian(
     FitJacobian* self, Store* store, Caller* caller,

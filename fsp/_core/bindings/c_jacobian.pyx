@@ -1,16 +1,22 @@
-from libc.math cimport INFINITY, NAN, fabs, pow
+from libc.math cimport INFINITY, NAN, cbrt, fabs, pow
 from libc.string cimport memcmp
 
 from fsp._core.bindings.c_model cimport call_model, sum_losses
 from fsp._core.engine.engine cimport Engine
 from fsp._core.engine.ledger cimport admits, book_outside
-from fsp._core.engine.store cimport scratch
+from fsp._core.engine.store cimport allocate, scratch
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.support.scalar cimport clip, copy, fill
 
 
+cdef enum:
+    MOST_RETAKES = 3
+
 cdef const double ROUNDING = 2e-16
 cdef const double MOST_GROWTH = 1e6  # of a step that changed nothing
+cdef const double GOOD_ENOUGH = 1e-7  # of a column
+cdef const double MOST_BEND = 1e-4  # to assume of a one-sided difference
+cdef const double LEAST_CHANGE = 2.718281828459045  # of a step, for a retake to pay
 cdef const double MOST_STEP = 0.05  # of a variable's size
 
 
@@ -21,13 +27,9 @@ cdef void allocate_fit_jacobian(FitJacobian* self, Store* store, Caller* caller)
     self.x, self.point = scratch(store, engine.n), scratch(store, engine.n)
     self.residuals, self.probed = scratch(store, m), scratch(store, m)
     self.columns, self.margins = scratch(store, n * m), scratch(store, engine.margin_count)
-    self.errors, self.quanta, self.sizes = scratch(store, n), scratch(store, n), scratch(store, n)
-    self.planned, self.taken = scratch(store, n), scratch(store, n)
-
-
-cdef inline double column_length(const FitJacobian* self, int64_t d) noexcept nogil:
-    cdef int64_t m = self.caller.model.residual_count
-    return euclidean_length(self.columns + d * m, m)
+    self.errors, self.quanta = scratch(store, n), scratch(store, n)
+    self.differences = <Difference*>allocate(store, n, sizeof(Difference))
+    self.chosen = <int64_t*>allocate(store, n, sizeof(int64_t))
 
 
 cdef double fit_term_size(const FitJacobian* self) noexcept nogil:
@@ -35,7 +37,7 @@ cdef double fit_term_size(const FitJacobian* self) noexcept nogil:
     cdef double term, size = euclidean_length(self.residuals, self.caller.model.residual_count)
     cdef int64_t d
     for d in range(domain.n):
-        term = fabs(self.x[domain.variable[d]]) * column_length(self, d)
+        term = fabs(self.x[domain.variable[d]]) * self.differences[d].length
         if term > size:
             size = term
     return size
@@ -72,17 +74,58 @@ cdef double probe_variable(FitJacobian* self, int64_t d, double step) noexcept n
     return step
 
 
-cdef void take_column(FitJacobian* self, int64_t d) noexcept nogil:
-    """Towards the side that has more room."""
-    cdef const Engine* engine = self.caller.engine
-    cdef int64_t i = engine.domain.variable[d], m = self.caller.model.residual_count
-    cdef double step = self.planned[d]
-    if engine.upper[i] - self.x[i] < min(step, self.x[i] - engine.lower[i]):
-        step = -step
-    step = probe_variable(self, d, step)
-    if step:
-        self.taken[d] = step
+cdef void take_first_side(FitJacobian* self, int64_t d) noexcept nogil:
+    cdef Difference* own = &self.differences[d]
+    cdef int64_t m = self.caller.model.residual_count
+    cdef double x = self.x[self.caller.engine.domain.variable[d]]
+    own.first = probe_variable(self, d, -own.planned if own.turned else own.planned)
+    if own.first:
         copy(self.columns + d * m, self.probed, m)
+        own.move, own.length = fabs(own.first), euclidean_length(self.probed, m)
+        own.bend = min(fabs(own.first / x), MOST_BEND)
+
+
+cdef void take_second_side(FitJacobian* self, int64_t d) noexcept nogil:
+    """Makes the column the slope of the parabola through the three points."""
+    cdef const Engine* engine = self.caller.engine
+    cdef Difference* own = &self.differences[d]
+    cdef int64_t k, i = engine.domain.variable[d], m = self.caller.model.residual_count
+    cdef double* column = self.columns + d * m
+    cdef double a = own.first, apart = 0, together = 0
+    cdef bint is_central = not own.turned and engine.lower[i] <= self.x[i] - a <= engine.upper[i]
+    cdef double b = probe_variable(self, d, -a if is_central else a / 2)
+    if not b:
+        return
+    for k in range(m):
+        apart += (column[k] - self.probed[k]) * (column[k] - self.probed[k])
+        together += (column[k] + self.probed[k]) * (column[k] + self.probed[k])
+        column[k] = (b * column[k] - a * self.probed[k]) / (b - a)
+    own.length = max(own.length, euclidean_length(self.probed, m))
+    own.bend = apart / together if apart < together else 1 if apart > 0 else 0
+
+
+cdef void take_chosen(FitJacobian* self, int64_t count) noexcept nogil:
+    """First towards the side that has more room, or else the one that has values."""
+    cdef const Engine* engine = self.caller.engine
+    cdef Difference* own
+    cdef int64_t j, i
+    cdef int turned
+    for j in range(count):
+        own, i = &self.differences[self.chosen[j]], engine.domain.variable[self.chosen[j]]
+        if engine.upper[i] - self.x[i] < min(own.planned, self.x[i] - engine.lower[i]):
+            own.planned = -own.planned
+        own.turned = False
+        take_first_side(self, self.chosen[j])
+    for j in range(count):
+        own = &self.differences[self.chosen[j]]
+        if not own.first:
+            own.turned = True
+            take_first_side(self, self.chosen[j])
+    for turned in range(2):
+        for j in range(count):
+            own = &self.differences[self.chosen[j]]
+            if own.first and own.turned == turned:
+                take_second_side(self, self.chosen[j])
 
 
 cdef inline double usable_side(const FitJacobian* self, int64_t d) noexcept nogil:
@@ -91,47 +134,35 @@ cdef inline double usable_side(const FitJacobian* self, int64_t d) noexcept nogi
     return min(engine.upper[i] - engine.lower[i], max(fabs(self.x[i]), 1))
 
 
-cdef void lengthen_steps(
-    FitJacobian* self, int64_t free, double noise, double power,
-) noexcept nogil:
-    """A variable near zero says nothing of its own scale, so its step may be too short."""
-    cdef const Domain* domain = &self.caller.engine.domain
-    cdef double length, longer, size = fit_term_size(self)
-    cdef double wanted = size * pow(ROUNDING + noise / (size or 1), power)
+cdef void review_columns(FitJacobian* self, double noise) noexcept nogil:
+    """Sets each column's error, and plans the step that would balance its two parts."""
+    cdef Difference* own
+    cdef double blur, factor
     cdef int64_t d
-    for d in range(domain.n):
-        length = column_length(self, d)
-        if domain.whole[d] or length * self.planned[d] > 0.01 * wanted:
-            continue
-        longer = min(self.planned[d] * MOST_GROWTH, MOST_STEP * usable_side(self, d))
-        if wanted / length < longer:
-            longer = wanted / length
-        if longer > 3 * self.planned[d] and self.budget > free:
-            self.planned[d] = longer
-            take_column(self, d)
+    noise += ROUNDING * fit_term_size(self)
+    for d in range(self.caller.engine.domain.n):
+        own = &self.differences[d]
+        blur = (noise / own.length + 0.1 * self.quanta[d]) / own.move
+        self.errors[d] = blur + own.bend
+        factor = MOST_GROWTH if blur > 1 else cbrt(blur / max(own.bend, 1e-12))
+        if own.bend > 0.01 and blur < 0.01 * own.bend:  # the step has leapt a feature
+            factor = pow(factor, 1.5)
+        own.planned = min(own.move * factor, MOST_STEP * usable_side(self, d))
 
 
-cdef double add_other_side(FitJacobian* self, int64_t d) noexcept nogil:
-    """Makes the difference central if it can. Returns the error that curvature leaves in it."""
-    cdef const Engine* engine = self.caller.engine
-    cdef int64_t k, i = engine.domain.variable[d], m = self.caller.model.residual_count
-    cdef double* column = self.columns + d * m
-    cdef double a = self.taken[d], apart = 0, together = 0
-    cdef double b = -(a if a == a else self.planned[d])
-    if not engine.lower[i] <= self.x[i] + b <= engine.upper[i]:
-        b = -b / 2
-    b = probe_variable(self, d, b)
-    if not b:
-        return fabs(a) / max(self.sizes[d], fabs(a) * 1e4)
-    if a != a:
-        self.taken[d] = b
-        copy(column, self.probed, m)
-        return fabs(b) / self.sizes[d]
-    for k in range(m):  # the slope of the parabola through the three points
-        apart += (column[k] - self.probed[k]) * (column[k] - self.probed[k])
-        together += (column[k] + self.probed[k]) * (column[k] + self.probed[k])
-        column[k] = (b * column[k] - a * self.probed[k]) / (b - a)
-    return apart / together
+cdef int64_t choose_retakes(FitJacobian* self) noexcept nogil:
+    """The worst first, and as many as the budget has two probes for."""
+    cdef int64_t d, j, count = 0
+    cdef double change
+    for d in range(self.caller.engine.domain.n):
+        change = self.differences[d].planned / self.differences[d].move
+        if self.errors[d] > GOOD_ENOUGH and max(change, 1 / change) > LEAST_CHANGE:
+            j, count = count, count + 1
+            while j and self.errors[self.chosen[j - 1]] < self.errors[d]:
+                self.chosen[j] = self.chosen[j - 1]
+                j -= 1
+            self.chosen[j] = d
+    return min(count, self.budget // 2)
 
 
 cdef void take_differences(FitJacobian* self, int64_t free, double noise) noexcept nogil:
@@ -139,22 +170,19 @@ cdef void take_differences(FitJacobian* self, int64_t free, double noise) noexce
     cdef const Domain* domain = &self.caller.engine.domain
     cdef double power = 1. / 3 if self.budget >= 2 * free else 0.5
     cdef double length = euclidean_length(self.residuals, self.caller.model.residual_count)
-    cdef double move, share = pow(ROUNDING + noise / (length or 1), power)
-    cdef int64_t d
-    fill(self.taken, NAN, domain.n)
+    cdef double size, share = min(pow(ROUNDING + noise / (length or 1), power), MOST_STEP)
+    cdef int64_t d, takes = 0, count = 0
     for d in range(domain.n):
-        self.sizes[d] = fabs(self.x[domain.variable[d]]) or 1e-3 * usable_side(self, d)
-        self.planned[d] = max(min(share, MOST_STEP) * self.sizes[d], 10 * self.quanta[d])
-        if not domain.whole[d]:
-            take_column(self, d)
-    lengthen_steps(self, free, noise, power)
-    lengthen_steps(self, free, noise, power)
-    for d in range(domain.n):
-        self.errors[d] = NAN if domain.whole[d] else add_other_side(self, d)
-    noise += ROUNDING * fit_term_size(self)
-    for d in range(domain.n):
-        move = fabs(self.taken[d])
-        self.errors[d] += noise / (column_length(self, d) * move) + 0.1 * self.quanta[d] / move
+        size = fabs(self.x[domain.variable[d]]) or 1e-3 * usable_side(self, d)
+        self.differences[d] = Difference(
+            max(share * size, 10 * self.quanta[d]), 0, False, NAN, NAN, 0)
+        self.chosen[count] = d
+        count += not domain.whole[d]
+    # A variable near zero, or far from it like a time stamp, says nothing of its own scale.
+    while count and takes <= MOST_RETAKES:
+        take_chosen(self, count)
+        review_columns(self, noise)
+        count, takes = choose_retakes(self), takes + 1
 
 
 cdef void call_jac(FitJacobian* self) noexcept nogil:
@@ -189,4 +217,6 @@ cdef bint take_fit_jacobian(FitJacobian* self, double noise, bint trusts_jac) no
         take_differences(self, free, min(noise * sqrt(m / (value or 1)) / 2, sqrt(noise * m)))
     else:
         return False
+    for d in range(engine.domain.n):
+        self.differences[d].length = euclidean_length(self.columns + d * m, m)
     return not caller.failed

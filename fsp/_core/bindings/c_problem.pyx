@@ -246,8 +246,10 @@ cdef int64_t reserve_probes(const Problem* problem) noexcept nogil:
     for d in range(problem.n):
         free += (problem.lower[d] < problem.upper[d]
                  and not (problem.whole != NULL and problem.whole[d]))
+    if maxfev >= 200 * free:
+        return 4 * free + 4 if free else 0
     if maxfev >= 60 * free:
-        return (4 if maxfev >= 200 * free else 2) * free
+        return 2 * free
     return free if maxfev >= 4 * free + 4 else 0
 
 
