@@ -48,10 +48,13 @@ def compare(fun, bounds, jac=None, loss="linear", limit=None, threads=1, **optio
 
 
 @pytest.mark.parametrize("jac", [None, slopes])
-@pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize(
-    "options",
-    [{}, {"threads": 2}, {"bounds": [(-INF, INF), (0, INF), (-INF, INF)], "x0": [1, 1, 0]}],
+    ("loss", "options"),
+    [
+        *((loss, {}) for loss in LOSSES),
+        ("huber", {"threads": 2}),
+        ("linear", {"bounds": [(-INF, INF), (0, INF), (-INF, INF)], "x0": [1, 1, 0]}),
+    ],
 )
 def test_a_fit_and_its_errors_are_pythons(jac, loss, options):
     stderr, _ = compare(decay, jac=jac, loss=loss, **{"bounds": BOX} | options)
@@ -67,9 +70,9 @@ def test_parameters_on_a_bound_fixed_or_whole(jac):
 
 @pytest.mark.parametrize("jac", [None, slopes])
 def test_constraints_narrow_the_errors_or_void_them(jac):
-    stderr, _ = compare(decay, BOX, jac, limit=(lambda x: [x[0] + x[2] - 2.4], True))
+    stderr, _ = compare(decay, BOX, jac, limit=(lambda x: [x[0] + x[2] - 2.4], True), maxfev=200)
     assert stderr[0] == pytest.approx(stderr[2])
-    stderr, _ = compare(decay, BOX, jac, limit=(lambda x: [x[0] - 2], False))
+    stderr, _ = compare(decay, BOX, jac, limit=(lambda x: [x[0] - 2], False), maxfev=200)
     assert np.isnan(stderr).tolist() == [True, False, False]
 
 

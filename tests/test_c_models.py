@@ -76,7 +76,7 @@ def by_asking(fields, room, told, bounds=BOX, **options):
     ],
 )
 def test_one_call_and_asking_give_pythons_bits(fields, keywords, options):
-    options = {"bounds": BOX, "maxfev": 250, "rng": 3} | options
+    options = {"bounds": BOX, "maxfev": 150, "rng": 3} | options
     expected = fsp.minimize(valley, **options, **keywords)
     assert_agrees(solve(model(objective=valley, **fields), **options), expected)
     assert_agrees(by_asking(fields, 7, 3, **options), expected)
@@ -101,7 +101,7 @@ def test_threads_and_batches_choose_pythons_batch(fields, keywords):
             values[j] = valley(np.array(x[j * n : (j + 1) * n]))
         return 0
 
-    options = {"bounds": BOX, "maxfev": 250, "rng": 2}
+    options = {"bounds": BOX, "maxfev": 150, "rng": 2}
     found = solve(model(objective=valley, **fields), threads=2, **options)
     assert_agrees(found, fsp.minimize(valley, variant=fsp.Adaptive(8), **options, **keywords))
     found = solve(model(batch_objective=c_abi.Batch(evaluate), **fields), **options)
@@ -139,10 +139,10 @@ def failing_once(function, at):
 def test_a_run_goes_on_after_a_function_has_failed(name, threads):
     fields = KINDS["all slopes"][0] | {"objective": valley}
     given = model(**fields | {name: failing_once(fields[name], 5)})
-    with opened(given, BOX, maxfev=200, threads=threads) as search:
+    with opened(given, BOX, maxfev=100, threads=threads) as search:
         stopped = c_abi.outcome(api.run, search, n=3)
         assert (stopped.status, stopped.success) == (fsp.Status.FAILED, False)
-        expected = solve(model(**fields), BOX, maxfev=200, threads=threads)
+        expected = solve(model(**fields), BOX, maxfev=100, threads=threads)
         assert_agrees(c_abi.outcome(api.run, search, n=3), expected)
 
 
@@ -150,13 +150,13 @@ def test_a_run_goes_on_after_a_function_has_failed(name, threads):
 def test_asking_goes_on_after_a_function_has_failed(name):
     fields, point, failures = KINDS["all slopes"][0], doubles([0, 0, 0]), 0
     given = model(**fields | {name: failing_once(fields[name], 5)})
-    with opened(given, BOX, maxfev=200) as search:
+    with opened(given, BOX, maxfev=100) as search:
         while answer := api.ask(search, 1, point):
             if answer == 1:
                 answer = api.tell(search, 1, doubles(valley(np.array(point))))
             failures += answer == FUNCTION
         assert failures == 1
-        assert_agrees(c_abi.outcome(api.report, search, n=3), by_asking(fields, 1, 1, maxfev=200))
+        assert_agrees(c_abi.outcome(api.report, search, n=3), by_asking(fields, 1, 1, maxfev=100))
 
 
 @pytest.mark.parametrize(

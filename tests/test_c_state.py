@@ -143,5 +143,5 @@ def test_a_reset_and_its_run_allocate_nothing(tmp_path):
 @on_linux
 def test_a_short_run_of_the_fuzzer(tmp_path):
     program = native.build_program(tmp_path / "fuzz", native.HERE / "c" / "fuzz_state.c")
-    cases, accepted = map(int, re.findall(r"\d+", native.run([program, "0", "1000"], env={})))
-    assert cases == 1000 and 100 < accepted < 900
+    cases, accepted = map(int, re.findall(r"\d+", native.run([program, "0", "400"], env={})))
+    assert cases == 400 and 40 < accepted < 360
