@@ -135,7 +135,6 @@ cdef bint prefers_trust_region(const Portfolio* portfolio, Slot* slot) noexcept 
     """To BFGS, which is quicker to the last digits, but needs smooth values and n + 1 a step."""
     cdef const SharedState* shared = portfolio.shared
     cdef const Tuning* t = &shared.tuning
-    cdef int64_t n = shared.domain.n
     if not (models_pay(portfolio) and is_value(slot.context.best_cost)):
         return False
     if slot.fits_residuals or trusted_details(shared) & GRADIENT:
@@ -144,8 +143,7 @@ cdef bint prefers_trust_region(const Portfolio* portfolio, Slot* slot) noexcept 
     if shared.noise.coarse:
         return (shared.noise.random or slot.kind == OPENING
                 or uniform(&slot.context.stream) < t.rough_trust_share)
-    return slot.kind == OPENING and (shared.batch > 1 or shared.continuous_count < n
-                                     or shared.domain.budget <= t.tight_budget * n)
+    return slot.kind == OPENING
 
 
 cdef void start_model_descent(Portfolio* portfolio, Slot* slot) noexcept nogil:
