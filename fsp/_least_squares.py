@@ -38,6 +38,7 @@ def least_squares(
     callback: Callable[[Result], object] | None = None,
     vectorized: bool = False,
     workers: Workers = 1,
+    asynchronous: bool = False,
     constraints: Any = (),
     integrality: ArrayLike | None = None,
     progress: bool = False,
@@ -78,7 +79,11 @@ def least_squares(
     robust, args = read_loss(loss, f_scale), read_args(args)
     command = find_command(fun)
     objective = Objective(
-        command._for_residuals() if command is fun and command else fun, args, vectorized, workers
+        command._for_residuals() if command is fun and command else fun,
+        args,
+        vectorized,
+        workers,
+        asynchronous,
     )
     setup = read_setup(
         bounds,
@@ -90,6 +95,7 @@ def least_squares(
         target=target,
         patience=patience,
         noisy=noisy,
+        asynchronous=asynchronous,
         rng=rng,
         constraints=constraints,
         integrality=integrality,

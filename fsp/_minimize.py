@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from fsp._core.bindings.native import Run
+from fsp._core.bindings.native import Evaluator, Run
 from fsp._pools.out_of_time import OutOfTime
 from fsp._problem.keywords import explains_keywords
 from fsp._problem.objective import Objective
@@ -40,6 +40,7 @@ def minimize(
     callback: Callable[[Result], object] | None = None,
     vectorized: bool = False,
     workers: Workers = 1,
+    asynchronous: bool = False,
     constraints: Any = (),
     integrality: ArrayLike | None = None,
     progress: bool = False,
@@ -74,6 +75,8 @@ def minimize(
         workers: A count up to 1,024, or -1 for the usable cores: threads for a built-in,
             compiled or `numba.njit` `fun`, else processes. Or a map-like callable, an `Executor`
             or a Dask `Client`. With `vectorized`, each worker gets a block of points.
+        asynchronous: A free worker gets a new point at once, so none waits for a slow evaluation.
+            A seed then no longer repeats the run. Only for `Adaptive`, and not with a plain map.
         constraints: SciPy's `LinearConstraint`, `NonlinearConstraint`, `Bounds` or dicts, alone
             or in a sequence. `fun` is not called where an inequality is violated. Equalities are
             met to within 1e-6.
@@ -91,7 +94,7 @@ def minimize(
     """
     check_callback(callback)
     builtin, args = isinstance(fun, Function), read_args(args)
-    objective = Objective(fun, args, vectorized, workers)
+    objective = Objective(fun, args, vectorized, workers, asynchronous)
     setup = read_setup(
         fun.bounds if builtin and bounds is None else bounds,
         x0=x0,
@@ -102,6 +105,7 @@ def minimize(
         target=target,
         patience=patience,
         noisy=noisy,
+        asynchronous=asynchronous,
         rng=rng,
         constraints=constraints,
         integrality=integrality,
@@ -178,9 +182,13 @@ def drive(
         except StopIteration:
             return True
 
-    evaluator = objective.evaluator(setup, run)
+    hook = None if callback is None else on_iteration
+    driver = objective.loop(setup, run) if setup.asynchronous else objective.evaluator(setup, run)
     try:
-        reason = run.drive(evaluator, None if callback is None else on_iteration, on_poll, on_best)
+        if isinstance(driver, Evaluator):
+            reason = run.drive(driver, hook, on_poll, on_best)
+        else:
+            reason = driver.drive(hook, on_poll)
         return setup.result(run, reason)
     except OutOfTime as late:
         return late.result(setup, run)

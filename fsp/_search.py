@@ -16,13 +16,16 @@ from fsp._problem.lookahead import Lookahead
 from fsp._problem.readers import read_pairs
 from fsp._problem.setup import Setup, read_setup
 from fsp._problem.values import as_reals
-from fsp._result import Result
+from fsp._result import Result, Status
 from fsp._types import Floats
 from fsp._variants import Variant
 
 if TYPE_CHECKING:
+    from fsp._asynchronous.ask_tell import AskTell
     from fsp._checkpoint.state import Checkpoint
     from fsp._monitors.search_log import SearchLog
+
+_EXPECTED_WORKERS = 8  # of an asynchronous search, until it has seen more points out at once
 
 
 class Search:
@@ -35,6 +38,9 @@ class Search:
 
     The arguments are those of `minimize`. The search calls the constraints itself, and hands out
     no point that violates an inequality. A call that raises leaves the search usable.
+
+    With `asynchronous=True`, each `ask` gives new points while others are out, and
+    `tell(values, x)` takes the values in any order, from any thread.
     """
 
     @explains_keywords
@@ -53,6 +59,7 @@ class Search:
         noisy: bool = False,
         rng: Any = None,
         vectorized: bool = False,
+        asynchronous: bool = False,
         constraints: Any = (),
         integrality: ArrayLike | None = None,
         log: str | os.PathLike[str] | None = None,
@@ -68,11 +75,12 @@ class Search:
             target=target,
             patience=patience,
             noisy=noisy,
+            asynchronous=asynchronous,
             rng=rng,
             constraints=constraints,
             integrality=integrality,
             vectorized=vectorized,
-            batch=SERIAL.batch(vectorized),
+            batch=_EXPECTED_WORKERS if asynchronous else SERIAL.batch(vectorized),
         )
         setup.offer(jac)
         self._open(setup, setup.start(saveable=True), constraints, vectorized, jac)
@@ -84,6 +92,11 @@ class Search:
         if setup.variables is not None and setup.names:  # for the options of choices
             self._for_pickle["bounds"] = dict(zip(setup.names, setup.variables.kinds, strict=True))
         self._ahead = Lookahead(run, setup)
+        self._async: AskTell | None = None
+        if setup.asynchronous:
+            from fsp._asynchronous import ask_tell
+
+            self._async = ask_tell.AskTell(setup, run)
         self._asked = 0  # points that await their values
         self._log: SearchLog | None = None
         self._log_mark: Any = None  # of the file that it was loaded from
@@ -100,24 +113,44 @@ class Search:
 
     @property
     def done(self) -> bool:
-        """Whether the search has ended. While it is false, `ask` gives at least one point."""
+        """Whether the search has ended. While it is false, `ask` gives at least one point.
+
+        An asynchronous search may instead be waiting for its `pending` points.
+        """
         with self._lock:
+            if self._async is not None:
+                return self._async.is_done()
             return not self._ahead.find(1)
+
+    @property
+    def pending(self) -> Floats:
+        """The points that were handed out and await their values, as rows."""
+        with self._lock:
+            if self._async is not None:
+                return self._async.pending()
+            count = self._asked and self._ahead.find(self._asked)
+            return self._ahead.points(count) if count else np.empty((0, len(self._setup.lower)))
 
     @property
     def result(self) -> Result:
         """The result so far. Its status is `Status.RUNNING` until the search is done."""
         with self._lock:
-            return self._setup.result(self._run, self._run.status)
+            is_waiting = self._async is not None and not self._async.is_done()
+            return self._setup.result(self._run, Status.RUNNING if is_waiting else self._run.status)
 
     def ask(self, max_points: int | None = None) -> Floats:
         """The next points as rows, shape (S, n): as many as can be evaluated side by side.
 
         `max_points` caps S, and has no effect on the course of the search. Asking again before
         `tell` gives the same points again.
+
+        An asynchronous search gives new points each time: `max_points` of them, or else one. It
+        gives fewer, or none, if it is done or must first have the values of `pending` points.
         """
         wanted = NO_LIMIT if max_points is None else whole_number("max_points", max_points)
         with self._lock:
+            if self._async is not None:
+                return self._async.ask(1 if max_points is None else wanted)
             count = self._ahead.find(wanted)
             if not count:
                 raise RuntimeError(f"ask() after the search is done. {self.result.message}")
@@ -142,11 +175,19 @@ class Search:
             raise ValueError(f"params() takes a row of ask(), and {point} cannot be one")
         return setup.params(point) or {}
 
-    def tell(self, values: Any) -> None:
+    def tell(self, values: Any, x: Any = None) -> None:
         """Takes a value for each point of the last `ask`, in order. NaN marks a failed point.
 
         With `jac=True`, it takes a (value, gradient) pair for each.
+
+        An asynchronous search takes `x`, the points that the values are for: one point or several,
+        as rows or dicts. Those that are not `pending` count as evaluations made earlier. Without
+        `x`, they are the points of this thread's last `ask`.
         """
+        if x is not None or self._async is not None:
+            with self._lock:
+                self._asynchronous("tell(values, x)").tell(_kept(values), x, self._log)
+            return
         thread = threading.current_thread()
         with self._lock:
             if thread in self._overtaken:
@@ -174,6 +215,19 @@ class Search:
             points, margins = self._ahead.points(len(told)), self._ahead.margins(len(told))
             self._ahead.book(told)
             self._log.told(points, told, values, margins)
+
+    def give_up(self, x: Any) -> None:
+        """Stops waiting for one `pending` point, or several. They do not count in `nfev`."""
+        with self._lock:
+            self._asynchronous("give_up()").give_up(x)
+
+    def _asynchronous(self, call: str) -> "AskTell":
+        if self._async is None:
+            raise TypeError(
+                f"{call} needs Search(asynchronous=True). This search takes a value for each point "
+                "of the last ask(), in order, by tell(values); NaN marks a failed one"
+            )
+        return self._async
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a checkpoint, atomically. It may come between `ask` and `tell`."""

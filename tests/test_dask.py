@@ -10,6 +10,7 @@ import pytest
 from searches import BOX, assert_same, bumpy, small
 
 import fsp
+from fsp._asynchronous.loop import Loop
 from fsp._problem.evaluation import Evaluation
 from fsp._variants import BY_NAME
 
@@ -174,3 +175,34 @@ def test_a_client_that_closes_leaves_nothing_on_the_cluster(client):
     while client.run_on_scheduler(held) or plugins(client):
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def test_workers_may_join_and_leave_an_asynchronous_search(monkeypatch):
+    def fun(x):
+        time.sleep(0.005)
+        value = Evaluation(bumpy(x))
+        value.note = distributed.get_worker().address
+        return value
+
+    def note(loop, ticket, outcome, take=Loop._take):
+        take(loop, ticket, outcome)
+        seen.append(outcome.values[0].note)
+        if len(seen) == 5:
+            client.cluster.scale(2)
+        if len(set(seen)) == 2 and not left:
+            left.append(seen[0])
+            client.retire_workers(left)
+
+    seen, left = [], []
+    monkeypatch.setattr(Loop, "_take", note)
+    monkeypatch.setattr("fsp._pools.cluster._CENSUS_SECONDS", 0.05)
+    with local_client(n_workers=1, processes=False) as client:
+        result = fsp.minimize(
+            fun,
+            BOX,
+            workers=client,
+            asynchronous=True,
+            maxfev=2000,
+            callback=lambda result: left and left[0] not in seen[-10:],
+        )
+    assert (result.status, result.nfev) == (fsp.Status.CALLBACK, len(seen))

@@ -80,6 +80,7 @@ class Autosave:
             self._is_altered = self.state is not restored
         else:
             self.state = State(setup, setup.start(saveable=True), objective=objective)
+        self.state.has_workers = True
         # A finished search is only read, which any number may do.
         self._writes = is_ours and bool(self._is_altered or self.replayed)
         if not self.state.run.status:

@@ -19,7 +19,7 @@ from fsp._checkpoint.records import Record, pack_record, unpack_records
 MAGIC = b"\x89FSJ\r\n\x1a\n"
 JOURNAL_VERSION = 1
 _LONGEST_NAME = 200  # bytes, which leaves room for the suffix
-_SAFELY = os.O_NOFOLLOW | os.O_NONBLOCK
+_SAFELY = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)  # Windows has neither
 
 
 def companions(checkpoint: str) -> tuple[str, str]:

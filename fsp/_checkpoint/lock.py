@@ -4,12 +4,18 @@ The lock is on a hidden file beside it, since each save replaces the checkpoint 
 `flock`, which the system releases however the process ends, and which also parts two threads.
 """
 
-import fcntl
 import hashlib
 import os
 import threading
 import warnings
 from contextlib import suppress
+
+try:
+    import fcntl
+except ImportError:  # on Windows
+    HAS_LOCKS = False
+else:
+    HAS_LOCKS = True
 
 _LONGEST_NAME = 200  # bytes, which leaves room for the suffix
 _open_locks: set["Lock"] = set()
@@ -23,9 +29,10 @@ def _disown_all() -> None:
     _no_fork.release()
 
 
-os.register_at_fork(
-    before=_no_fork.acquire, after_in_parent=_no_fork.release, after_in_child=_disown_all
-)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_no_fork.acquire, after_in_parent=_no_fork.release, after_in_child=_disown_all
+    )
 
 
 def in_use(path: str, kind: str = "checkpoint") -> ValueError:
@@ -37,6 +44,10 @@ def in_use(path: str, kind: str = "checkpoint") -> ValueError:
 
 class Lock:
     def __init__(self, path: str, kind: str = "checkpoint") -> None:
+        if not HAS_LOCKS:
+            raise NotImplementedError(
+                f"a {kind} file needs a POSIX system, such as Linux, macOS or WSL, for its lock"
+            )
         self._kind = kind
         folder, name = os.path.split(path)
         if len(os.fsencode(name)) > _LONGEST_NAME:

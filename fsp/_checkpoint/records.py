@@ -19,7 +19,8 @@ class Record(NamedTuple):
     point: bytes
     value: float  # an Evaluation, if the objective returned one
     # The evaluations that are booked before it. This only orders the draws at one point, and says
-    # when a record has been booked or passed by.
+    # when a record has been booked or passed by. An asynchronous search's are negative: see
+    # fsp/_asynchronous/replay.py.
     serial: int
     seconds: float
     violation: float = 0.0

@@ -26,9 +26,8 @@ def _replan(fields: Arrays, scope: str, setup: Setup, n: int, old: float, new: f
     """The budgets are for each variable."""
     tuning = default_tuning()
     models = tuning["model_budget" if setup.whole is None else "integer_model_budget"]
-    if not fields[f"{scope}grounds.noise.coarse"][0] and (
-        old <= models < new or old <= tuning["tight_budget"] < new
-    ):
+    keeps_models = setup.asynchronous or fields[f"{scope}grounds.noise.coarse"][0]
+    if not keeps_models and (old <= models < new or old <= tuning["tight_budget"] < new):
         _end_trust_regions(fields, scope, new <= models, int(tuning["opening_trust_budget"] * n))
     # The opening left out measurements that can now be afforded.
     if any(old <= tuning[name] < new for name in ("measuring_budget", "resolution_budget")):

@@ -50,7 +50,7 @@ def constraint_counts(setup: Setup) -> list[int]:
 def _options(setup: Setup) -> dict[str, Any]:
     """Settings that a file holds only where they are set."""
     patience = None if setup.patience is None else int(setup.patience.base)
-    return {"patience": patience, "noisy": setup.noisy}
+    return {"patience": patience, "noisy": setup.noisy, "asynchronous": setup.asynchronous}
 
 
 def describe_variables(setup: Setup) -> dict[str, Any]:
@@ -93,7 +93,8 @@ def import_settings(file: Container) -> Setup:
         raise ValueError("its seed is malformed")
     lower, x0 = file.read("lower", "f8"), file.read("x0", "f8")
     integrality = file.read("integrality", "i8")
-    kinds = _LIMITS | {name: "i8" for name in ("patience", "noisy") if name in file.layout}
+    options = ("patience", "noisy", "asynchronous")
+    kinds = _LIMITS | {name: "i8" for name in options if name in file.layout}
     sides = Sides(lower, file.read("upper", "f8", len(lower)))
     variables = read_variables(file).get("variables")
     try:

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from fsp._asynchronous.dispatcher import Dispatcher
+from fsp._asynchronous.replay import replay as replay_events
 from fsp._build import VERSION
 from fsp._checkpoint import files
 from fsp._checkpoint.backlog import Backlog, read_backlog, replay
@@ -43,6 +45,7 @@ class State:
     objective: str | None = None  # a built-in's name; other objectives cannot be told apart
     backlog: Backlog = field(default_factory=Backlog)
     log: Any = None  # how far the log had come, as JSON
+    has_workers: bool = False  # `minimize` saved it, so nobody else knows the points that are out
 
 
 def versions(variant: Variant, constrained: bool = False) -> dict[str, int]:
@@ -63,6 +66,8 @@ def encode(state: State) -> bytes:
     if isinstance(state.setup, Takeover):
         arrays |= state.setup.origin.export("work.origin.")
     arrays |= state.backlog.export(state.run.nfev)
+    if state.has_workers and state.setup.asynchronous:
+        header["workers"] = True
     if state.log is not None:
         header["log"] = state.log
     header["work"] = versions(state.setup.variant, state.setup.constraints is not None)
@@ -108,10 +113,15 @@ class Checkpoint:
         if not state.run.status:
             self.warn_if_old()
         if records:
-            state.backlog.add(records)
             state.asked = 0
-            replay(state.backlog, state.setup, state.run)
+            if state.setup.asynchronous:
+                state.backlog.add(replay_events(Dispatcher(state.setup, state.run), records))
+            else:
+                state.backlog.add(records)
+                replay(state.backlog, state.setup, state.run)
             end_replay(state.run, max(record.elapsed for record in records))
+        if state.setup.asynchronous and (state.has_workers or self.journal.records):
+            Dispatcher(state.setup, state.run).take_back()
         return state
 
     def warn_if_old(self) -> None:
@@ -160,4 +170,5 @@ class Checkpoint:
         import_fields(run, fields, with_work)
         if asked < 0 or (asked and run.status):
             raise ValueError("the field work.asked is out of range")
-        return State(setup, run, asked, self.objective, log=file.header.get("log"))
+        log, has_workers = file.header.get("log"), "workers" in file.header
+        return State(setup, run, asked, self.objective, log=log, has_workers=has_workers)

@@ -40,6 +40,7 @@ class Supervisor:
     def prepare(self, setup: Setup, run: Run) -> None:
         """Checks the templates against the variables, before any run."""
         self._run, self.is_noisy = run, setup.noisy
+        self._has_worked = self._has_worked or math.isfinite(run.best_value)
         self._enough = min(FIRST_RUNS, setup.limits[0], _count_points(setup))  # failures to stop at
         self.scope.whole = () if setup.whole is None else tuple(setup.whole.tolist())
         x = np.clip(0.0, setup.lower, setup.upper)
@@ -74,16 +75,23 @@ class Supervisor:
         values, error = pool.evaluate(rows, *rest)
         if error is not None:
             self.scope.stop()  # the user's own threads would let the programs run on
-        elif not self._has_worked:
-            error = self._count_failures(values)
+        else:
+            self.note(values)
+            error = self.verdict() if self.is_in_doubt else None
         return values, error
 
-    def _count_failures(self, values: list[float]) -> RuntimeError | None:
-        failures = [value for value in values if isinstance(value, Evaluation) and value.outcome]
-        self._has_worked = len(failures) < len(values)
-        self._failures += failures
-        if self._has_worked or len(self._failures) < self._enough:
-            return None
+    def note(self, values: list[float]) -> None:
+        if not self._has_worked:
+            failures = [each for each in values if isinstance(each, Evaluation) and each.outcome]
+            self._has_worked = len(failures) < len(values)
+            self._failures += failures
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether so many runs have failed, and none has worked, that no more should begin."""
+        return not self._has_worked and len(self._failures) >= self._enough
+
+    def verdict(self) -> RuntimeError:
         counts = Counter(failure.outcome for failure in self._failures)
         tally = ", ".join(f"{outcome}: {count}" for outcome, count in counts.items())
         examples = {failure.outcome: failure.note for failure in reversed(self._failures)}

@@ -107,6 +107,20 @@ class Recorder:
             if self._log is not None:
                 self._log.append(records)
 
+    def note(
+        self, serial: int, x: Floats, value: float, seconds: float, margins: Floats | None
+    ) -> None:
+        """For an asynchronous search, which books each value at once and so has no backlog."""
+        constraints, violation = self.setup.constraints, 0.0
+        if constraints is not None and margins is not None:
+            violation = find_violations(margins, constraints.inequalities)[0]
+        elapsed = monotonic() - self._time_zero
+        records = [Record(x.tobytes(), value, serial, seconds, violation, elapsed)]
+        if self._autosave is not None:
+            self._autosave.append(records)
+        if self._log is not None:
+            self._log.append(records)
+
     def watch_points(self, evaluator: Evaluator, is_builtin: bool) -> None:
         """For an objective that the core calls itself. A built-in is too quick for a journal."""
         if self._log is not None or not is_builtin:

@@ -34,12 +34,20 @@ class SearchLog:
     def asked(self) -> None:
         self._asked_at = time.perf_counter()
 
-    def told(self, points: Floats, values: Floats, given: Any, margins: Floats | None) -> None:
+    def told(
+        self,
+        points: Floats,
+        values: Floats,
+        given: Any,
+        margins: Floats | None,
+        seconds: float | None = None,
+    ) -> None:
         """`given` is what the caller passed for `values`, and `margins` has a row for each point.
 
-        Each point gets an equal share of the seconds since `asked`.
+        Without `seconds`, each point gets an equal share of the seconds since `asked`.
         """
-        seconds = (time.perf_counter() - self._asked_at) / len(points)
+        if seconds is None:
+            seconds = (time.perf_counter() - self._asked_at) / len(points)
         numbers = values.tolist()
         items = given if isinstance(given, (list, tuple)) else [given]
         if len(items) == len(numbers):

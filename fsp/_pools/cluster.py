@@ -3,9 +3,9 @@
 import asyncio
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -92,18 +92,37 @@ class Cluster(FuturePool):
         self._futures.append(future)
         return _Gap(len(self._futures) - 1)
 
-    def _work(self, rows: Floats, deadline: float, target: float) -> None:
+    def _prepare(self, count: int, deadline: float) -> None:
+        if self._executor is None:
+            self._executor = self._client.get_executor(pure=False)
+            self._client.register_plugin(_janitor(self._client.id, self._name), name=self._name)
+            self._client.register_plugin(self._holder, name=self._name)
+        self._last_manned = time.monotonic()
+        self._check_alive()
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
         try:
-            if self._executor is None:
-                self._executor = self._client.get_executor(pure=False)
-                self._client.register_plugin(_janitor(self._client.id, self._name), name=self._name)
-                self._client.register_plugin(self._holder, name=self._name)
-            self._last_manned = time.monotonic()
-            self._check_alive()
-            super()._work(rows, deadline, target)
+            yield
         except Exception:
             self._check_inputs()  # Dask's own errors for these vary with the moment
             raise
+
+    def _work(self, rows: Floats, deadline: float, target: float) -> None:
+        with self._explaining():
+            super()._work(rows, deadline, target)
+
+    def begin(self, count: int, deadline: float) -> None:
+        with self._explaining():
+            super().begin(count, deadline)
+
+    def send(self, ticket: int, row: Floats) -> None:
+        with self._explaining():
+            super().send(ticket, row)
+
+    def receive(self) -> Iterator[tuple[int, Outcome]]:
+        with self._explaining():
+            yield from super().receive()
 
     def _submit(self, first: int, chunk: Floats) -> None:
         self._watch(first, self._executor.submit(fsp_objective, self._name, chunk, *self._futures))

@@ -4,6 +4,7 @@ import math
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
@@ -17,6 +18,8 @@ from fsp._pools.pool import POLL_SECONDS, ChunkPool
 from fsp._pools.task import Outcome, Task, run_signed_in
 from fsp._types import Floats
 
+_CHECK_SECONDS = 0.25
+
 
 class FuturePool(ChunkPool):
     """Subclasses say how a chunk becomes a future."""
@@ -27,6 +30,7 @@ class FuturePool(ChunkPool):
         super().__init__(size, vectorized)
         self._pending: dict[Future[Outcome], int] = {}  # the first row of each one's chunk
         self._done: SimpleQueue[Future[Outcome]] = SimpleQueue()
+        self._checked = time.monotonic()
 
     def _watch(self, first: int, future: Future[Outcome]) -> None:
         self._pending[future] = first
@@ -38,6 +42,13 @@ class FuturePool(ChunkPool):
     def _window(self) -> float:
         # A queue hides the time that messages take, but is in the way when the search should end.
         return self.size * (2 if self._pace < 10 * self.task_seconds else 1)
+
+    def receive(self) -> Iterator[tuple[int, Outcome]]:
+        """While values keep coming, no wait runs out, and yet workers may have died or joined."""
+        yield from self._collect()
+        if time.monotonic() > self._checked + _CHECK_SECONDS:
+            self._check_alive()
+            self._checked = time.monotonic()
 
     def _collect(self) -> Iterator[tuple[int, Outcome]]:
         try:

@@ -117,6 +117,25 @@ class ChunkPool(Pool):
     def _collect(self) -> Iterable[tuple[int, Outcome]]:
         """Waits for about POLL_SECONDS at most. Raises if the pool is dead."""
 
+    def _prepare(self, count: int, deadline: float) -> None:
+        """Before so many rows, at the most, are submitted."""
+
+    # An asynchronous search feeds the pool point by point, by these four in place of `evaluate`.
+
+    def begin(self, count: int, deadline: float) -> None:
+        self._prepare(count, deadline)
+
+    def capacity(self) -> int:
+        """How many points to keep under way. One that waited in a queue would grow stale."""
+        return self.size
+
+    def send(self, ticket: int, row: Floats) -> None:
+        self._submit(ticket, row)
+
+    def receive(self) -> Iterable[tuple[int, Outcome]]:
+        """What has finished, by ticket. It waits for about POLL_SECONDS at most."""
+        return self._collect()
+
     def _window(self) -> float:
         """How many chunks to keep under way."""
         return self.size
@@ -136,6 +155,7 @@ class ChunkPool(Pool):
         return max(1, int(min(share, max(least, min(most, left / (2 * self.size))))))
 
     def _work(self, rows: Floats, deadline: float, target: float) -> None:
+        self._prepare(len(rows), deadline)
         began = time.monotonic()
         sent, end, busy, give_up = 0, len(rows), 0, math.inf
         while sent < end or busy:

@@ -25,6 +25,7 @@ from fsp._types import Floats
 
 _EXIT_SECONDS = 5.0  # for idle workers to run their exit handlers
 _HURRIED_EXIT_SECONDS = 0.05
+_CHECK_SECONDS = 1.0  # between looks for dead workers, while the others keep answering
 
 
 def _await_exit(process: Any, deadline: float) -> None:
@@ -61,6 +62,7 @@ class Processes(ChunkPool):
         self._processes: dict[Connection, Any] = {}
         self._idle: list[Connection] = []
         self._busy: dict[Connection, int] = {}  # the first row of each one's chunk
+        self._checked = time.monotonic()
 
     def _hire(self, count: int) -> None:
         hired = []
@@ -93,9 +95,8 @@ class Processes(ChunkPool):
         except OSError:
             raise self._death(pipe) from None
 
-    def _work(self, rows: Floats, deadline: float, target: float) -> None:
-        self._hire(min(self.size, len(rows)) - len(self._processes))
-        super()._work(rows, deadline, target)
+    def _prepare(self, count: int, deadline: float) -> None:
+        self._hire(min(self.size, count) - len(self._processes))
 
     def _submit(self, first: int, chunk: Floats) -> None:
         pipe = self._idle.pop()
@@ -114,7 +115,8 @@ class Processes(ChunkPool):
             else:
                 self._idle.append(pipe)
                 yield self._busy.pop(pipe), Outcome(*message)
-        if not ready:
+        if not ready or time.monotonic() > self._checked + _CHECK_SECONDS:
+            self._checked = time.monotonic()
             for pipe in self._busy:  # a dead worker's children can keep its pipe open
                 if not self._processes[pipe].is_alive() and not pipe.poll():
                     raise self._death(pipe)

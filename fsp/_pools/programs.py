@@ -29,9 +29,8 @@ class Programs(ChunkPool):
     def _chunk_size(self, rows: Floats, left: int) -> int:
         return 1
 
-    def _work(self, rows: Floats, deadline: float, target: float) -> None:
+    def _prepare(self, count: int, deadline: float) -> None:
         self._deadline = deadline
-        super()._work(rows, deadline, target)
 
     def _submit(self, first: int, chunk: Floats) -> None:
         """A new thread costs little beside a new process."""

@@ -34,6 +34,14 @@ class Workers(NamedTuple):
             return self.size
         return default_batch(self.size, self is SERIAL, vectorized)
 
+    def check_asynchronous(self) -> None:
+        if self.kind == "map":
+            raise TypeError(
+                "asynchronous=True needs workers that take one point at a time, and a map takes "
+                "them all at once: pass a count, an Executor, a multiprocessing.Pool or a Dask "
+                "Client"
+            )
+
     def prepare(self, setup: "Setup", run: Run) -> None:
         """Comes before `open`."""
         if self.supervisor is not None:

@@ -24,6 +24,7 @@ _SPELLINGS = {
     "x0": "init x_init guess p0",
     "integrality": "integer integers",
     "jac": "grad gradient fprime jacobian",
+    "asynchronous": "async async_ asynch is_async steady_state",
     "noisy": "noise stochastic",
     "patience": "early_stopping niter_success",
 }

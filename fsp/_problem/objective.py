@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from fsp._core.bindings.native import NO_LIMIT, Evaluator, Run, vectorized_rows
-from fsp._pools.pool import Answer, Observed, Observer, Pool
+from fsp._pools.pool import Answer, ChunkPool, Observed, Observer, Pool
 from fsp._pools.task import Outcome, Task, as_list, evaluate_block
 from fsp._pools.workers import SERIAL, read_workers
 from fsp._problem.checks import unknown_name
@@ -24,6 +24,7 @@ from fsp._types import Floats
 from fsp.functions import Function, names
 
 if TYPE_CHECKING:
+    from fsp._asynchronous.loop import Loop
     from fsp._monitors.recorder import Recorder
 
 _ROWS_PER_WORKER = 256
@@ -91,7 +92,14 @@ class Objective:
         "result",
     )
 
-    def __init__(self, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any) -> None:
+    def __init__(
+        self,
+        fun: Any,
+        args: tuple[Any, ...],
+        vectorized: bool,
+        workers: Any,
+        asynchronous: bool = False,
+    ) -> None:
         if isinstance(fun, Function):
             if args:
                 raise TypeError(f"the built-in {fun.name} takes no args")
@@ -119,6 +127,9 @@ class Objective:
         self.recorder: Recorder | None = None  # of a search with a checkpoint or a log
         self.result: Result | None = None  # for a Ctrl-C that comes while the workers end
         self.batch = self._workers.batch(vectorized)  # for an `Adaptive` that leaves it open
+        if asynchronous:
+            self._workers.check_asynchronous()
+            self.batch = self._workers.size
 
     def serve(self, setup: Setup, run: Run) -> None:
         """Names the run that books what an error leaves behind in a pool."""
@@ -159,13 +170,38 @@ class Objective:
         each = details.residual_count * (1 + len(self._last[0].lower) * (details.jac is True))
         return max(_MOST_RESIDUALS // each, least) if each else max(least, 2)
 
-    def evaluator(self, setup: Setup, run: Run) -> Evaluator:
+    def _prepare(self, setup: Setup, run: Run) -> Details | None:
+        """Returns the details, if they are the objective's."""
         self.serve(setup, run)
         self._workers.prepare(setup, run)
         details = setup.details if setup.details and setup.details.concerns_objective else None
         self._adapted = setup.adapt(self._fun, self._vectorized)
         if details is not None and (details.fits or details.jac is True):
             self._adapted = make_reader(self._adapted, self._vectorized, details)
+        n = len(setup.lower)
+        if isinstance(fun := self._adapted, Function) and fun.dim != n:
+            raise ValueError(f"bounds has {n} variables, but {fun.name} was made with {fun.dim}")
+        return details
+
+    def loop(self, setup: Setup, run: Run) -> "Loop":
+        """For an asynchronous search, in place of an evaluator."""
+        from fsp._asynchronous.loop import Loop
+        from fsp._pools.local import CallingThread, Threads
+
+        self._prepare(setup, run)
+        workers, batch = self._workers, setup.variant._batch() or 1
+        if not workers.size_is_known:
+            workers = self._workers = workers._replace(size=batch)
+        if workers is SERIAL:
+            self._pool = CallingThread(self._task())
+        elif workers.kind == "count" and isinstance(self._fun, (Function, Compiled)):
+            self._pool = Threads(self._task(), workers.size)
+        self._open_pool(batch)
+        assert isinstance(self._pool, ChunkPool)
+        return Loop(setup, run, self._pool, self.recorder, workers.supervisor)
+
+    def evaluator(self, setup: Setup, run: Run) -> Evaluator:
+        details = self._prepare(setup, run)
         evaluator, recorder = self._choose_evaluator(setup, details), self.recorder
         if recorder is not None and self._pool is None and not self._vectorized:
             recorder.watch_points(evaluator, isinstance(self._fun, Function) and not details)
@@ -183,8 +219,6 @@ class Objective:
 
     def _choose_evaluator(self, setup: Setup, details: Details | None) -> Evaluator:
         fun, workers, n = self._adapted, self._workers, len(setup.lower)
-        if isinstance(fun, Function) and fun.dim != n:
-            raise ValueError(f"bounds has {n} variables, but {fun.name} was made with {fun.dim}")
         if details is None and (native := self._find_native()) is not None:
             return native
         if workers is not SERIAL:
@@ -218,8 +252,11 @@ class Objective:
                 return Evaluator.of_compiled(jitted.address, jitted.data, jitted, workers.size)
         return None
 
+    def _task(self) -> Task:
+        return Task(self._adapted, self._args, self._vectorized, timed=self.recorder is not None)
+
     def _open_pool(self, batch: int) -> None:
-        task = Task(self._adapted, self._args, self._vectorized, timed=self.recorder is not None)
+        task = self._task()
         if self._pool is None:  # a polish goes on with the search's workers
             self._pool = self._workers.open(task, batch, self.like_scipy)
         pool = self._pool

@@ -33,6 +33,7 @@ from fsp._types import Floats
 from fsp._variants import Adaptive, Variant, read_variant
 
 _STATUSES = tuple(Status)
+_MOST_OUT, _MOST_NUMBERS_OUT = 4096, 2**20
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _NOT_ESTIMATED = " fun is the lowest single draw, and no estimate of the mean."
 _LEVELS_OFF = (
@@ -55,6 +56,7 @@ class Setup:
     budget: int | None = field(default=None, kw_only=True)
     patience: Patience | None = field(default=None, kw_only=True)
     noisy: bool = field(default=False, kw_only=True)
+    asynchronous: bool = field(default=False, kw_only=True)
     # None where the bounds and integrality say it all.
     variables: Variables | None = field(default=None, kw_only=True)
     details: Details | None = field(default=None, kw_only=True)
@@ -145,10 +147,16 @@ class Setup:
             self.noisy,
             self.details.flags if self.details else 0,
             kinds,
+            self._most_out() if self.asynchronous else 0,
         )
         if self.details and self.details.residual_count:
             expect_residual_count(run, self.details.residual_count)
         return run
+
+    def _most_out(self) -> int:
+        """Points at once, with room for workers that join later."""
+        room = min(_MOST_OUT, _MOST_NUMBERS_OUT // len(self.lower))
+        return max(room, 2 * (self.variant._batch() or 1))
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -268,6 +276,17 @@ def _read_noisy(noisy: Any) -> bool:
     return bool(noisy)
 
 
+def _read_asynchronous(asynchronous: Any, variant: Variant) -> bool:
+    if not (isinstance(asynchronous, (int, np.bool_)) and asynchronous in (0, 1)):
+        raise TypeError(f"asynchronous must be True or False, not {asynchronous!r}")
+    if asynchronous and not isinstance(variant, Adaptive):
+        raise ValueError(
+            f"asynchronous=True is only for the variant 'adaptive': {variant._name!r} needs all "
+            "the values of a round before it can go on"
+        )
+    return bool(asynchronous)
+
+
 def read_setup(
     bounds: Any,
     *,
@@ -279,6 +298,7 @@ def read_setup(
     target: Any = None,
     patience: Any = None,
     noisy: Any = False,
+    asynchronous: Any = False,
     rng: Any = None,
     constraints: Any = (),
     integrality: Any = None,
@@ -316,6 +336,8 @@ def read_setup(
         setup.starts = setup.snap(start)[np.newaxis]
     if patience is not None or noisy is not False:
         setup.patience, setup.noisy = _read_patience(patience), _read_noisy(noisy)
+    if asynchronous is not False:
+        setup.asynchronous = _read_asynchronous(asynchronous, setup.variant)
     if type(constraints) is not tuple or constraints:
         setup.constrain(constraints, vectorized)
     return setup

@@ -7,8 +7,8 @@ from libc.string cimport memset
 
 from fsp._core.engine.encoding cimport encode
 from fsp._core.engine.engine cimport (
-    MOST_BATCH_SIZE, MOST_VARIABLES, Engine, Problem, create_engine, destroy_engine, peek,
-    prepare_peek, read_memory, steer, tell)
+    MOST_BATCH_SIZE, MOST_VARIABLES, Engine, Problem, create_engine_with_tickets, destroy_engine,
+    peek, prepare_peek, read_memory, steer, tell)
 from fsp._core.engine.ledger cimport (
     Ledger, Limits, admits, book_outside, feasible_value, has_best, keep_time, patience_clock,
     rank_is_value)
@@ -161,10 +161,12 @@ cdef class Run:
         self, cnp.ndarray lower, cnp.ndarray upper, whole, starts, int64_t inequalities,
         int64_t equalities, uint64_t seed, tuple limits, tuple spec, bint naming,
         budget=None, patience=None, bint noisy=False, int64_t details=0, list kinds=None,
+        int64_t tickets=0,
     ):
         """The arrays are C-contiguous: float64, and bool for `whole`.
 
         `kinds` has the log flag, the step and the int64 options of each variable: see encoding.pxd.
+        `tickets` is the most points out at once, in an asynchronous run of Adaptive.
         """
         cdef Problem problem = Problem(
             len(lower), data_of(lower), data_of(upper), <uint8_t*>data_of(whole), data_of(starts),
@@ -184,7 +186,7 @@ cdef class Run:
             if kinds is not None:
                 problem.variables = read_variables(kinds, &store)
                 raise_failure(store.failure)
-            self.engine = create_engine(&problem, &variant, naming, &failure)
+            self.engine = create_engine_with_tickets(&problem, &variant, naming, tickets, &failure)
         finally:
             release(&store)
         raise_failure(failure)

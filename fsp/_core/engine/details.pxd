@@ -11,6 +11,7 @@ from fsp._core.engine.strategy cimport Request
 # Takes the memory for so many residuals, the first time that it is called. Check the store.
 cdef extern void expect_residuals(Engine* engine, int64_t count) noexcept nogil
 # What is wanted of this point of the user's, if it is in the present batch and not yet booked.
+# In an asynchronous search, it must be that of the current ticket.
 cdef extern Request find_request(Engine* engine, const double* x) noexcept nogil
 # Fills in one kind of details that `request` asks for. Slopes are rows, by the user's variables.
 cdef extern void give_details(

@@ -2,6 +2,7 @@ from libc.string cimport memcmp
 
 from fsp._core.engine.encoding cimport value_per_coordinate
 from fsp._core.engine.engine cimport offer, proposer, read_point
+from fsp._core.engine.exchange cimport request_for_ticket
 from fsp._core.engine.status cimport RUNNING
 from fsp._core.engine.store cimport enter, leave
 from fsp._core.engine.strategy cimport RESIDUALS, Domain, Strategy, count_details
@@ -22,6 +23,8 @@ cdef Request find_request(Engine* engine, const double* x) noexcept nogil:
     cdef Strategy* strategy = proposer(engine)
     cdef Request request
     cdef int64_t i, j, left
+    if engine.tickets != NULL:
+        return request_for_ticket(engine, x)
     if strategy.request != NULL and engine.ledger.status == RUNNING:
         offer(engine)
         left = engine.batch.count - engine.given

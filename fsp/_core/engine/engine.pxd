@@ -9,6 +9,7 @@ from fsp._core.engine.patience cimport PatienceRule
 from fsp._core.engine.settings cimport Variant
 from fsp._core.engine.store cimport Failure, Store
 from fsp._core.engine.strategy cimport Batch, Domain, Strategy
+from fsp._core.engine.tickets cimport Tickets
 from fsp._kernel.table cimport Kernel
 
 
@@ -66,10 +67,16 @@ cdef struct Engine:
     double* requested  # scratch for a point, where there are details
     int64_t last_request  # the point of the batch whose details came last
     bint iteration_ended  # set here, cleared by the driver
+    Tickets* tickets  # NULL unless the search is asynchronous
 
 # NULL on failure. `naming` makes the search fit for checkpoints.
 cdef extern Engine* create_engine(
     const Problem* problem, const Variant* variant, bint naming, Failure* failure,
+) noexcept nogil
+# The same for a search with room for so many points out at once, which exchange.pxd drives. The
+# variant must be Adaptive. With no room, it is `create_engine`.
+cdef extern Engine* create_engine_with_tickets(
+    const Problem* problem, const Variant* variant, bint naming, int64_t room, Failure* failure,
 ) noexcept nogil
 cdef extern void destroy_engine(Engine* engine) noexcept nogil
 cdef extern void allocate_batch(const Engine* engine, Store* store, Batch* batch) noexcept nogil
@@ -87,6 +94,10 @@ cdef extern double read_memory(Engine* engine, int64_t i, double* point) noexcep
 cdef extern int64_t offer(Engine* engine) noexcept nogil
 # Books the next `count` points, whose values and margins are in engine.batch, and moves on.
 cdef extern void accept(Engine* engine, int64_t count) noexcept nogil
+# Shows points of any batch to the ledger and the finale, but not to the strategy.
+cdef extern void book_batch(
+    Engine* engine, Batch* batch, int64_t first, int64_t count,
+) noexcept nogil
 # The halves of `accept`, for a driver that observes some batches itself.
 cdef extern void settle(Engine* engine, int64_t count) noexcept nogil
 cdef extern void move_on(Engine* engine) noexcept nogil

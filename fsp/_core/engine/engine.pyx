@@ -4,9 +4,10 @@ from libc.string cimport memset
 from fsp._core.engine.dispatch cimport gentle_instruction_set, kernel_for
 from fsp._core.engine.domain cimport define_domain
 from fsp._core.engine.encoding cimport decode, is_encoded
+from fsp._core.engine.exchange cimport open_tickets
 from fsp._core.engine.finale cimport (
     SEARCHING, book_draws, conclude_finale, create_finale, direct_finale, note_candidates,
-    reserve_for)
+    reserve_for, share_time)
 from fsp._core.engine.ledger cimport (
     admits, allowance, book, check_budget, feasible_value, open_ledger, rank_is_value,
     review_patience, stop)
@@ -17,6 +18,7 @@ from fsp._core.engine.store cimport (
     TOO_LARGE, allocate, declare, enter, fail, keep_integer, leave, release, scratch)
 from fsp._core.engine.strategy cimport Progress, read_row
 from fsp._core.engine.thinness cimport gauge_point
+from fsp._core.engine.tickets cimport recount_tickets
 from fsp._core.strategies.registry cimport build_strategy
 from fsp._core.support.platform cimport seconds
 from fsp._core.support.rng cimport derive
@@ -52,6 +54,8 @@ cdef void allocate_parts(
     allocate_batch(engine, store, &engine.batch)
     if problem.details:
         engine.requested = scratch(store, engine.n)
+    if engine.domain.ticket_count:
+        open_tickets(engine)
     if problem.noisy:
         engine.finale = create_finale(
             store, engine.strategy, &engine.domain, &engine.ledger, problem.limits.target)
@@ -72,6 +76,12 @@ cdef void allocate_parts(
 cdef Engine* create_engine(
     const Problem* problem, const Variant* variant, bint naming, Failure* failure,
 ) noexcept nogil:
+    return create_engine_with_tickets(problem, variant, naming, 0, failure)
+
+
+cdef Engine* create_engine_with_tickets(
+    const Problem* problem, const Variant* variant, bint naming, int64_t room, Failure* failure,
+) noexcept nogil:
     cdef Store store
     memset(&store, 0, sizeof(store))
     store.naming = naming
@@ -81,7 +91,7 @@ cdef Engine* create_engine(
     failure[0] = store.failure
     if engine == NULL:
         return NULL
-    engine.store = store
+    engine.store, engine.domain.ticket_count = store, room
     allocate_parts(engine, problem, variant)
     failure[0] = engine.store.failure
     if failure[0]:
@@ -179,18 +189,22 @@ cdef int64_t offer(Engine* engine) noexcept nogil:
     return min(engine.batch.count - engine.given, allowance(&engine.ledger))
 
 
+cdef void book_batch(Engine* engine, Batch* batch, int64_t first, int64_t count) noexcept nogil:
+    cdef int64_t best = book(&engine.ledger, batch, first, count)
+    if best >= 0:
+        read_point(engine, batch, best, engine.ledger.best_x)
+    cdef int64_t j, inequalities = engine.domain.inequalities
+    for j in range(first, first + (count if inequalities else 0)):
+        gauge_point(&engine.ledger.thinness, &engine.domain, batch, j,
+                    admits(batch.margins + j * engine.margin_count, inequalities))
+    if engine.finale != NULL:
+        note_candidates(engine.finale, batch, first, count)
+
+
 cdef inline void book_points(Engine* engine, int64_t count) noexcept nogil:
     if engine.given == 0:
         engine.batch.least = INFINITY
-    cdef int64_t best = book(&engine.ledger, &engine.batch, engine.given, count)
-    if best >= 0:
-        read_point(engine, &engine.batch, best, engine.ledger.best_x)
-    cdef int64_t j, inequalities = engine.domain.inequalities
-    for j in range(engine.given, engine.given + (count if inequalities else 0)):
-        gauge_point(&engine.ledger.thinness, &engine.domain, &engine.batch, j,
-                    admits(engine.batch.margins + j * engine.margin_count, inequalities))
-    if engine.finale != NULL:
-        note_candidates(engine.finale, &engine.batch, engine.given, count)
+    book_batch(engine, &engine.batch, engine.given, count)
 
 
 cdef void settle(Engine* engine, int64_t count) noexcept nogil:
@@ -257,6 +271,9 @@ cdef void accept(Engine* engine, int64_t count) noexcept nogil:
 cdef bint steer(Engine* engine) noexcept nogil:
     cdef const double* winner
     if engine.finale == NULL:
+        return False
+    if engine.tickets != NULL and engine.tickets.unbooked:
+        share_time(engine.finale)
         return False
     if direct_finale(engine.finale):
         engine.cursor = engine.given = engine.batch.count = engine.ahead_count = 0
@@ -341,6 +358,8 @@ cdef bint resume(Engine* engine) noexcept nogil:
     cdef int64_t i
     engine.batch.count = engine.ahead_count = 0
     engine.iteration_ended = False
+    if engine.tickets != NULL:
+        recount_tickets(engine.tickets)
     engine.ledger.clock = seconds()
     engine.ledger.drawing = engine.finale != NULL and engine.finale.phase != SEARCHING
     check_budget(&engine.ledger)

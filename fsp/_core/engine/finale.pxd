@@ -67,6 +67,10 @@ cdef extern void book_draws(
 # Takes over from a search that has stopped, or that has touched the target. Returns whether it has
 # begun a round in place of the one at hand.
 cdef extern bint direct_finale(Finale* self) noexcept nogil
+# A part of `direct_finale`, for while points are out: sets the ledger's `time_share`.
+cdef extern void share_time(Finale* self) noexcept nogil
+# Whether a check of the target would begin, once so many more points are booked.
+cdef extern bint is_check_due(const Finale* self, int64_t unbooked) noexcept nogil
 # Once the search has stopped for good: gives the ledger the estimate, and returns the point that
 # the caller must copy to best_x, or NULL.
 cdef extern const double* conclude_finale(Finale* self) noexcept nogil

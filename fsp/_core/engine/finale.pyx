@@ -303,11 +303,22 @@ cdef bint direct_finale(Finale* self) noexcept nogil:
     if begins:
         ledger.status = RUNNING
     self.round_ended, ledger.drawing = False, self.phase != SEARCHING
-    # The search leaves the finale as much time as its draws would take at the pace so far.
-    ledger.time_share = INFINITY if self.hurried else 1
-    if self.phase <= CHECKING and has_value:
-        ledger.time_share = ledger.nfev / (ledger.nfev + max(finale_size(ledger.nfev), 2.0))
+    share_time(self)
     return begins
+
+
+cdef void share_time(Finale* self) noexcept nogil:
+    """The search leaves the finale as much time as its draws would take at the pace so far."""
+    cdef Ledger* ledger = self.ledger
+    ledger.time_share = INFINITY if self.hurried else 1
+    if self.phase <= CHECKING and feasible_value(ledger) < INFINITY:
+        ledger.time_share = ledger.nfev / (ledger.nfev + max(finale_size(ledger.nfev), 2.0))
+
+
+cdef bint is_check_due(const Finale* self, int64_t unbooked) noexcept nogil:
+    cdef const Ledger* ledger = self.ledger
+    return (self.touched and CHECK_SHARE * <double>self.spent <= ledger.nfev
+            and ledger.limits.maxfev - ledger.reserve - ledger.nfev - unbooked >= LEAST_FRESH)
 
 
 cdef double winner_deviation(const Finale* self) noexcept nogil:

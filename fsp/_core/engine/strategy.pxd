@@ -65,6 +65,7 @@ cdef struct Domain:
     const double* best_rank  # of the best point so far; up to date in `advance`
     const Kernel* kernel
     Strategy* (*build)(Store* store, const Domain* domain, const Variant* variant) noexcept nogil
+    int64_t ticket_count  # 0 unless the search is asynchronous; see tickets.pxd
 
 cdef struct Batch:
     int64_t count

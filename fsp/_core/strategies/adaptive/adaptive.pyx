@@ -4,37 +4,36 @@ A round is filled from the oldest episode on, and a slot takes up an episode onl
 it leave the round short. So with a batch of 1 there is one slot, and with a larger batch the oldest
 episode advances as far in each round as it would alone.
 """
-from libc.stdint cimport int64_t
-
 from fsp._core.engine.ledger cimport WORST_FEASIBLE, admits
 from fsp._core.engine.settings cimport whole_setting
 from fsp._core.engine.status cimport CONVERGED, RUNNING, UNBOUNDED
 from fsp._core.engine.store cimport (
     MEMORY_LIMIT, MOST_COUNT, allocate, declare, enter, keep_count, keep_integer, leave)
 from fsp._core.engine.strategy cimport (
-    FALLS, MOST_SOLVER_SHARES, Batch, Findings, Progress, Request, SolverShare)
+    FALLS, MOST_SOLVER_SHARES, Findings, Progress, Request, SolverShare)
 from fsp._core.solvers.archive cimport add_to_archive
 from fsp._core.solvers.levenberg_marquardt cimport give_room_for_residuals, room_for_residuals
 from fsp._core.solvers.noise cimport deviation_at
 from fsp._core.solvers.runaway cimport remoteness
 from fsp._core.solvers.scaling cimport LINEAR
 from fsp._core.solvers.solver cimport (
-    SharedState, Solver, SolverContext, Start, is_value, open_context, open_shared_state)
-from fsp._core.strategies.adaptive.basins cimport BASINS, Basins, allocate_basins, remember_basin
+    Solver, SolverContext, Start, is_value, open_context, open_shared_state)
+from fsp._core.strategies.adaptive.basins cimport BASINS, allocate_basins, remember_basin
 from fsp._core.strategies.adaptive.episodes cimport (
     begin_episode, end_episode, is_resolution_worth_measuring, is_time_to_polish, start_next_solver,
     stock_slot)
 from fsp._core.strategies.adaptive.portfolio cimport (
-    Portfolio, models_pay, open_portfolio, recommend_points, solver_type)
+    models_pay, open_portfolio, recommend_points, solver_type)
 from fsp._core.strategies.adaptive.round cimport (
-    Round, add_new_point, answer_rows, begin_round, open_round, store_results, take_rows)
+    add_new_point, answer_rows, begin_round, open_round, store_results, take_rows)
 from fsp._core.strategies.adaptive.sampler cimport start_hops
 from fsp._core.strategies.adaptive.scheduler cimport OPENING, has_stopped_paying
 from fsp._core.strategies.adaptive.slot cimport (
-    IDLE, LEVENBERG_MARQUARDT, MOST_SOLVERS, NOISE_METER, SAMPLER, Slot, offering_context,
-    start_solver, step_solver, waiting_context)
+    IDLE, LEVENBERG_MARQUARDT, NOISE_METER, SAMPLER, offering_context, start_solver, step_solver,
+    waiting_context)
+from fsp._core.strategies.adaptive.steady_state cimport open_steady_state, tune_steady_state
 from fsp._core.strategies.adaptive.tuning cimport Tuning, load_tuning
-from fsp._core.strategies.adaptive.upkeep cimport Upkeep, advance_upkeep, open_upkeep
+from fsp._core.strategies.adaptive.upkeep cimport advance_upkeep, open_upkeep
 from fsp._core.support.rng cimport derive, next_bits
 from fsp._core.support.scalar cimport copy
 from fsp._core.support.triangles cimport largest_entry
@@ -45,24 +44,6 @@ cdef enum:
     MOST_POINTS = 2048  # from a solver at once, unless the batch size needs more
     MOST_NUMBERS = 1 << 18  # likewise
     MOST_SPARE_BYTES = 1 << 27  # for the Jacobians of several slots
-    # Solvers that ask only for known points would never fill a round. Each such row or empty step
-    # adds 1 to a debt, and each new point pays off some. Over the limit, new points are drawn.
-    MOST_DEBT = 4000
-    REPAYMENT = 20
-
-cdef struct Adaptive:
-    Strategy base
-    SharedState shared
-    Portfolio portfolio
-    Basins basins
-    Round round
-    Upkeep upkeep
-    Slot* slots  # with a batch above 1, a last one fills what the others leave
-    int64_t slot_count
-    int64_t round_number, points, iteration_start, debt
-    int64_t opened  # the opening sample is complete
-    bint episode_ended  # while this round was planned
-    int64_t[MOST_SOLVERS] evaluations, gains
 
 
 cdef int64_t size(const Strategy* base, int64_t k) noexcept nogil:
@@ -77,13 +58,17 @@ cdef void propose(const Strategy* base, int64_t k, Batch* batch) noexcept nogil:
 
 cdef void observe(Strategy* base, int64_t k, const Batch* batch) noexcept nogil:
     cdef Adaptive* self = <Adaptive*>base
+    store_results(&self.round, batch)
+    learn_from_round(self, batch)
+
+
+cdef void learn_from_round(Adaptive* self, const Batch* batch) noexcept nogil:
     cdef SharedState* shared = &self.shared
     cdef const Domain* domain = shared.domain
     cdef int64_t j, owner, best = -1, m = domain.inequalities + domain.equalities
     cdef bint evaluated = True
     cdef bint archives = models_pay(&self.portfolio) if self.opened else shared.archive.room > 0
     cdef bint is_early = not (self.opened and is_value(shared.best_rank))
-    store_results(&self.round, batch)
     for j in range(batch.count):
         owner = self.round.owners[j]
         if domain.inequalities:
@@ -121,7 +106,6 @@ cdef void close_episode(Adaptive* self, Slot* slot) noexcept nogil:
 
 
 cdef void advance_slot(Adaptive* self, Slot* slot) noexcept nogil:
-    """For a slot that has all its results, or none to wait for."""
     if slot.solver == IDLE:
         slot.began = self.round_number
         begin_episode(&self.portfolio, slot)
@@ -154,7 +138,7 @@ cdef Slot* next_slot(Adaptive* self) noexcept nogil:
 
 cdef Slot* start_filler(Adaptive* self, int64_t missing) noexcept nogil:
     cdef Slot* slot = &self.slots[self.slot_count]
-    if self.shared.batch == 1 or slot.context.taken:
+    if not self.has_filler or slot.context.taken:
         return NULL
     slot.context.scaling_kind = LINEAR
     start_solver(slot, SAMPLER, Start(NULL, 0, 0, missing, 0))
@@ -210,7 +194,7 @@ cdef Progress advance(Strategy* base) noexcept nogil:
     cdef Progress progress = Progress(False, RUNNING)
     cdef int64_t k
     answer_rows(&self.round, &self.upkeep.slot.context)
-    for k in range(self.slot_count + (self.shared.batch > 1)):
+    for k in range(self.slot_count + self.has_filler):
         answer_rows(&self.round, offering_context(&self.slots[k]))
     self.points += self.round.count
     if self.slots[0].repairing:  # or hopeless repairs would keep the search from ever ending
@@ -308,7 +292,7 @@ cdef void make_room_for_residuals(Strategy* base, Store* store) noexcept nogil:
 
 
 cdef void open_slots(Adaptive* self, Store* store, int64_t room) noexcept nogil:
-    cdef int64_t k, count = self.slot_count + (self.shared.batch > 1)
+    cdef int64_t k, count = self.slot_count + self.has_filler
     self.slots = <Slot*>allocate(store, count, sizeof(Slot))
     for k in range(count):
         if store.failure:
@@ -364,14 +348,20 @@ cdef Strategy* create_adaptive(
     if not whole_setting(settings, "models"):
         self.shared.tuning.most_model_variables = 0
     self.slot_count = min(batch, MOST_SLOTS, max(2, 4096 // n))
+    self.has_filler = batch > 1 or domain.ticket_count > 0
+    if domain.ticket_count:
+        self.slot_count = tune_steady_state(self, n)
     # A small budget cannot use a large population, and should not pay for its memory.
     cdef int64_t room = max(min(MOST_POINTS, MOST_NUMBERS // n, domain.budget // 32), 16, batch)
-    self.base = Strategy(1, room, room, BASINS, size, propose, observe, advance, memory, describe,
-                         recommend, request, make_room_for_residuals)
+    self.base.base = Strategy(1, room, room, BASINS, size, propose, observe, advance, memory,
+                              describe, recommend, request, make_room_for_residuals)
     open_parts(self, store, domain, room)
+    if domain.ticket_count and not store.failure:
+        open_steady_state(self, store)
     if store.failure:
         return NULL
     for i in range(BASINS):
         copy(self.basins.points + i * n, self.shared.best, n)
-    plan_round(self)
+    if self.steady == NULL:
+        plan_round(self)
     return <Strategy*>self

@@ -81,5 +81,8 @@ cdef struct Tuning:
     double warp_depth, warp_rate, deep_warp_depth, deep_warp_rate, scanned_reach, opening_decades
     double least_decades, most_decades, most_flips, best_centre_share, runaway_ratio, first_leap
     double leaping_share
+    double cmaes_quorum, lshade_quorum, trust_quorum, sample_quorum, overdue_turns, overdue_margin
+    double wait_memory, steady_slots, steady_population, steady_fan, steady_model_budget
+    double steady_archive_points
 
 cdef extern void load_tuning(Tuning* t) noexcept nogil

@@ -387,3 +387,17 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.runaway_ratio = 30  # on the best point's distance, after which it is followed outward again
     t.first_leap = 10  # and each further one is the square of the last
     t.leaping_share = 1e-3  # of the farthest variable's distance, for others to leap with it
+
+    # Asynchronous searches. A quorum is the share of its rows with which a solver goes on.
+    t.cmaes_quorum = 0.7  # the slowest of a generation would take as long again as these
+    t.lshade_quorum = 0.8  # a trial that is left behind is lost, while its parent stays
+    t.trust_quorum = 0.4  # low, since the next model has the rest
+    t.sample_quorum = 0.6  # a sample only picks a start
+    t.overdue_turns = 8  # evaluations for each worker, after which any solver leaves a row behind
+    t.overdue_margin = 2  # times the longest wait, if that is more: a region may be slow throughout
+    t.wait_memory = 100  # evaluations for each worker, over which the longest wait fades
+    t.steady_slots = 32  # episodes at once, at the most
+    t.steady_population = 0.5  # in place of batch_population, as a batch is now one for each worker
+    t.steady_fan = 5  # in place of most_fan, since a line search waits for its slowest step
+    t.steady_model_budget = 1e30  # in place of model_budget: evaluations this slow repay a model
+    t.steady_archive_points = 4  # in place of archive_points, since other episodes fill it too

@@ -1,0 +1,402 @@
+from libc.math cimport INFINITY, NAN, ceil
+from libc.stdint cimport INT64_MAX, INT64_MIN, uint64_t
+
+from fsp._core.engine.status cimport CONVERGED, RUNNING, UNBOUNDED
+from fsp._core.engine.store cimport (
+    MOST_COUNT, allocate, enter, integers, keep_count, keep_integer, keep_real, leave, scratch)
+from fsp._core.engine.strategy cimport FALLS, Batch, Progress, Request, Strategy
+from fsp._core.engine.tickets cimport NO_TICKET, AsyncStrategy
+from fsp._core.solvers.solver cimport SharedState, Solver, SolverContext, is_value, take_result
+from fsp._core.strategies.adaptive.adaptive cimport (
+    ITERATION, MOST_DEBT, REPAYMENT, SteadyState, advance_slot, learn_from_round, start_filler)
+from fsp._core.strategies.adaptive.cache cimport (
+    Cache, add_entry, find_entry, key_of, make_room, result_of)
+from fsp._core.strategies.adaptive.portfolio cimport recommend_points
+from fsp._core.strategies.adaptive.round cimport add_new_point, begin_round, place_row
+from fsp._core.strategies.adaptive.scheduler cimport OPENING, has_stopped_paying
+from fsp._core.strategies.adaptive.slot cimport (
+    CMA_ES, IDLE, L_SHADE, MOST_SOLVERS, SAMPLER, TRUST_REGION, Slot, offering_context,
+    waiting_context)
+from fsp._core.strategies.adaptive.tuning cimport Tuning
+from fsp._core.strategies.adaptive.upkeep cimport advance_upkeep
+from fsp._core.support.scalar cimport copy, fill
+from fsp._core.support.sorting cimport sort_by_cost
+
+
+cdef enum:
+    FEWEST_SLOTS = 16  # since more workers may come than were expected
+    MOST_SLOTS = 62  # with the upkeep's, each has a bit in a ticket's `waiters`
+    SEPARABILITY_ROWS = 4  # the first of the opening sample, which only serve together
+    NO_SLOT = -1
+
+
+cdef int64_t tune_steady_state(Adaptive* self, int64_t n) noexcept nogil:
+    cdef Tuning* t = &self.shared.tuning
+    t.batch_population, t.most_fan = t.steady_population, t.steady_fan
+    t.model_budget = t.integer_model_budget = t.steady_model_budget
+    t.archive_points = t.steady_archive_points
+    return <int64_t>min(
+        max(self.shared.batch, FEWEST_SLOTS), t.steady_slots, MOST_SLOTS, max(2, 4096 // n))
+
+
+cdef inline Slot* slot_at(Adaptive* self, int64_t k) noexcept nogil:
+    """The upkeep's comes after the episodes'."""
+    return &self.slots[k] if k < self.slot_count else &self.upkeep.slot
+
+
+cdef inline int64_t rows_taken(const SolverContext* context) noexcept nogil:
+    return min(context.answered + context.taken, context.room)
+
+
+cdef void pass_answered_rows(SolverContext* context) noexcept nogil:
+    while context.answered < rows_taken(context) and context.sources[context.answered] < 0:
+        context.answered, context.taken = context.answered + 1, context.taken - 1
+
+
+cdef bint may_go_on(Adaptive* self, int64_t k) noexcept nogil:
+    """Whether a solver whose rows are all out has enough of them back."""
+    cdef const SteadyState* steady = self.steady
+    cdef const Tuning* t = &self.shared.tuning
+    cdef Slot* slot = slot_at(self, k)
+    cdef const SolverContext* context = offering_context(slot)
+    cdef double quorum = 1
+    if steady.clock - steady.sent_at[k] > max(
+            t.overdue_turns * steady.crowd, t.overdue_margin * steady.longest_wait):
+        return True
+    if slot.repairing:
+        return False
+    if slot.solver == CMA_ES:
+        quorum = t.cmaes_quorum
+    elif slot.solver == L_SHADE:
+        quorum = t.lshade_quorum
+    elif slot.solver == TRUST_REGION and context.answered:  # the first row is the model's step
+        quorum = t.trust_quorum
+    elif slot.solver == SAMPLER and (
+            slot.kind != OPENING or context.answered >= SEPARABILITY_ROWS):
+        quorum = t.sample_quorum
+    return context.count - steady.missing[k] >= max(ceil(quorum * context.count), 1)
+
+
+cdef int64_t find_median_row(SteadyState* steady, const SolverContext* context) noexcept nogil:
+    """Among those that are back, or -1."""
+    cdef int64_t j, count = 0
+    for j in range(rows_taken(context)):
+        if j < context.answered or context.sources[j] < 0:
+            steady.rows[count], steady.costs[count] = j, context.costs[j]
+            count += 1
+    if count == 0:
+        return -1
+    sort_by_cost(steady.order, steady.spare, steady.costs, count)
+    return steady.rows[steady.order[count // 2]]
+
+
+cdef void leave_rows_behind(Adaptive* self, int64_t k) noexcept nogil:
+    """They count as failed. But CMA-ES would learn to shun them and the opening would mismeasure
+    the objective, so there they get the median's results, which have next to no weight."""
+    cdef Slot* slot = slot_at(self, k)
+    cdef SolverContext* context = offering_context(slot)
+    cdef int64_t j, like = -1, m = context.margin_count
+    if not slot.repairing and (
+            slot.solver == CMA_ES or (slot.solver == SAMPLER and slot.kind == OPENING)):
+        like = find_median_row(self.steady, context)
+    for j in range(context.answered, rows_taken(context)):
+        if context.sources[j] < 0:
+            continue
+        context.sources[j], context.last_rank = -1, INFINITY
+        context.costs[j] = INFINITY if like < 0 else context.costs[like]
+        if m and like < 0:
+            context.values[j] = INFINITY
+            fill(context.margins + j * m, NAN, m)
+        elif m:
+            context.values[j] = context.values[like]
+            copy(context.margins + j * m, context.margins + like * m, m)
+        if not context.has_best:  # the next solver needs a point to start from
+            place_row(context, j, context.best)
+    context.answered, context.taken, self.steady.missing[k] = rows_taken(context), 0, 0
+
+
+cdef inline bint has_rows_to_send(const SolverContext* context) noexcept nogil:
+    return context.answered + context.taken < context.count
+
+
+cdef bint is_ready(Adaptive* self, int64_t k) noexcept nogil:
+    """Whether the slot has a row to send, or can be stepped."""
+    cdef Slot* slot = slot_at(self, k)
+    cdef const SolverContext* context = offering_context(slot)
+    if context.taken:
+        return has_rows_to_send(context) or may_go_on(self, k)
+    return k == self.slot_count or not (slot.context.waits and self.shared.measuring)
+
+
+cdef int64_t choose_slot(Adaptive* self) noexcept nogil:
+    """The ready one with the oldest episode, or else an idle one."""
+    cdef int64_t k, oldest = NO_SLOT, idle = NO_SLOT
+    for k in range(self.slot_count if self.opened else 1):
+        if self.slots[k].solver == IDLE:
+            idle = k if idle == NO_SLOT else idle
+        elif (oldest == NO_SLOT or self.slots[k].began < self.slots[oldest].began) and is_ready(
+                self, k):
+            oldest = k
+    return idle if oldest == NO_SLOT else oldest
+
+
+cdef SolverContext* find_rows(Adaptive* self, int64_t k) noexcept nogil:
+    """Of a slot that is ready. NULL if it has none, and is to be stepped."""
+    cdef Slot* slot = slot_at(self, k)
+    cdef SolverContext* context = offering_context(slot)
+    if context.taken and has_rows_to_send(context):
+        return context
+    if context.taken:
+        leave_rows_behind(self, k)
+    return NULL if slot.solver == IDLE else waiting_context(slot)
+
+
+cdef void step_slot(Adaptive* self, int64_t k) noexcept nogil:
+    cdef Slot* slot = &self.slots[k]
+    cdef SolverContext* context = &slot.context
+    cdef const SharedState* shared = &self.shared
+    # The first descent starts from the best of all: other workers' samples, or what the user told.
+    if (slot.solver == SAMPLER and slot.kind == OPENING and not shared.domain.equalities
+            and shared.best_rank < context.best_rank and is_value(shared.best_rank)):
+        context.best_cost = context.best_rank = shared.best_rank
+        context.has_best = True
+        copy(context.best, shared.best, context.n)
+    self.round_number += 1
+    advance_slot(self, slot)
+    self.opened |= context.waits  # the other episodes need not wait for the noise to be measured
+
+
+cdef void open_ticket(Adaptive* self, int64_t ticket, uint64_t key, int64_t owner) noexcept nogil:
+    """The point is the cache's last entry. A rank of NaN there says that it is out."""
+    cdef SteadyState* steady = self.steady
+    result_of(&self.round.cache, self.round.cache.count - 1)[0] = NAN
+    steady.keys[ticket], steady.owners[ticket] = <int64_t>key, owner
+    steady.waiters[ticket], steady.issued_at[ticket] = 0, steady.clock
+    if steady.favourite == ticket:
+        steady.favourite = NO_TICKET
+    self.debt = max(self.debt - REPAYMENT, 0)
+
+
+cdef int64_t find_ticket(const Adaptive* self, uint64_t key) noexcept nogil:
+    cdef int64_t ticket
+    for ticket in range(self.shared.domain.ticket_count):
+        if self.steady.keys[ticket] == <int64_t>key and self.steady.owners[ticket] != IDLE:
+            return ticket
+    return NO_TICKET
+
+
+cdef bint send_row(
+    Adaptive* self, int64_t k, SolverContext* context, int64_t ticket, double* point,
+) noexcept nogil:
+    """False if the next row needs no evaluation, since its point is known or out already."""
+    cdef SteadyState* steady = self.steady
+    cdef Cache* cache = &self.round.cache
+    cdef int64_t j = context.answered + context.taken, source = NO_TICKET
+    cdef const double* result
+    place_row(context, j, point)
+    cdef uint64_t key = key_of(point, context.n)
+    cdef int64_t entry = -1 if context.repeats or self.shared.noise.random else find_entry(
+        cache, key)
+    if entry >= 0:
+        result = result_of(cache, entry)
+        if result[0] == result[0]:
+            take_result(context, j, point, result[0], result[context.margin_count > 0], result + 2)
+        else:
+            source = find_ticket(self, key)
+            entry = -1 if source == NO_TICKET else entry
+    if entry < 0:
+        add_entry(cache, key)
+        open_ticket(self, ticket, key, SAMPLER if k == NO_SLOT else slot_at(self, k).solver)
+        source = ticket
+        if context.wins_ties:
+            steady.favourite = ticket
+    if k != NO_SLOT and source != NO_TICKET:
+        steady.waiters[source] |= <int64_t>1 << k
+        steady.missing[k] = steady.missing[k] + 1 if context.taken else 1
+        steady.sent_at[k] = steady.clock
+    context.sources[j], context.taken = -1 if k == NO_SLOT else source, context.taken + 1
+    pass_answered_rows(context)
+    return entry < 0
+
+
+cdef bint try_slots(Adaptive* self, int64_t ticket, double* point) noexcept nogil:
+    """Sends one row, or steps one solver. True if that gave a point to evaluate."""
+    cdef int64_t k = self.slot_count
+    cdef SolverContext* context
+    cdef Slot* filler
+    if is_ready(self, k):
+        context = find_rows(self, k)
+        if context != NULL:
+            return send_row(self, k, context, ticket, point)
+        if advance_upkeep(&self.upkeep):
+            return False
+    k = choose_slot(self)
+    if k == NO_SLOT:
+        self.slots[self.slot_count].context.taken = 0
+        filler = start_filler(self, 1)
+        return send_row(self, NO_SLOT, &filler.context, ticket, point)
+    context = find_rows(self, k)
+    if context != NULL:
+        return send_row(self, k, context, ticket, point)
+    step_slot(self, k)
+    return False
+
+
+cdef bint issue(AsyncStrategy* base, int64_t ticket, int64_t out, double* point) noexcept nogil:
+    cdef Adaptive* self = <Adaptive*>base
+    cdef int64_t n = self.shared.domain.n
+    self.steady.crowd = max(self.steady.crowd, out)
+    self.shared.batch = min(max(self.steady.crowd, self.steady.expected), self.round.room)
+    begin_round(&self.round)
+    while self.debt < MOST_DEBT:
+        self.debt += 1
+        if try_slots(self, ticket, point):
+            self.round.count = 1
+            return True
+    if not add_new_point(&self.round, SAMPLER):
+        self.round.count = self.steady.abandoned  # 0 says that every point was evaluated
+        return False
+    copy(point, self.round.points, n)
+    open_ticket(self, ticket, key_of(point, n), SAMPLER)
+    return True
+
+
+cdef bint wins_ties(const AsyncStrategy* base, int64_t ticket) noexcept nogil:
+    return (<const Adaptive*>base).steady.favourite == ticket
+
+
+cdef void remember_result(Adaptive* self, uint64_t key, const Batch* batch) noexcept nogil:
+    cdef Cache* cache = &self.round.cache
+    make_room(cache, 1)
+    cdef int64_t entry = find_entry(cache, key)
+    if entry < 0:
+        entry = cache.count
+        add_entry(cache, key)
+    cdef double* result = result_of(cache, entry)
+    result[0] = batch.ranks[0]
+    if cache.width > 2:
+        result[1] = batch.values[0]
+        copy(result + 2, batch.margins, cache.width - 2)
+
+
+cdef void close_ticket(Adaptive* self, int64_t ticket, const Batch* batch) noexcept nogil:
+    """Answers the rows that still wait for it."""
+    cdef SteadyState* steady = self.steady
+    cdef SolverContext* context
+    cdef int64_t k, j
+    remember_result(self, <uint64_t>steady.keys[ticket], batch)
+    for k in range(self.slot_count + 1):
+        if not steady.waiters[ticket] >> k & 1:
+            continue
+        context = offering_context(slot_at(self, k))
+        for j in range(context.answered, rows_taken(context)):
+            if context.sources[j] == ticket:
+                take_result(
+                    context, j, batch.points, batch.ranks[0], batch.values[0], batch.margins)
+                context.sources[j], steady.missing[k] = -1, max(steady.missing[k] - 1, 0)
+        pass_answered_rows(context)
+    steady.owners[ticket], steady.waiters[ticket] = IDLE, 0
+
+
+cdef void tick(Adaptive* self, int64_t ticket) noexcept nogil:
+    """Time is counted in evaluations that have come back, so that a journal can replay it."""
+    cdef SteadyState* steady = self.steady
+    cdef double fading = 1 - 1 / (self.shared.tuning.wait_memory * max(steady.crowd, 1))
+    steady.clock += 1
+    steady.longest_wait = max(steady.clock - steady.issued_at[ticket], fading * steady.longest_wait)
+
+
+cdef Progress take(AsyncStrategy* base, int64_t ticket, const Batch* batch) noexcept nogil:
+    cdef Adaptive* self = <Adaptive*>base
+    cdef Progress progress = Progress(False, RUNNING)
+    cdef int64_t n = self.shared.domain.n, before = self.portfolio.scheduler.evaluations
+    copy(self.round.points, batch.points, n)
+    self.round.favourite = batch.favourite
+    self.round.owners[0] = IDLE if ticket == NO_TICKET else self.steady.owners[ticket]
+    learn_from_round(self, batch)
+    if ticket == NO_TICKET:
+        remember_result(self, key_of(batch.points, n), batch)
+        return progress
+    if self.portfolio.scheduler.evaluations > before:  # a refused point takes no time
+        tick(self, ticket)
+    close_ticket(self, ticket, batch)
+    self.points += 1
+    if self.slots[0].repairing:  # or hopeless repairs would keep the search from ever ending
+        self.portfolio.scheduler.points += (
+            self.points % <int64_t>self.shared.tuning.repairs_per_point == 0)
+    if self.points - self.iteration_start >= ITERATION * n:
+        progress.iteration_ended, self.iteration_start = True, self.points
+    if has_stopped_paying(&self.portfolio.scheduler, self.episode_ended):
+        progress.status = CONVERGED
+    if self.shared.runaway == FALLS:
+        progress.status = UNBOUNDED
+    self.episode_ended = False
+    return progress
+
+
+cdef void abandon(AsyncStrategy* base, int64_t ticket, const Batch* batch) noexcept nogil:
+    cdef Adaptive* self = <Adaptive*>base
+    self.steady.abandoned = True
+    close_ticket(self, ticket, batch)
+
+
+cdef Request request(AsyncStrategy* base, int64_t ticket) noexcept nogil:
+    cdef Adaptive* self = <Adaptive*>base
+    cdef Slot* slot
+    cdef Solver* solver
+    cdef int64_t k, j
+    for k in range(self.slot_count):
+        slot = &self.slots[k]
+        solver = slot.solvers[slot.solver]
+        if solver == NULL or solver.request == NULL or slot.repairing:
+            continue
+        for j in range(slot.context.answered, rows_taken(&slot.context)):
+            if slot.context.sources[j] == ticket:
+                return solver.request(solver, &slot.context, j)
+    return Request(0, NULL, 0)
+
+
+cdef int64_t size(const Strategy* base, int64_t k) noexcept nogil:
+    """Never 0, which the engine would take for the end of a round."""
+    return 1
+
+
+cdef int64_t recommend(Strategy* base, int64_t room, double* rows) noexcept nogil:
+    cdef Adaptive* self = <Adaptive*>base
+    cdef Slot* leader = self.slots
+    cdef int64_t k
+    for k in range(self.slot_count):
+        if self.slots[k].context.judged_cost < leader.context.judged_cost:
+            leader = &self.slots[k]
+    return recommend_points(&self.portfolio, leader, room, rows)
+
+
+cdef void open_steady_state(Adaptive* self, Store* store) noexcept nogil:
+    cdef SteadyState* steady = <SteadyState*>allocate(store, 1, sizeof(SteadyState))
+    cdef int64_t tickets = self.shared.domain.ticket_count, room = self.round.room
+    if steady == NULL:
+        return
+    self.steady, steady.expected, steady.favourite = steady, self.shared.batch, NO_TICKET
+    enter(store, "steady_state", -1)
+    steady.keys = integers(store, "hashes", tickets, INT64_MIN, INT64_MAX)
+    steady.owners = integers(store, "owners", tickets, IDLE, MOST_SOLVERS - 1)
+    steady.waiters = integers(store, "waiters", tickets, 0, INT64_MAX)
+    steady.issued_at = integers(store, "issued_at", tickets, 0, MOST_COUNT)
+    steady.missing = integers(store, "missing", self.slot_count + 1, 0, MOST_COUNT)
+    steady.sent_at = integers(store, "sent_at", self.slot_count + 1, 0, MOST_COUNT)
+    keep_count(store, "clock", &steady.clock)
+    keep_real(store, "longest_wait", &steady.longest_wait)
+    keep_integer(store, "crowd", &steady.crowd, 0, tickets)
+    keep_integer(store, "favourite", &steady.favourite, NO_TICKET, tickets - 1)
+    keep_integer(store, "abandoned", &steady.abandoned, 0, 1)
+    leave(store)
+    if store.naming:
+        keep_integer(store, "episode_ended", &self.episode_ended, 0, 1)
+    steady.costs = scratch(store, room)
+    steady.rows = <int64_t*>allocate(store, room, sizeof(int64_t))
+    steady.order = <int64_t*>allocate(store, room, sizeof(int64_t))
+    steady.spare = <int64_t*>allocate(store, room, sizeof(int64_t))
+    self.round.count = 1
+    self.base.base.size, self.base.base.recommend = size, recommend
+    self.base.issue, self.base.wins_ties, self.base.take = issue, wins_ties, take
+    self.base.abandon, self.base.request = abandon, request
