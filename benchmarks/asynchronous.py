@@ -115,8 +115,10 @@ def share_by(records: list[Record], times: Any) -> Any:
 def main() -> None:
     parser = make_parser(__doc__)
     add_list(parser, "workers", [4, 16, 128, 1024])
-    parser.add_argument("--each", type=int, default=200, help="maxfev for each worker (200)")
-    bbob.add_options(parser, instances=[1])
+    parser.add_argument("--each", type=int, default=100, help="maxfev for each worker (100)")
+    add_list(parser, "functions", range(1, 25), choices=range(1, 25), metavar="F")
+    add_list(parser, "dims", [5, 20])
+    add_list(parser, "instances", [1])
     options = parser.parse_args()
     cases, times = bbob.cases(options), np.geomspace(1, 20 * options.each, 200)
 

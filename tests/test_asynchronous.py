@@ -132,6 +132,14 @@ def test_a_search_without_a_feasible_point_ends():
     assert (result.status, result.nfev) == (Status.INFEASIBLE, 0)
 
 
+def test_idle_workers_do_not_use_up_the_cap_on_refused_points():
+    """x0 is the only feasible point that the first samples have, and all wait for its value."""
+    small_ball = {"type": "ineq", "fun": lambda x: 0.01 - ((x - 1) ** 2).sum()}
+    result = search(sphere, [(-5, 5)] * 4, x0=np.ones(4), constraints=small_ball, maxfev=400)
+    assert result.nfev == 400
+    assert result.fun < sphere(np.ones(4))
+
+
 def test_a_grid_is_evaluated_once_over():
     fun = Counted(sphere)
     result = search(fun, [(0, 4)] * 2, integrality=[True, True], maxfev=100)

@@ -29,8 +29,8 @@ cdef enum:  # in place of a ticket
 # What a strategy is when `Domain.ticket_count` is not 0. Its rounds are then never evaluated.
 cdef struct AsyncStrategy:
     Strategy base
-    # Writes the next point, which gets this ticket. False if the box has no new one. `out` counts
-    # the points that are being evaluated, this one included.
+    # Writes the next point, which gets this ticket. False if it must first have more values or,
+    # with nothing else out, if the box has no new point. `out` includes this one.
     bint (*issue)(AsyncStrategy* self, int64_t ticket, int64_t out, double* point) noexcept nogil
     # Whether the point is to replace an equally good best one.
     bint (*wins_ties)(const AsyncStrategy* self, int64_t ticket) noexcept nogil

@@ -32,6 +32,7 @@ cdef struct SteadyState:  # of an asynchronous search; see steady_state.pxd
     double longest_wait  # for one of them, of late
     int64_t expected, crowd  # points out at once: as the user said, and the most so far
     int64_t favourite  # the ticket that wins a tie with the best
+    int64_t refused_fillers  # points that no solver waited for, and that broke an inequality
     int64_t abandoned  # some point was given up
     # Scratch, for a solver's rows:
     double* costs

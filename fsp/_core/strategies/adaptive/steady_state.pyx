@@ -28,6 +28,14 @@ cdef enum:
     MOST_SLOTS = 62  # with the upkeep's, each has a bit in a ticket's `waiters`
     SEPARABILITY_ROWS = 4  # the first of the opening sample, which only serve together
     NO_SLOT = -1
+    # Refused points take no time, but have a cap. Filling idle workers may use only so many of
+    # them for each evaluation.
+    REFUSALS_PER_EVALUATION = 2
+
+cdef enum Attempt:
+    GOES_ON  # a solver was stepped, or a row needed no evaluation
+    HAS_POINT
+    MUST_WAIT
 
 
 cdef int64_t tune_steady_state(Adaptive* self, int64_t n) noexcept nogil:
@@ -53,6 +61,16 @@ cdef void pass_answered_rows(SolverContext* context) noexcept nogil:
         context.answered, context.taken = context.answered + 1, context.taken - 1
 
 
+cdef int64_t gather_values(SteadyState* steady, const SolverContext* context) noexcept nogil:
+    """Lists the rows that are back with a value, and counts them."""
+    cdef int64_t j, count = 0
+    for j in range(rows_taken(context)):
+        if (j < context.answered or context.sources[j] < 0) and is_value(context.costs[j]):
+            steady.rows[count], steady.costs[count] = j, context.costs[j]
+            count += 1
+    return count
+
+
 cdef bint may_go_on(Adaptive* self, int64_t k) noexcept nogil:
     """Whether a solver whose rows are all out has enough of them back."""
     cdef const SteadyState* steady = self.steady
@@ -74,16 +92,16 @@ cdef bint may_go_on(Adaptive* self, int64_t k) noexcept nogil:
     elif slot.solver == SAMPLER and (
             slot.kind != OPENING or context.answered >= SEPARABILITY_ROWS):
         quorum = t.sample_quorum
-    return context.count - steady.missing[k] >= max(ceil(quorum * context.count), 1)
+    if context.count - steady.missing[k] < ceil(quorum * context.count):
+        return False
+    # Refused and failed points tend to be back first, and must not make up the quorum.
+    cdef int64_t values = gather_values(self.steady, context)
+    return values >= max(ceil(quorum * (values + steady.missing[k])), 1)
 
 
 cdef int64_t find_median_row(SteadyState* steady, const SolverContext* context) noexcept nogil:
-    """Among those that are back, or -1."""
-    cdef int64_t j, count = 0
-    for j in range(rows_taken(context)):
-        if j < context.answered or context.sources[j] < 0:
-            steady.rows[count], steady.costs[count] = j, context.costs[j]
-            count += 1
+    """Among those that are back with a value, or -1."""
+    cdef int64_t count = gather_values(steady, context)
     if count == 0:
         return -1
     sort_by_cost(steady.order, steady.spare, steady.costs, count)
@@ -185,10 +203,10 @@ cdef int64_t find_ticket(const Adaptive* self, uint64_t key) noexcept nogil:
     return NO_TICKET
 
 
-cdef bint send_row(
+cdef Attempt send_row(
     Adaptive* self, int64_t k, SolverContext* context, int64_t ticket, double* point,
 ) noexcept nogil:
-    """False if the next row needs no evaluation, since its point is known or out already."""
+    """The next row needs no evaluation if its point is known, or out already."""
     cdef SteadyState* steady = self.steady
     cdef Cache* cache = &self.round.cache
     cdef int64_t j = context.answered + context.taken, source = NO_TICKET
@@ -216,11 +234,11 @@ cdef bint send_row(
         steady.sent_at[k] = steady.clock
     context.sources[j], context.taken = -1 if k == NO_SLOT else source, context.taken + 1
     pass_answered_rows(context)
-    return entry < 0
+    return HAS_POINT if entry < 0 else GOES_ON
 
 
-cdef bint try_slots(Adaptive* self, int64_t ticket, double* point) noexcept nogil:
-    """Sends one row, or steps one solver. True if that gave a point to evaluate."""
+cdef Attempt try_slots(Adaptive* self, int64_t ticket, int64_t out, double* point) noexcept nogil:
+    """Sends one row, or steps one solver."""
     cdef int64_t k = self.slot_count
     cdef SolverContext* context
     cdef Slot* filler
@@ -229,9 +247,12 @@ cdef bint try_slots(Adaptive* self, int64_t ticket, double* point) noexcept nogi
         if context != NULL:
             return send_row(self, k, context, ticket, point)
         if advance_upkeep(&self.upkeep):
-            return False
+            return GOES_ON
     k = choose_slot(self)
     if k == NO_SLOT:
+        if out > 1 and self.steady.refused_fillers // REFUSALS_PER_EVALUATION > (
+                self.steady.clock + out):
+            return MUST_WAIT
         self.slots[self.slot_count].context.taken = 0
         filler = start_filler(self, 1)
         return send_row(self, NO_SLOT, &filler.context, ticket, point)
@@ -239,20 +260,22 @@ cdef bint try_slots(Adaptive* self, int64_t ticket, double* point) noexcept nogi
     if context != NULL:
         return send_row(self, k, context, ticket, point)
     step_slot(self, k)
-    return False
+    return GOES_ON
 
 
 cdef bint issue(AsyncStrategy* base, int64_t ticket, int64_t out, double* point) noexcept nogil:
     cdef Adaptive* self = <Adaptive*>base
     cdef int64_t n = self.shared.domain.n
+    cdef Attempt attempt
     self.steady.crowd = max(self.steady.crowd, out)
     self.shared.batch = min(max(self.steady.crowd, self.steady.expected), self.round.room)
     begin_round(&self.round)
     while self.debt < MOST_DEBT:
-        self.debt += 1
-        if try_slots(self, ticket, point):
+        attempt = try_slots(self, ticket, out, point)
+        if attempt != GOES_ON:
             self.round.count = 1
-            return True
+            return attempt == HAS_POINT
+        self.debt += 1
     if not add_new_point(&self.round, SAMPLER):
         self.round.count = self.steady.abandoned  # 0 says that every point was evaluated
         return False
@@ -319,6 +342,8 @@ cdef Progress take(AsyncStrategy* base, int64_t ticket, const Batch* batch) noex
         return progress
     if self.portfolio.scheduler.evaluations > before:  # a refused point takes no time
         tick(self, ticket)
+    elif not self.steady.waiters[ticket]:
+        self.steady.refused_fillers += 1
     close_ticket(self, ticket, batch)
     self.points += 1
     if self.slots[0].repairing:  # or hopeless repairs would keep the search from ever ending
@@ -385,6 +410,7 @@ cdef void open_steady_state(Adaptive* self, Store* store) noexcept nogil:
     steady.missing = integers(store, "missing", self.slot_count + 1, 0, MOST_COUNT)
     steady.sent_at = integers(store, "sent_at", self.slot_count + 1, 0, MOST_COUNT)
     keep_count(store, "clock", &steady.clock)
+    keep_count(store, "refused_fillers", &steady.refused_fillers)
     keep_real(store, "longest_wait", &steady.longest_wait)
     keep_integer(store, "crowd", &steady.crowd, 0, tickets)
     keep_integer(store, "favourite", &steady.favourite, NO_TICKET, tickets - 1)

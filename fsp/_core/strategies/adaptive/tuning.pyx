@@ -389,7 +389,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.leaping_share = 1e-3  # of the farthest variable's distance, for others to leap with it
 
     # Asynchronous searches. A quorum is the share of its rows with which a solver goes on.
-    t.cmaes_quorum = 0.7  # the slowest of a generation would take as long again as these
+    t.cmaes_quorum = 0.85  # less gains little, and favours the regions where runs are quick
     t.lshade_quorum = 0.8  # a trial that is left behind is lost, while its parent stays
     t.trust_quorum = 0.4  # low, since the next model has the rest
     t.sample_quorum = 0.6  # a sample only picks a start
