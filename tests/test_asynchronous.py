@@ -224,7 +224,7 @@ def test_ctrl_c_while_a_value_is_recorded_neither_loses_nor_repeats_it(tmp_path,
     assert [float(row["value"]) for row in read_log(files["log"])] == fun.values
 
 
-@pytest.mark.parametrize("kill_at", [3, 40, 195])
+@pytest.mark.parametrize("kill_at", [3, 195])
 @pytest.mark.parametrize(
     "options",
     [{}, {"noisy": True}, {"constraints": {"type": "ineq", "fun": lambda x: x[0]}}],

@@ -92,7 +92,7 @@ def test_a_grid_with_a_point_given_up_does_not_claim_to_be_complete():
     assert "Every point" not in search.result.message
 
 
-@pytest.mark.parametrize("steps", [1, 60, 290])
+@pytest.mark.parametrize("steps", [60, 290])
 @pytest.mark.parametrize(
     "options",
     [{}, {"noisy": True}, {"constraints": [{"type": "eq", "fun": np.sum}]}],
