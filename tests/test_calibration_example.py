@@ -28,7 +28,6 @@ def finished(example, tmp_path_factory):
     return folder, output.getvalue(), example.read_log(folder), calls
 
 
-@pytest.mark.xfail(strict=True, reason="an extended fit forgets the probes of its first Jacobian")
 def test_the_log_has_a_row_for_each_run_of_the_budget(example, finished):
     assert len(finished[2]) == example.LARGER_BUDGET
 

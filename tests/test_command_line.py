@@ -3,7 +3,6 @@
 import ast
 import csv
 import fcntl
-import inspect
 import json
 import os
 import pty
@@ -218,9 +217,6 @@ def test_a_program_gives_residuals(run):
     assert (found["x"][0], found["stderr"][0]) == pytest.approx((3, np.sqrt(7 / 3)), rel=1e-5)
 
 
-@pytest.mark.skipif(
-    "asynchronous" not in inspect.signature(fsp.minimize).parameters, reason="no such keyword"
-)
 def test_asynchronous_runs_go_on_while_one_straggles(run):
     """The first run ends only after eight others, which a batch of two would never start."""
     script = (

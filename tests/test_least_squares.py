@@ -309,10 +309,12 @@ def test_a_checkpoint_knows_its_kind_of_search(tmp_path):
 
 
 def test_a_fit_goes_on_with_a_larger_budget(tmp_path):
+    fun = Counted(decay)
     short, long = (
-        fsp.least_squares(decay, BOX, maxfev=maxfev, checkpoint=tmp_path / "fit", rng=1)
+        fsp.least_squares(fun, BOX, maxfev=maxfev, checkpoint=tmp_path / "fit", rng=1)
         for maxfev in (20, 900)
     )
+    assert long.nfev == len(fun.points) <= 900
     assert short.fun > long.fun == pytest.approx(fsp.least_squares(decay, BOX, rng=1).fun)
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fsp._checkpoint import files
 from fsp._checkpoint.container import checksum_of
 from fsp._checkpoint.details import join_details
-from fsp._checkpoint.extension import extend, find_narrowing
+from fsp._checkpoint.extension import extend_with_probes, find_narrowing
 from fsp._checkpoint.journal import Contents, Journal, check_companions
 from fsp._checkpoint.lock import Lock, in_use
 from fsp._checkpoint.records import Record
@@ -74,7 +74,7 @@ class Autosave:
             if setup.limits != saved.limits:
                 if difference := find_narrowing(restored, setup.limits):
                     raise file.refusal(difference) if is_ours else in_use(self.path)
-                self.state = extend(restored, setup.limits)
+                self.state = extend_with_probes(restored, setup.limits)
                 if restored.run.status and not self.state.run.status:
                     file.warn_if_old()
             self._is_altered = self.state is not restored

@@ -1,12 +1,16 @@
 """What a checkpoint keeps of a search's residuals and derivatives."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fsp._checkpoint.container import Arrays, Container
+from fsp._checkpoint.records import Record
+from fsp._core.bindings.native import Run
 from fsp._problem.details import GRADIENT, JACOBIAN, MARGIN_GRADIENTS, RESIDUALS, Details
 from fsp._problem.evaluation import Evaluation
+from fsp._problem.setup import Setup
 
 _ALL = RESIDUALS | GRADIENT | JACOBIAN | MARGIN_GRADIENTS
 _MOST_RESIDUALS = 2**29
@@ -61,3 +65,15 @@ def join_details(saved: Details | None, given: Details | None) -> Details | None
     if saved is None or given is None:
         return saved
     return replace(saved, jac=given.jac, names=given.names, loss=given.loss, blamed=given.blamed)
+
+
+def book_probes(setup: Setup, run: Run, probes: Sequence[Record]) -> None:
+    """Those of a finished fit's Jacobian, which count against the budget when the fit goes on."""
+    for record in probes:
+        x = np.frombuffer(record.point).copy()
+        if setup.noisy:
+            run.count(1)
+        elif setup.constraints is None:
+            run.book(x, record.value)
+        else:
+            run.book(x, record.value, setup.constraints.margins(x[np.newaxis])[0])

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from fsp._checkpoint.container import Arrays
+from fsp._checkpoint.details import book_probes
 from fsp._checkpoint.portable import Takeover
 from fsp._checkpoint.replan import replan
 from fsp._checkpoint.resize import resize
@@ -109,3 +110,16 @@ def extend(state: State, limits: Limits) -> State:
             return state if extended.run.status == reason else extended
     # There is no room to search before another finale, so the one that it has stands.
     return state if run.status else _rebuild(state, setup, fields, False)
+
+
+def extend_with_probes(state: State, limits: Limits) -> State:
+    """A finished fit has also paid for its Jacobian, whose points wait in the backlog."""
+    details, run = state.setup.details, state.run
+    probes = state.backlog.unbooked(run.nfev) if details and details.fits and run.status else []
+    if probes and run.nfev + len(probes) >= limits[0]:
+        return state
+    extended = extend(state, limits)
+    if not extended.run.status:
+        book_probes(extended.setup, extended.run, probes)
+        extended.backlog.drop_booked(extended.run.nfev)
+    return extended

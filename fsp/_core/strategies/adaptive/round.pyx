@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, ceil, floor, rint
+from libc.math cimport INFINITY, ceil, fabs, floor, rint
 
 from fsp._core.engine.store cimport (
     enter, keep_count, keep_integer, keep_stream, leave, unset_integers, unset_reals)
@@ -7,9 +7,9 @@ from fsp._core.solvers.scaling cimport LINEAR, Scaling, to_user
 from fsp._core.solvers.solver cimport row_of, scaling_of, take_result
 from fsp._core.strategies.adaptive.cache cimport (
     add_entry, find_entry, key_of, make_room, open_cache, result_of)
-from fsp._core.strategies.adaptive.slot cimport MOST_SOLVERS
+from fsp._core.strategies.adaptive.slot cimport MOST_SOLVERS, NOISE_METER
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport between, clip, copy
+from fsp._core.support.scalar cimport between, clip, copy, half_side
 
 
 cdef enum:
@@ -87,6 +87,21 @@ cdef inline void answer(
     take_result(context, j, point, result[0], result[context.margin_count > 0], result + 2)
 
 
+cdef uint64_t set_apart(Round* self, double* point, uint64_t key) noexcept nogil:
+    """Details find their solver by the point, so a twin in this round moves by its last digits."""
+    cdef const Domain* domain = self.shared.domain
+    cdef int64_t _turn, d = self.shared.continuous[0]
+    cdef double nudge = 1e-15 * (fabs(point[d])
+                                 + 1e-3 * half_side(domain.lower[d], domain.upper[d]))
+    nudge = nudge if point[d] - domain.least[d] < domain.most[d] - point[d] else -nudge
+    for _turn in range(self.count):
+        if find_entry(&self.cache, key) < self.cache.count - self.count:
+            break
+        point[d] += nudge
+        key = key_of(point, domain.n)
+    return key
+
+
 cdef int64_t take_rows(
     Round* self, SolverContext* context, int64_t limit, int64_t owner,
 ) noexcept nogil:
@@ -99,6 +114,8 @@ cdef int64_t take_rows(
         point = self.points + self.count * context.n
         place_row(context, j, point)
         key = key_of(point, context.n)
+        if context.repeats and context.shared.domain.details and owner != NOISE_METER:
+            key = set_apart(self, point, key)
         entry = -1 if repeats else find_entry(&self.cache, key)
         context.sources[j] = self.count if entry < 0 else max(entry - first_entry, -1)
         if entry < 0:
