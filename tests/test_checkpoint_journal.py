@@ -33,7 +33,6 @@ from fsp._checkpoint.records import Record, pack_record, unpack_records
 from fsp._checkpoint.state import Checkpoint
 from fsp._monitors import ration
 from fsp._problem.evaluation import Evaluation
-from fsp._problem.setup import Setup
 from fsp._variants import BY_NAME
 
 OPTIONS = {"variant": BY_NAME["de"](vectors=8), "maxfev": 60, "rng": 1}
@@ -283,24 +282,18 @@ def test_the_journal_comes_back_when_evaluations_turn_slow(tmp_path, monkeypatch
     assert fsp.Search.load(left).result.nfev == 57
 
 
-def test_named_variables_must_be_the_files(path, monkeypatch):
-    def name(names, variables):
-        monkeypatch.setattr(Setup, "names", names)
-        monkeypatch.setattr(Setup, "describe_variables", lambda _: variables)
-
-    name(("a", "b", "c"), [None, ("x", "y"), None])
-    result = fsp.minimize(bumpy, BOX, checkpoint=path, **OPTIONS)
-    assert_same(fsp.minimize(never_called, BOX, checkpoint=path, **OPTIONS), result)
-    with pytest.raises(ValueError, match="other bounds: 'c' has"):
-        fsp.minimize(never_called, [*BOX[:2], (0, 1)], checkpoint=path, **OPTIONS)
-    for names, variables, reason in [
-        (("a", "c", "b"), [None, ("x", "y"), None], "number 1 has 'b', not 'c'"),
-        (("a", "b", "c"), [None, ("y", "x"), None], r"'b' is \['x', 'y'\], not \['y', 'x'\]"),
-        (None, None, "number 0 has 'a', not no name"),
+def test_named_variables_must_be_the_files(path):
+    space = {"a": (0, 1), "b": fsp.Choice(["x", "y"]), "c": (0, 2)}
+    result = fsp.minimize(lambda p: p["a"], space, checkpoint=path, **OPTIONS)
+    assert_same(fsp.minimize(never_called, space, checkpoint=path, **OPTIONS), result)
+    for other, reason in [
+        (space | {"c": (0, 1)}, "other variables: 'c' is"),
+        ({name: space[name] for name in "acb"}, "number 1 has 'b', not 'c'"),
+        (space | {"b": fsp.Choice(["y", "x"])}, "other variables: 'b' is"),
+        ([(0, 1), (0, 1), (0, 2)], "number 0 has 'a', not no name"),
     ]:
-        name(names, variables)
         with pytest.raises(ValueError, match=reason):
-            fsp.minimize(never_called, BOX, checkpoint=path, **OPTIONS)
+            fsp.minimize(never_called, other, checkpoint=path, **OPTIONS)
 
 
 KILLED = """

@@ -64,13 +64,17 @@ def test_every_way_to_state_a_constraint_gives_the_same_search(variant):
         NonlinearConstraint(lambda x: [x[1], math.nan], [1, -np.inf], np.inf),
         iter([Bounds([-np.inf, 1, -np.inf])]),
     ]
-    first, *others = (
+    results = [
         fsp.minimize(bumpy, BOX, constraints=form, variant=variant, maxfev=80, rng=3)
-        for form in forms
-    )
-    assert first.x[1] >= 1
-    for result in others:
-        assert_same(result, first)
+        for form in [*forms, NonlinearConstraint(lambda x: x[1], 1, np.inf, jac=lambda x: row)]
+    ]
+    # A linear constraint brings its own gradient, which spares Adaptive some probes.
+    for group in ([0, 1, 4, 5], [2, 3, 6, 7]):
+        assert results[group[0]].x[1] >= 1
+        for index in group:
+            assert_same(results[index], results[group[0]])
+    if not isinstance(variant, fsp.Adaptive):
+        assert_same(results[0], results[2])
 
 
 @pytest.mark.parametrize("nothing", [None, [], Bounds(), NonlinearConstraint(sum, -np.inf, np.inf)])

@@ -179,3 +179,24 @@ def test_bad_input_raises_what_scipy_raises(options):
         scipy.optimize.curve_fit(decay, **options)
     with pytest.raises(theirs.type):
         curve_fit(decay, **options)
+
+
+@pytest.mark.parametrize("seed", [31, 35, 57])
+def test_rounded_times_do_not_make_an_alias_the_better_fit(seed):
+    def wave(t, a, w, phase, c):
+        return a * np.sin(w * t + phase) + c
+
+    t, truth = np.round(np.linspace(0, 10, 40), 4), [1, 1.5, 0.3, 1]
+    y = wave(t, *truth) + np.random.default_rng(seed).normal(0, 0.1, 40)
+    assert curve_fit(wave, t, y, truth)[0] == pytest.approx(truth, abs=0.15)
+
+
+def test_a_far_point_may_break_the_jacobian_or_turn_the_model_complex():
+    def jac(t, a, k, c):
+        assert k > 0
+        return decay_jac(t, a, k, c)
+
+    plain = curve_fit(decay, T, Y)[0]
+    assert curve_fit(decay, T, Y, jac=jac)[0] == pytest.approx(plain, rel=1e-6)
+    rooted = curve_fit(lambda t, a, k, c: decay(t, float(a) ** 0.5, k, c), T, Y)[0]
+    assert rooted == pytest.approx(plain ** [2, 1, 1], rel=1e-6)

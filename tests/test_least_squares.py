@@ -212,7 +212,8 @@ def test_a_jacobian_replaces_the_differences():
     )
     assert fit.njev == len(jac.points)
     assert fit.nfev == paired.nfev == paired.njev < plain.nfev
-    assert fit.jac == pytest.approx(decay_jac(fit.x), rel=1e-15)
+    settled = fsp.least_squares(decay, BOX, jac=decay_jac, rng=1)
+    assert np.array_equal(settled.jac, decay_jac(settled.x))
 
 
 def test_a_wrong_jacobian_spoils_neither_the_fit_nor_its_errors():
@@ -332,3 +333,61 @@ def test_many_residuals_take_a_few_copies_of_memory(vectorized):
     tracemalloc.stop()
     assert peak < 40 * t.nbytes
     assert vectorized or fit.x == pytest.approx([3, 1], abs=1e-9)
+
+
+def test_a_wrong_column_that_a_strong_one_hides_is_still_found():
+    def fun(p):
+        return 1e6 * (p[3] - 1) * np.cos(9 * T) + decay(p)
+
+    def jac(p):
+        return np.column_stack([decay_jac(p) * [1, 2, 1], 1e6 * np.cos(9 * T)])
+
+    options = {"bounds": [*BOX, (0, 2)], "rng": 1}
+    plain = fsp.least_squares(fun, **options)
+    with pytest.warns(RuntimeWarning, match="jac disagrees"):
+        fit = fsp.least_squares(fun, jac=jac, x0=plain.x, target=2 * plain.fun, **options)
+    assert fit.stderr == pytest.approx(plain.stderr, rel=1e-5)
+
+
+def test_a_column_with_nan_in_it_is_left_to_differences():
+    def jac(p):
+        return np.where((T == 0)[:, np.newaxis] & [False, True, False], np.nan, decay_jac(p))
+
+    plain, fit = (fsp.least_squares(decay, BOX, jac=each, rng=1) for each in (None, jac))
+    assert fit.stderr == pytest.approx(plain.stderr, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:overflow", "ignore:invalid")
+@pytest.mark.parametrize("maxfev", [3000, None])
+def test_a_fit_that_runs_off_along_a_valley_has_no_error_bars(maxfev):
+    bent = 1 - T - 0.01 * T**2 + 0.1 * decay([2.5, 1.3, 0.5])
+    bounds = [(0, None), (0, None), (None, None)]
+    fit = fsp.least_squares(lambda p: decay(p) + Y - bent, bounds, maxfev=maxfev, rng=0)
+    assert not np.isfinite(fit.stderr).any()
+
+
+@pytest.mark.parametrize(("shift", "limit", "is_held"), [(0.7, 0, True), (-1e9, 1e9, False)])
+def test_an_inequality_is_judged_by_the_errors_and_not_by_the_size_of_x(shift, limit, is_held):
+    fit = fsp.least_squares(
+        lambda p: decay(p + np.array([0, 0, shift])),
+        [*BOX[:2], (limit - 5, limit + 5)],
+        constraints=scipy.optimize.LinearConstraint([0, 0, 1], limit),
+        maxfev=2000,
+        rng=1,
+    )
+    assert np.isnan(fit.stderr).tolist() == [False, False, is_held]
+
+
+def test_a_kink_in_one_parameter_spares_the_others():
+    fit = fsp.least_squares(lambda p: decay([p[0], p[1], 0.7 + abs(p[2])]), BOX, rng=1)
+    assert np.isfinite(fit.stderr).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("failure", [np.nan, (np.nan, None)])
+def test_a_failed_point_needs_no_slopes(failure):
+    fit = fsp.least_squares(
+        lambda p: (decay(p), decay_jac(p)) if p[1] < 5 else failure, BOX, jac=True, rng=1
+    )
+    result = fsp.minimize(lambda x: (x @ x, 2 * x) if x[1] < 5 else failure, BOX, jac=True, rng=1)
+    assert np.isfinite(fit.stderr).all()
+    assert result.fun < 1e-20

@@ -95,7 +95,7 @@ def test_a_local_method_that_strays_is_kept_in_the_box():
         return OptimizeResult(x=x0 + 9, fun=fun(x0 + 9))
 
     points = []
-    settings = {"method": stray, "jac": recording(np.negative, points)}
+    settings = {"method": stray, "jac": recording(lambda x: -np.ones(4), points)}
     fun = recording(lambda x: -x.sum(), points)
     result = dual_annealing(fun, BOX, maxiter=0, minimizer_kwargs=settings, rng=1)
     assert np.abs(points).max() == 2

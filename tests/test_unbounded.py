@@ -63,6 +63,8 @@ ENDLESS = {
     "parabola": (lambda x: -x @ x, ()),
     "valley": (lambda x: (x[0] - 0.3 * x[1] + 1) ** 2 - x.sum(), ()),
     "inequality": (lambda x: -x[0], LinearConstraint([1, -0.3], ub=1)),
+    "band": (lambda x: -x.sum(), LinearConstraint([1, -1], -1, 1)),
+    "shallow valley": (lambda x: (x[0] - x[1]) ** 2 - 0.01 * x[0], ()),
     "equality": (lambda x: -x.sum(), LinearConstraint([1, -0.3], 1, 1)),
 }
 

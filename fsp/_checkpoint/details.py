@@ -64,7 +64,14 @@ def join_details(saved: Details | None, given: Details | None) -> Details | None
     """The file's state, with the caller's functions."""
     if saved is None or given is None:
         return saved
-    return replace(saved, jac=given.jac, names=given.names, loss=given.loss, blamed=given.blamed)
+    return replace(
+        saved,
+        jac=given.jac,
+        names=given.names,
+        loss=given.loss,
+        sides=given.sides,
+        blamed=given.blamed,
+    )
 
 
 def book_probes(setup: Setup, run: Run, probes: Sequence[Record]) -> None:

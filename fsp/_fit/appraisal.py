@@ -15,8 +15,12 @@ from fsp._summary import list_names
 from fsp._types import Floats
 
 _MOST_SHORTFALL = 0.1  # variances, by which the sum of squares may lie above its minimum
-_ACTIVE = 1e-5  # of the variables' sizes: an inequality this near holds the fit back
+_ACTIVE = 1e-3  # of the variables' errors: an inequality this near holds the fit back
+_MOST_GAP = 1e-3  # of a column, by which the user's may differ from ours
+_RUNAWAY = 1e6  # times the start, for a parameter that has only followed a flat valley
 _REASONS = {
+    "stopped": "There are no error bars, since the search was stopped.",
+    "blurred": "The residuals are too noisy for a Jacobian, so there are no error bars.",
     "unprobed": "There are no error bars, since the budget left no room for a Jacobian.",
     "unconverged": "The fit has not converged, so there are no error bars.",
     "saturated": "There are no more residuals than parameters, so there are no error bars.",
@@ -35,6 +39,7 @@ class Appraisal:
         self._evaluated: list[tuple[Floats, float, Floats | None]] = []
         self._residuals: Floats | None = None
         self._jacobian: Jacobian | None = None
+        self._is_wrong = False  # the user's Jacobian
 
     def _residuals_at(self, rows: Floats) -> list[Floats | None]:
         constraints, details, n = self._setup.constraints, self._details, rows.shape[1]
@@ -69,12 +74,24 @@ class Appraisal:
             self._residuals = self._residuals_at(x[np.newaxis])[0]
         if self._residuals is None:
             return
+        given = None
         if details.jac is not None and not details.doubted & GRADIENT:
-            columns = details.slopes_at(x, self._last).copy()
-            errors = np.where(np.isfinite(columns).all(axis=0), 1e-15, np.nan)
-            self._jacobian = Jacobian(columns, errors)
-        elif self._budget >= len(self._free):
+            given = details.slopes_at(x, self._last).copy()
+        if self._budget >= len(self._free) and result.status != Status.CALLBACK:
             self._jacobian = self._difference(result, self._residuals)
+            if given is not None:
+                self._adopt(given, self._jacobian)
+
+    def _adopt(self, given: Floats, found: Jacobian) -> None:
+        """The user's columns, where differences bear them out. The search checks only their sum."""
+        for i in self._free:
+            with np.errstate(all="ignore"):
+                gap = np.linalg.norm(given[:, i] - found.columns[:, i])
+                allowed = (_MOST_GAP + 10 * found.errors[i]) * np.linalg.norm(found.columns[:, i])
+            if gap > allowed and math.isfinite(gap):
+                self._is_wrong = True
+            elif np.isfinite(given[:, i]).all():
+                found.columns[:, i], found.errors[i] = given[:, i], 1e-15
 
     def _noise(self, result: Result) -> float:
         """The length of an error in the residuals that would explain the noise in their sum."""
@@ -108,6 +125,8 @@ class Appraisal:
             result = setup.result(run, run.status or result.status)
         if details.jac is not None:
             result.njev = details.njev
+        if self._is_wrong:
+            result.message += details.report_doubts(details.doubted | GRADIENT)
         n, shown = len(result.x), self._residuals
         if details.best is not None and np.array_equal(details.best[0], result.x):
             shown = details.residuals_of(details.best[1], n)
@@ -122,25 +141,42 @@ class Appraisal:
             with np.errstate(all="ignore"):
                 self._add_covariance(result, self._jacobian)
         elif math.isfinite(result.fun) and result.status != Status.INFEASIBLE:
-            result.message += " " + _REASONS["unprobed"]
+            result.message += (
+                " " + _REASONS["stopped" if result.status == Status.CALLBACK else "unprobed"]
+            )
         fixed = np.flatnonzero(setup.lower == setup.upper)
         result.cov[fixed] = result.cov[:, fixed] = 0
         result.stderr = np.sqrt(result.cov.diagonal())
         return result
 
-    def _normals(self, result: Result, free: list[int]) -> Floats:
+    def _normals(self, result: Result, free: list[int], spreads: Floats) -> Floats:
         """Of the equalities, and of the inequalities that hold x back, which it also notes."""
         setup, x = self._setup, result.x
         if setup.constraints is None:
             return np.empty((0, len(free)))
         slopes = setup.margin_gradients(x)[:, free]
-        reach = np.abs(slopes) * np.where(x == 0, 1, np.abs(x))[free]
-        is_active = setup.constraints.margins(x[np.newaxis])[0] > -_ACTIVE * reach.sum(axis=1)
+        reach = np.abs(slopes) * (
+            _ACTIVE * np.nan_to_num(spreads, posinf=0) + 1e-14 * np.abs(x[free])
+        )
+        is_active = setup.constraints.margins(x[np.newaxis])[0] >= -reach.sum(axis=1)
         count = setup.constraints.inequalities
         is_active[count:] = True
         held = (slopes[:count][is_active[:count]] != 0).any(axis=0)
         result.account["constrained"] = np.array(free, int)[held].tolist()
         return np.asarray(np.nan_to_num(slopes[is_active], posinf=0, neginf=0))
+
+    def _has_run_off(self, x: Floats, lost: list[int], jacobian: Jacobian) -> bool:
+        """Terms that cancel can grow without end, and then fix the others by their rounding."""
+        assert self._residuals is not None
+        setup = self._setup
+        start = np.ones(len(x)) if setup.starts is None else np.maximum(np.abs(setup.starts[0]), 1)
+        return any(
+            math.isinf(setup.upper[i] - setup.lower[i])
+            and abs(x[i]) > _RUNAWAY * start[i]
+            and abs(x[i]) * np.linalg.norm(jacobian.columns[:, i])
+            > _RUNAWAY * np.linalg.norm(self._residuals)
+            for i in lost
+        )
 
     def _add_covariance(self, result: Result, jacobian: Jacobian) -> None:
         assert self._residuals is not None
@@ -148,22 +184,31 @@ class Appraisal:
         bound = {*account["on_lower"], *account["on_upper"]}
         free = [i for i in self._free if i not in bound]
         columns = jacobian.columns[:, free]
-        size = term_size(result.x[free], residuals, np.linalg.norm(columns, axis=0))
+        lengths = np.linalg.norm(columns, axis=0)
+        size = term_size(result.x[free], residuals, lengths)
         pulls = residuals if loss is None else loss.soften(residuals) * loss.slopes(residuals)
-        spread = find_spread(columns, jacobian.errors[free], pulls, self._normals(result, free))
+        scatter = np.linalg.norm(residuals) / math.sqrt(len(residuals))
+        normals = self._normals(result, free, scatter / lengths)
+        spread = find_spread(columns, jacobian.errors[free], pulls, normals)
+        if account["random"] and spread.undetermined.any():
+            result.message += " " + _REASONS["blurred"]
+            return
         account["dof"] = dof = len(residuals) - spread.rank
         account["undetermined"] = lost = np.array(free, int)[spread.undetermined].tolist()
         variance = float(pulls @ pulls) / dof if dof else math.nan
         if loss is not None and dof:
             variance = loss.variance(residuals, spread.rank)
         floor = (1e-12 * size) ** 2 + 10 * account["noise"]
-        if spread.shortfall > _MOST_SHORTFALL * np.nan_to_num(variance) + floor:
+        is_short = spread.shortfall > _MOST_SHORTFALL * np.nan_to_num(variance) + floor
+        if is_short or self._has_run_off(result.x, lost, jacobian):
             account["undetermined"], account["dof"] = [], None
             result.message += " " + _REASONS["unconverged"]
             return
         if not (dof or self._absolute):
             result.message += " " + _REASONS["saturated"]
-        result.cov[np.ix_(free, free)] = spread.cov * (1 if self._absolute else variance)
+        result.cov[np.ix_(free, free)] = spread.cov * (
+            1 if self._absolute and loss is None else variance
+        )
         for i in lost + account["constrained"]:
             result.cov[i] = result.cov[:, i] = np.nan
         result.cov[lost, lost] = np.inf

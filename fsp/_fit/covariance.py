@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from fsp._types import Floats
 
-_MOST_ERROR = 0.3  # of a column; with more, its variable has no measurable effect
+_MOST_ERROR = 0.03  # of a column; with more, its variable has no measurable effect
 _MARGIN = 10  # on the columns' error, which a singular value must exceed
-_LEAST_SHARE = 1e-3  # of a variable in a flat direction, for it to be undetermined
+_LEAST_SHARE = 1e-3  # of a variable in a flat direction, which always leaves it undetermined
 
 
 class Spread(NamedTuple):
@@ -48,7 +48,9 @@ def find_spread(jacobian: Floats, errors: Floats, residuals: Floats, normals: Fl
     directions = basis @ right.T
     blur = np.linalg.norm(np.where(is_lost, 0, errors)[:, np.newaxis] * directions, axis=0)
     is_firm = values > _MARGIN * blur + 1e-14 * n
-    undetermined = np.linalg.norm(directions[:, ~is_firm], axis=1) > _LEAST_SHARE
+    # The columns' errors can turn a flat direction by about this much.
+    tilt = _MARGIN * (blur[~is_firm].max(initial=0) + 1e-14 * n) / values[is_firm].min(initial=1)
+    undetermined = np.linalg.norm(directions[:, ~is_firm], axis=1) > min(tilt, _LEAST_SHARE)
     factor = directions[:, is_firm] / values[is_firm] / scales[:, np.newaxis]
     factor[undetermined] = 0
     shortfall = float(np.sum((left[:, is_firm].T @ triangle[:n, n]) ** 2))

@@ -66,6 +66,7 @@ class Details:
     jac: Any = None  # a function of an array, True if the objective returns it, or None
     names: Sequence[str] | None = None
     loss: "Loss | None" = None
+    sides: Any = None  # a row of lower bounds, and one of upper bounds
     saved_loss: Sequence[float] = ()  # the fingerprint that a checkpoint had
     residual_count: int = 0  # until the first are known
     njev: int = 0
@@ -103,14 +104,18 @@ class Details:
         return read_slopes(self.jac(x.copy()), rows, len(x), self.names, "jac")
 
     def note(self, x: Floats, value: float) -> None:
-        if value <= (math.inf if self.best is None else self.best[1]):
+        """Of equal points the ledger keeps the first, unless a later one has landed on a bound."""
+        kept, least = self.best or (None, math.inf)
+        if value < least or (
+            value == least < math.inf and np.sum(x == self.sides) > np.sum(kept == self.sides)
+        ):
             self.best = x.copy(), value
 
     def deliver(self, run: Run, x: Floats, value: float) -> None:
         self.njev += self.jac is True
         if self.fits:
             self._deliver_residuals(run, x, value)
-        elif self.jac is not None and wanted_details(run, x, value) & GRADIENT:
+        elif value < math.inf and self.jac is not None and wanted_details(run, x, value) & GRADIENT:
             hand_over(run, x, GRADIENT, self.slopes_at(x, value))
 
     def _deliver_residuals(self, run: Run, x: Floats, value: float) -> None:

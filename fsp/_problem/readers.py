@@ -3,6 +3,7 @@
 They run where the objective does, so they pickle if it does.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,11 @@ def _split(answer: Any) -> tuple[Any, Any]:
             f"{type(answer).__name__}"
         )
     return answer[0], answer[1]
+
+
+def _has_failed(answer: Any) -> bool:
+    """Such a value needs no slopes."""
+    return isinstance(answer, float) and not answer < math.inf
 
 
 def _point_of(slopes: Any, j: int, count: int) -> Any:
@@ -47,8 +53,10 @@ class Reader:
         shape, answer, slopes = x.shape, self.__wrapped__(x, *args), None
         if type(answer) is Evaluation:  # a failed run of a program
             return answer
-        if self._with_slopes:
+        if self._with_slopes and not _has_failed(answer):
             answer, slopes = _split(answer)
+        if self._with_slopes and not self._vectorized and _has_failed(answer):
+            return Evaluation(answer)
         if not self._vectorized:
             return self._read(answer, slopes, shape[0])
         n, count = shape

@@ -79,9 +79,12 @@ class Setup:
         if constraints and (jac is not None or constraints.have_jac or constraints.are_linear):
             flags |= MARGIN_GRADIENTS
             blamed |= MARGIN_GRADIENTS * constraints.have_jac
+        sides = np.array([self.lower, self.upper]) if fits else None
         if callable(jac):
             jac = partial(_with_args, self.adapt(jac, False), args)
-        self.details = Details(flags, jac, self.names, loss, blamed=blamed) if flags else None
+        self.details = (
+            Details(flags, jac, self.names, loss, sides, blamed=blamed) if flags else None
+        )
 
     def continuous(self) -> list[int]:
         """The variables that may take any value between their bounds, and have room to."""

@@ -11,6 +11,7 @@ from fsp._problem.box import Sides
 from fsp._problem.values import as_reals
 from fsp._types import Floats
 
+_FAR_ERRORS = (ArithmeticError, ValueError, RuntimeError, AssertionError, IndexError)
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
 
@@ -120,18 +121,29 @@ class Curve:
     def guarded(self, p: Floats) -> Floats | float:
         """A model that was written for SciPy need not be ready for points far from p0."""
         try:
-            return self.residuals(p)
-        except (ArithmeticError, ValueError, RuntimeError, AssertionError, IndexError):
+            differences = self._f(self.x, *p) - self.y
+            if np.iscomplexobj(differences):
+                return np.nan
+            return self._weigh(as_reals(differences, "the model"))
+        except _FAR_ERRORS:
             return np.nan
 
     def check(self, start: Floats) -> None:
         """At p0, where the model's errors and warnings are the user's to see."""
         shape = self.residuals(start.copy()).shape
+        if self.jacobian is not None:
+            self._weighted_jacobian(start.copy())
         if len(shape) > 1 and max(shape) < np.prod(shape):
             raise ValueError(f"the model less ydata must be one-dimensional, not of shape {shape}")
 
     def use_jacobian(self, jac: Callable[..., Any], by_columns: bool) -> None:
-        self._jac, self._by_columns, self.jacobian = jac, by_columns, self._weighted_jacobian
+        self._jac, self._by_columns, self.jacobian = jac, by_columns, self._guarded_jacobian
+
+    def _guarded_jacobian(self, p: Floats) -> Floats:
+        try:
+            return self._weighted_jacobian(p)
+        except _FAR_ERRORS:
+            return np.full((self.size, len(p)), np.nan)
 
     def _weighted_jacobian(self, p: Floats) -> Floats:
         given = self._jac(self.x, *p)

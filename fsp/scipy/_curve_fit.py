@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeWarning
 
 from fsp._fit.covariance import find_spread
 from fsp._fit.fitting import fit
-from fsp._fit.losses import read_loss
+from fsp._fit.losses import Loss, read_loss
 from fsp._fit.quiet import quietly
 from fsp._problem.box import Sides
 from fsp._problem.objective import Objective
@@ -83,10 +83,11 @@ def curve_fit(
     if callable(jac):
         curve.use_jacobian(jac, bool(kwargs.get("col_deriv")))
     curve.check(start)
+    fitter = _Fitter(curve, start, box, absolute_sigma, kwargs)
     with quietly():
-        result = _Fitter(curve, start, box, absolute_sigma, kwargs).search()
+        result = fitter.search()
     curve.residuals(result.x)  # the model's warnings at the answer are the user's to see
-    return _translated(result, absolute_sigma, full_output)
+    return _translated(result, absolute_sigma, fitter.loss, full_output)
 
 
 class _Fitter:
@@ -96,7 +97,7 @@ class _Fitter:
         self, curve: Curve, start: Floats, box: Sides, absolute: bool, options: dict[str, Any]
     ) -> None:
         self._curve, self._start, self._box, self._absolute = curve, start, box, absolute
-        self._loss = read_loss(options.get("loss", "linear"), options.get("f_scale", 1.0))
+        self.loss = read_loss(options.get("loss", "linear"), options.get("f_scale", 1.0))
         self._most = options.get("maxfev") or options.get("max_nfev") or math.inf
         self._workers = options.get("workers")
         rng, seed = options.get("rng"), options.get("seed")
@@ -106,7 +107,7 @@ class _Fitter:
     def _setup(self, x0: Floats, most: float, **options: Any) -> Setup:
         most = max(most, 1)
         setup = read_setup(self._box, x0=x0, rng=self._seed, maxfev=most, **options)
-        setup.offer(self._curve.jacobian, fits=True, loss=self._loss)
+        setup.offer(self._curve.jacobian, fits=True, loss=self.loss)
         return setup
 
     def _run(self, setup: Setup, objective: Objective) -> Result:
@@ -131,7 +132,7 @@ class _Fitter:
         best = self._descend(self._start, self._most - self._spent)
         if self._most - self._spent > 4 * least:
             found = self._search_globally(np.floor(0.9 * (self._most - self._spent)))
-            equals = Equals(self._curve, self._loss, self._start, self._box, found)
+            equals = Equals(self._curve, self.loss, self._start, self._box, found)
             nearest = equals.find_nearest(best, self._most - self._spent - least)
             self._spent += equals.spent
             if nearest is not best.x:
@@ -144,12 +145,12 @@ class _Fitter:
         return polished if equals.is_as_good(polished.fun) else found
 
 
-def _translated(result: Result, absolute: bool, full_output: bool) -> Any:
+def _translated(result: Result, absolute: bool, loss: Loss | None, full_output: bool) -> Any:
     if result.status == Status.NO_FINITE_VALUE:
         raise RuntimeError("Optimal parameters not found: the residuals were nowhere finite.")
     if result.status != Status.CONVERGED and result.account["dof"] is None:
         raise RuntimeError("Optimal parameters not found: the number of calls has reached maxfev.")
-    cov = _covariance(result, absolute)
+    cov = _covariance(result, absolute, loss)
     if np.isinf(cov).any():
         lost = result.account["undetermined"]
         reason = f": the data do not determine those at {lost}" if lost else ""
@@ -163,7 +164,7 @@ def _translated(result: Result, absolute: bool, full_output: bool) -> Any:
     return result.x, cov, _describe(result), result.message, 1
 
 
-def _covariance(result: Result, absolute: bool) -> Floats:
+def _covariance(result: Result, absolute: bool, loss: Loss | None) -> Floats:
     """As in SciPy, it ignores the bounds, and is all inf if any of it is unknown."""
     cov, (m, n), account = result.cov, result.jac.shape, result.account
     if account["dof"] is not None and (account["on_lower"] or account["on_upper"]):
@@ -172,6 +173,8 @@ def _covariance(result: Result, absolute: bool) -> Floats:
         errors = np.where(np.isfinite(jacobian).all(axis=0), _COLUMN_ERROR, np.nan)
         spread = find_spread(jacobian, errors, result.residuals, np.empty((0, len(free))))
         variance = 1 if absolute else result.fun / (m - len(free)) if m > len(free) else np.nan
+        if loss is not None and m > len(free):
+            variance = loss.variance(result.residuals, len(free))
         cov[np.ix_(free, free)] = np.nan if spread.undetermined.any() else spread.cov * variance
     return cov if np.isfinite(cov).all() else np.full((n, n), np.inf)
 

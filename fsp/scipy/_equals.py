@@ -22,7 +22,6 @@ from fsp.scipy._curve import Curve
 _SAME = 1e-9  # of the sum of squares
 _MOST_TRIALS = 5000
 _MOST_IN_TERM = 5  # parameters
-_FAR_ALIAS = 1e6  # periods
 _LUCK = 25  # variances: the most that a long search gains by fitting noise
 _TURNS = (2 * math.pi, math.pi, 360.0, 180.0)
 
@@ -80,7 +79,7 @@ class Equals:
             return list(_TURNS)
         gaps = np.diff(places)
         step = (places[-1] - places[0]) / np.rint(gaps / gaps.min()).sum()
-        if not np.allclose(gaps / step, np.rint(gaps / step), atol=1e-6, rtol=0):
+        if not np.allclose(gaps / step, np.rint(gaps / step), atol=1e-2, rtol=0):
             return list(_TURNS)
         return [*_TURNS, *(turn / step for turn in (2 * math.pi, 1, 4 * math.pi, 2))]
 
@@ -106,10 +105,12 @@ class Equals:
         residuals = np.array(self._curve.guarded(x.copy()), np.float64, ndmin=1).ravel()
         return sum_of_squares(residuals if self._loss is None else self._loss.soften(residuals))
 
-    def _undoes_far_alias(self, x: Floats, copy: Floats) -> bool:
-        """Such an alias is mostly rounding error, which may happen to fit the noise."""
-        far = _FAR_ALIAS * min(self._periods[len(_TURNS) :], default=math.inf)
-        return bool(np.count_nonzero(np.abs(x) > far) > np.count_nonzero(np.abs(copy) > far))
+    def _undoes_alias(self, x: Floats, copy: Floats) -> bool:
+        """Rounding, of the data's places or of a far alias, may happen to fit the noise."""
+        periods = np.array(self._periods[len(_TURNS) :])[:, np.newaxis]
+        turns = np.concatenate([(x - copy) / periods, (x + copy) / periods])
+        is_whole = (np.abs(turns) > 0.5) & (np.abs(turns - np.rint(turns)) < 1e-9 * np.abs(turns))
+        return bool((is_whole & (np.abs(x) != np.abs(copy))).any())
 
     def _first_equal(self, x: Floats, moves: list[Floats], within: float) -> Floats | None:
         """Of the moves from x that end within this distance of the start, the nearest first."""
@@ -121,7 +122,7 @@ class Equals:
             if self.spent >= self._most:
                 break
             value = self._value(copies[j])
-            if self._undoes_far_alias(x, copies[j]) and value <= self._found.fun + self._luck:
+            if self._undoes_alias(x, copies[j]) and value <= self._found.fun + self._luck:
                 self._slack = max(self._slack, (value - self._found.fun) * (1 + _SAME))
             if self.is_as_good(value):
                 return np.array(copies[j])

@@ -17,12 +17,13 @@ from fsp._core.engine.ledger cimport Ledger, feasible_value, stop
 from fsp._core.engine.outcome cimport Outcome, judge_search
 from fsp._core.engine.status cimport FAILED, Status
 from fsp._core.engine.store cimport Store, allocate, release
-from fsp._core.engine.strategy cimport GRADIENT, Findings
+from fsp._core.engine.strategy cimport GRADIENT, Domain, Findings
 
 
 cdef const double MOST_SHORTFALL = 0.1  # variances, by which the value may lie above its minimum
-# Of the variables' sizes: an inequality this near holds the fit back.
-cdef const double ACTIVE = 1e-5
+# Of the variables' errors: an inequality this near holds the fit back.
+cdef const double ACTIVE = 1e-3
+cdef const double RUNAWAY = 1e6  # times the start, for one that has only followed a flat valley
 
 cdef struct Appraisal:
     Caller* caller
@@ -56,16 +57,18 @@ cdef void find_normals(Appraisal* self) noexcept nogil:
     cdef const Engine* engine = caller.engine
     cdef const double* x = engine.ledger.best_x
     cdef double* margins = self.jacobian.margins
-    cdef double slope, reach
-    cdef int64_t d, k, count = 0
+    cdef int64_t d, k, count = 0, m = self.spread.m
+    cdef double slope, reach, length
+    cdef double scatter = euclidean_length(self.jacobian.residuals, m) / sqrt(<double>m)
     find_margin_slopes(caller, x)
     call_model(caller, caller.model.constraints, x, margins)
     for k in range(engine.margin_count):
         reach = 0
         for d in range(self.spread.n):
-            reach += fabs(
-                caller.margin_slopes[k * engine.n + self.free[d]] * (x[self.free[d]] or 1))
-        if k >= engine.domain.inequalities or margins[k] > -ACTIVE * reach:
+            length = euclidean_length(self.spread.columns + d * m, m)
+            reach += fabs(caller.margin_slopes[k * engine.n + self.free[d]]) * (
+                (ACTIVE * scatter / length if length > 0 else 0) + 1e-14 * fabs(x[self.free[d]]))
+        if k >= engine.domain.inequalities or margins[k] >= -reach:
             self.active[count] = k
             count += 1
     self.spread.normal_count = count
@@ -97,6 +100,23 @@ cdef double find_variance(const Appraisal* self) noexcept nogil:
     return length * length / (m - fitted)
 
 
+cdef bint has_run_off(const Appraisal* self) noexcept nogil:
+    """Terms that cancel can grow without end, and then fix the others by their rounding."""
+    cdef const Engine* engine = self.caller.engine
+    cdef const Domain* domain = &engine.domain
+    cdef double size, length = euclidean_length(self.jacobian.residuals, self.spread.m)
+    cdef int64_t d, k = 0
+    for d in range(domain.n if domain.open != NULL else 0):
+        if k < self.spread.n and domain.variable[d] == self.free[k]:
+            size = fabs(engine.ledger.best_x[self.free[k]]) / RUNAWAY
+            if (self.spread.undetermined[k] and domain.open[d]
+                    and size > max(fabs(domain.centre[d]), 1.0)
+                    and size * self.jacobian.differences[d].length > length):
+                return True
+            k += 1
+    return False
+
+
 cdef const char* assess(Appraisal* self, const Findings* findings) noexcept nogil:
     """Returns a sentence for the message, or NULL."""
     cdef const fsp_model* model = &self.caller.model
@@ -113,9 +133,12 @@ cdef const char* assess(Appraisal* self, const Findings* findings) noexcept nogi
         residual = self.jacobian.residuals[k]
         spread.residuals[k] = soften_residual(model, residual) * softening_slope(model, residual)
     find_fit_spread(spread)
+    for k in range(spread.n if findings.random else 0):
+        if spread.undetermined[k]:
+            return "The residuals are too noisy for a Jacobian, so there are no error bars."
     self.variance = find_variance(self)
     cdef double allowed = MOST_SHORTFALL * self.variance if self.variance > 0 else 0
-    if spread.shortfall > allowed + rounding * rounding + 10 * findings.noise:
+    if spread.shortfall > allowed + rounding * rounding + 10 * findings.noise or has_run_off(self):
         return "The fit has not converged, so there are no error bars."
     self.has_errors = True
     if spread.m <= spread.rank:
@@ -123,6 +146,8 @@ cdef const char* assess(Appraisal* self, const Findings* findings) noexcept nogi
     for k in range(spread.n):
         if spread.undetermined[k]:
             return "The data do not determine the parameters whose errors are infinite."
+    if self.jacobian.is_wrong:
+        return "jac disagrees with the residuals, so the errors come from differences."
     return NULL
 
 

@@ -17,6 +17,7 @@ cdef struct FitSpread:  # for residuals of unit variance
     uint8_t* undetermined
     int64_t rank
     double shortfall  # the fall in the sum of squares that a Gauss-Newton step still expects
+    double flat_blur, least_firm  # the largest error along a flat direction; the least firm value
     # Scratch:
     double* triangle
     double* reduced

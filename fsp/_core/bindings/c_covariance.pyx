@@ -8,9 +8,9 @@ from fsp._core.support.scalar cimport fill
 cdef enum:
     MOST_SWEEPS = 60
 
-cdef const double MOST_ERROR = 0.3  # of a column; with more, its variable has no measurable effect
+cdef const double MOST_ERROR = 0.03  # of a column; with more, it has no measurable effect
 cdef const double MARGIN = 10  # on the columns' error, which a singular value must exceed
-cdef const double LEAST_SHARE = 1e-3  # of a variable in a flat direction, for it to be undetermined
+cdef const double LEAST_SHARE = 1e-3  # in a flat direction, which always leaves one undetermined
 cdef const double NEGLIGIBLE = 1e-40  # the square of a column's length, among columns of length 1
 
 
@@ -135,7 +135,9 @@ cdef void judge_direction(FitSpread* self, int64_t j) noexcept nogil:
     if not value > MARGIN * sqrt(blur) + 1e-14 * n:
         for d in range(n):
             self.row[d] += direction[d] * direction[d]
+        self.flat_blur = max(self.flat_blur, sqrt(blur))
         return
+    self.least_firm = min(self.least_firm, value)
     for d in range(n):
         pull += image[d] / value * self.triangle[d * (n + 1) + n]
         self.factor[self.rank * n + d] = direction[d] / value / self.scales[d]
@@ -152,9 +154,11 @@ cdef void find_fit_spread(FitSpread* self) noexcept nogil:
         for d in range(n):
             self.reduced[j * n + d] = inner(self.triangle + d * (n + 1), self.factor + j * n, n)
     orthogonalize(self.reduced, n, self.factor, n, count)
-    self.rank, self.shortfall = 0, 0
+    self.rank, self.shortfall, self.flat_blur, self.least_firm = 0, 0, 0, 1
     fill(self.row, 0, n)
     for j in range(count):
         judge_direction(self, j)
+    # The columns' errors can turn a flat direction by about this much.
+    cdef double tilt = min(MARGIN * (self.flat_blur + 1e-14 * n) / self.least_firm, LEAST_SHARE)
     for d in range(n):
-        self.undetermined[d] = self.row[d] > LEAST_SHARE * LEAST_SHARE
+        self.undetermined[d] = self.row[d] > tilt * tilt

@@ -17,6 +17,7 @@ cdef const double MOST_GROWTH = 1e6  # of a step that changed nothing
 cdef const double GOOD_ENOUGH = 1e-7  # of a column
 cdef const double MOST_BEND = 1e-4  # to assume of a one-sided difference
 cdef const double LEAST_CHANGE = 2.718281828459045  # of a step, for a retake to pay
+cdef const double MOST_GAP = 1e-3  # of a column, by which the user's may differ from ours
 cdef const double MOST_STEP = 0.05  # of a variable's size
 
 
@@ -185,17 +186,27 @@ cdef void take_differences(FitJacobian* self, int64_t free, double noise) noexce
         count, takes = choose_retakes(self), takes + 1
 
 
-cdef void call_jac(FitJacobian* self) noexcept nogil:
+cdef void adopt_jac(FitJacobian* self) noexcept nogil:
+    """The user's columns, where differences bear them out. The search checks only their sum."""
     cdef Caller* caller = self.caller
     cdef const Engine* engine = caller.engine
     cdef int64_t d, k, m = caller.model.residual_count
+    cdef double gap, allowed
+    cdef double* column
     call_model(caller, caller.model.jac, self.x, caller.slopes)
     for d in range(engine.domain.n):
-        self.errors[d] = 1e-15
-        for k in range(0 if engine.domain.whole[d] else m):
-            self.columns[d * m + k] = caller.slopes[k * engine.n + engine.domain.variable[d]]
-            if not fabs(self.columns[d * m + k]) < INFINITY:
-                self.errors[d] = NAN
+        column, gap = self.columns + d * m, 0
+        for k in range(m):
+            self.probed[k] = caller.slopes[k * engine.n + engine.domain.variable[d]]
+            gap += (self.probed[k] - column[k]) * (self.probed[k] - column[k])
+        allowed = (MOST_GAP + 10 * self.errors[d]) * euclidean_length(column, m)
+        if engine.domain.whole[d] or not euclidean_length(self.probed, m) < INFINITY:
+            continue
+        if sqrt(gap) > allowed:
+            self.is_wrong = True
+        else:
+            copy(column, self.probed, m)
+            self.errors[d] = 1e-15
 
 
 cdef bint take_fit_jacobian(FitJacobian* self, double noise, bint trusts_jac) noexcept nogil:
@@ -211,12 +222,11 @@ cdef bint take_fit_jacobian(FitJacobian* self, double noise, bint trusts_jac) no
     fill(self.columns, NAN, engine.domain.n * m)
     for d in range(engine.domain.n):
         free += not engine.domain.whole[d]
-    if caller.model.jac != NULL and trusts_jac:
-        call_jac(self)
-    elif self.budget >= free:
-        take_differences(self, free, min(noise * sqrt(m / (value or 1)) / 2, sqrt(noise * m)))
-    else:
+    if self.budget < free:
         return False
+    take_differences(self, free, min(noise * sqrt(m / (value or 1)) / 2, sqrt(noise * m)))
+    if caller.model.jac != NULL and trusts_jac and not caller.failed:
+        adopt_jac(self)
     for d in range(engine.domain.n):
         self.differences[d].length = euclidean_length(self.columns + d * m, m)
     return not caller.failed

@@ -84,10 +84,19 @@ cdef inline void hand_in(
         give_details(self.engine, request, kind, x, numbers)
 
 
+cdef int64_t count_on_bounds(const Engine* engine, const double* x) noexcept nogil:
+    """Of equal points the ledger keeps the first, unless a later one has landed on a bound."""
+    cdef int64_t i, count = 0
+    for i in range(engine.n):
+        count += x[i] == engine.lower[i] or x[i] == engine.upper[i]
+    return count
+
+
 cdef void note_residuals(
     Caller* self, const double* x, double value, const double* residuals,
 ) noexcept nogil:
-    if value <= self.lowest:
+    if value < self.lowest or (value == self.lowest < INFINITY and count_on_bounds(self.engine, x)
+                               > count_on_bounds(self.engine, self.lowest_x)):
         self.lowest = value
         copy(self.lowest_x, x, self.engine.n)
         copy(self.lowest_residuals, residuals, self.model.residual_count)

@@ -18,8 +18,6 @@ cdef extern from *:
 cdef enum:
     ALIGNMENT = 64
     CHUNK = 32768  # small arrays share chunks, since a tiny search cannot afford many mallocs
-    MOST_CHUNK = 1 << 23
-    MOST_SHARED = 1 << 20  # a larger array has its own, whose pages are zeroed only if it uses them
 
 
 cdef char* add_chunk(Store* store, int64_t size, bint zeroed, uintptr_t alignment) noexcept nogil:
@@ -40,13 +38,11 @@ cdef inline void* take(Store* store, int64_t count, int64_t size, bint zeroed) n
     store.total += rounded
     if FSP_SEPARATE:
         return add_chunk(store, count * size, True, 1)
-    if rounded > MOST_SHARED:
+    if rounded > CHUNK // 4:
         return add_chunk(store, rounded, zeroed, ALIGNMENT)
     if rounded >= store.left:
-        # Each chunk outweighs all before it. glibc then keeps them for the next search, where it
-        # would hand many small ones back to the system, and fault their pages in again.
-        store.left = max(min(3 * store.total, MOST_CHUNK), CHUNK)
-        store.free = add_chunk(store, store.left, False, ALIGNMENT)
+        store.free = add_chunk(store, CHUNK, False, ALIGNMENT)
+        store.left = CHUNK
         if store.failure:
             return NULL
     store.free += rounded

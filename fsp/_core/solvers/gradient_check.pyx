@@ -68,7 +68,8 @@ cdef bint disagrees(
         rise = self.gradient[d] * (row_of(context, 1)[d] - context.rows[d])
         expected, size = expected + rise, size + fabs(rise)
     return fabs(near - expected) > context.tuning.check_share * size + 10 * (
-        fabs(near - far) + fabs(far_bend - 4 * bend) + noise + 1e-15 * fabs(levels[0]))
+        fabs(near - far) + fabs(far_bend - 4 * bend) + 1e-4 * fabs(far_bend) + noise
+        + 1e-15 * fabs(levels[0]))
 
 
 cdef bint step_gradient_check(Solver* base, SolverContext* context) noexcept nogil:

@@ -45,6 +45,8 @@ cdef double deviation_at(const Noise* self, double cost) noexcept nogil:
     if self.level_count == 0:
         return 0
     cdef int64_t i = nearest_level(self, level_of(cost))
+    if self.levels[i] < 3 * self.deviations[i]:  # noise as large as the value is no share of it
+        return self.deviations[i]
     return self.deviations[i] * exp(self.exponent * log(level_of(cost) / self.levels[i]))
 
 

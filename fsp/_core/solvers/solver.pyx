@@ -24,8 +24,9 @@ cdef void open_scalings(SharedState* shared, Store* store) noexcept nogil:
     cdef const Tuning* tuning = &shared.tuning
     cdef int kind
     shared.has_decades = tuning.use_logarithms and spans_decades(domain, tuning)
-    shared.favours_decades = shared.has_decades and (
-        domain.open != NULL or names_decades(domain, tuning))
+    # Under constraints, warping an unbounded variable would bend the straight ones.
+    shared.favours_decades = shared.has_decades and (names_decades(domain, tuning) or (
+        domain.open != NULL and domain.inequalities + domain.equalities == 0))
     shared.has_zero_bound = shared.has_decades and has_zero_bound(domain, tuning)
     for kind in range(VERBATIM + 1):
         if (kind == LOGARITHMIC and not shared.has_decades) or (

@@ -8,7 +8,8 @@ from fsp._core.engine.ledger cimport WORST_FEASIBLE, admits
 from fsp._core.engine.settings cimport whole_setting
 from fsp._core.engine.status cimport CONVERGED, RUNNING, UNBOUNDED
 from fsp._core.engine.store cimport (
-    MEMORY_LIMIT, MOST_COUNT, allocate, declare, enter, keep_count, keep_integer, leave)
+    MEMORY_LIMIT, MOST_COUNT, allocate, allocate_unset, declare, enter, keep_count, keep_integer,
+    leave)
 from fsp._core.engine.strategy cimport (
     FALLS, MOST_SOLVER_SHARES, Findings, Progress, Request, SolverShare)
 from fsp._core.solvers.archive cimport add_to_archive
@@ -43,6 +44,7 @@ cdef enum:
     MOST_SLOTS = 12
     MOST_POINTS = 2048  # from a solver at once, unless the batch size needs more
     MOST_NUMBERS = 1 << 18  # likewise
+    BALLAST = 1 << 22  # bytes
     MOST_SPARE_BYTES = 1 << 27  # for the Jacobians of several slots
 
 
@@ -225,7 +227,8 @@ cdef bint has_fallen_too_far(const Adaptive* self) noexcept nogil:
     cdef double distance = remoteness(shared, shared.best)
     if not (distance > 1e6 and shared.best_rank < -1e6 * shared.spread):
         return False
-    return largest_entry(shared.best, domain.n) > (1e9 if domain.equalities else 1e20)
+    return largest_entry(shared.best, domain.n) > (
+        1e8 if domain.equalities else 1e12 if domain.inequalities else 1e14)
 
 
 cdef void describe(const Strategy* base, Findings* findings) noexcept nogil:
@@ -355,6 +358,10 @@ cdef Strategy* create_adaptive(
     cdef int64_t room = max(min(MOST_POINTS, MOST_NUMBERS // n, domain.budget // 32), 16, batch)
     self.base.base = Strategy(1, room, room, BASINS, size, propose, observe, advance, memory,
                               describe, recommend, request, make_room_for_residuals)
+    if domain.budget == MOST_COUNT and not domain.is_shared:
+        # Never touched. glibc keeps free memory up to twice the largest block that it has seen, so
+        # this spares a short search from faulting in all its pages again, at thrice its own time.
+        allocate_unset(store, 0 if store.naming else BALLAST, 1)
     open_parts(self, store, domain, room)
     if domain.ticket_count and not store.failure:
         open_steady_state(self, store)

@@ -7,6 +7,9 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from fsp._core.engine.store cimport Store
 
 
+cdef enum:
+    NO_KEY = 0  # of an entry that holds a result, and is never looked up
+
 cdef struct Cache:
     int64_t room, count  # of entries, in the order of their coming
     int64_t width  # numbers in an entry: the rank and, under constraints, the value and the margins

@@ -71,7 +71,8 @@ cdef int64_t find_entry(Cache* self, uint64_t key) noexcept nogil:
     while self.indexed < self.count:
         latest = self.keys[self.indexed]
         self.indexed += 1
-        place_for(self, latest)[0] = tag_of(latest) | <uint32_t>self.indexed
+        if latest != NO_KEY:
+            place_for(self, latest)[0] = tag_of(latest) | <uint32_t>self.indexed
     return <int64_t>(place_for(self, key)[0] & ENTRY_MASK) - 1
 
 

@@ -6,8 +6,8 @@ from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.scaling cimport LINEAR, Scaling, to_user
 from fsp._core.solvers.solver cimport row_of, scaling_of, take_result
 from fsp._core.strategies.adaptive.cache cimport (
-    add_entry, find_entry, key_of, make_room, open_cache, result_of)
-from fsp._core.strategies.adaptive.slot cimport MOST_SOLVERS, NOISE_METER
+    NO_KEY, add_entry, find_entry, key_of, make_room, open_cache, result_of)
+from fsp._core.strategies.adaptive.slot cimport CMA_ES, MOST_SOLVERS, NOISE_METER
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport between, clip, copy, half_side
 
@@ -17,6 +17,7 @@ cdef enum:
     CACHE_NUMBERS = 1 << 17
     LONG_RUN_NUMBERS = 1 << 15  # where it could not hold all anyway; this fits a core's own cache
     GRID_CACHE_NUMBERS = 1 << 21
+    LEAST_UNIQUE = 8  # variables
     RANDOM_TRIES = 20
 
 
@@ -108,15 +109,17 @@ cdef int64_t take_rows(
     cdef int64_t entry, j = context.answered + context.taken, first = j
     cdef int64_t first_entry = self.cache.count - self.count
     cdef bint repeats = context.repeats or self.shared.noise.random
+    # Normal draws of so many variables never meet, and looking them up costs a fifth of a search.
+    cdef bint is_new = owner == CMA_ES and context.shared.continuous_count >= LEAST_UNIQUE
     cdef double* point
     cdef uint64_t key
     while j < context.count and self.count < limit:
         point = self.points + self.count * context.n
         place_row(context, j, point)
-        key = key_of(point, context.n)
+        key = NO_KEY if is_new else key_of(point, context.n)
         if context.repeats and context.shared.domain.details and owner != NOISE_METER:
             key = set_apart(self, point, key)
-        entry = -1 if repeats else find_entry(&self.cache, key)
+        entry = -1 if repeats or is_new else find_entry(&self.cache, key)
         context.sources[j] = self.count if entry < 0 else max(entry - first_entry, -1)
         if entry < 0:
             self.favourite = self.count if context.wins_ties else self.favourite
