@@ -226,7 +226,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.opening_share = 0.12  # of the budget, at the most, for the first sample
 
     # Telling a funnel from a rugged floor.
-    t.first_cmaes_share = 0.25  # of the budget for the first run: enough to test for a funnel
+    t.first_cmaes_share = 0.4  # of the budget for the first run: enough to test for a funnel
     t.funnel_gain = 0.005  # of the spread: that run must beat the descents by this much
     t.unfunnelled_factor = 30  # on L-SHADE's weight then, so that it is next
     t.lshade_share = 0.7  # of what is left, for that run
