@@ -107,7 +107,8 @@ class Details:
         """Of equal points the ledger keeps the first, unless a later one has landed on a bound."""
         kept, least = self.best or (None, math.inf)
         if value < least or (
-            value == least < math.inf and np.sum(x == self.sides) > np.sum(kept == self.sides)
+            value == least < math.inf
+            and np.count_nonzero(x == self.sides) > np.count_nonzero(kept == self.sides)
         ):
             self.best = x.copy(), value
 

@@ -122,7 +122,7 @@ class Curve:
         """A model that was written for SciPy need not be ready for points far from p0."""
         try:
             differences = self._f(self.x, *p) - self.y
-            if np.iscomplexobj(differences):
+            if type(differences) is np.ndarray and differences.dtype.kind == "c":
                 return np.nan
             return self._weigh(as_reals(differences, "the model"))
         except _FAR_ERRORS:

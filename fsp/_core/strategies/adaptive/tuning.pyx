@@ -338,8 +338,8 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.check_step = 1e-6  # of a coordinate: above rounding, and below most fine structure
     t.check_share = 1e-3  # of the slopes, by which a gradient may err: single precision passes
     t.same_fit = 1e-5  # of the value: descents that end this close have found the same fit
-    t.fit_witnesses = 8  # fresh descents that must find the best fit again, for a short patience
-    t.confirmed_patience = 100  # in place of `patience` with them, since they took their time
+    t.fit_witnesses = 6  # fresh descents that must find the best fit again, for a short patience
+    t.confirmed_patience = 50  # in place of `patience` with them, since they took their time
     t.least_fit_pivot = 1e-6  # of a column's length; differences cannot tell less from nothing
     t.most_correlation = 0.3  # of neighbouring residuals, beyond what chance gives
     t.fit_patience = 3000  # in place of `patience` without them
