@@ -93,7 +93,7 @@ def tutorial_update(state, points, values, generation, diagonal):
     weights = np.concatenate([good / good.sum(), -alpha * bad / bad.sum()])
     mirrored = 1 / (1 / mu_eff - (1 - 1 / mu_eff) / (2 * (size - 1)))  # in the paths only
 
-    y = (points[np.argsort(values)] - mean) / sigma
+    y = (points[np.argsort(values, kind="stable")] - mean) / sigma
     z = np.linalg.solve(factor.T, y.T).T
     y_w, z_w = weights.clip(0) @ y, weights.clip(0) @ z
     p_sigma = (1 - c_sigma) * p_sigma + np.sqrt(c_sigma * (2 - c_sigma) * mirrored) * z_w
@@ -120,13 +120,21 @@ def cmaes_state(solver, n):
     return mean, fields["width"][0], cov, matrix("factor"), p_sigma, p_c
 
 
-@pytest.mark.parametrize(("n", "size"), [(2, 6), (5, 8), (11, 30), (130, 18)])
-def test_cmaes_updates_as_the_tutorial_says(n, size):
+@pytest.mark.parametrize(("n", "size"), [(2, 6), (5, 8), (7, 10), (11, 30), (30, 300), (130, 18)])
+@pytest.mark.parametrize("shape", ["plain", "tied", "both signs", "long tail"])
+def test_cmaes_updates_as_the_tutorial_says(n, size, shape):
+    """The shapes of the values take the sort's different paths."""
     solver = SolverProbe("CMA-ES", [(-1.5, 1.5)] * n, seed=n)  # its scale is 1
     solver.start(np.full(n, 0.01), radius=1e-3, size=size)
     for generation in range(12):
         points, before = solver.points, cmaes_state(solver, n)
         values = points**2 @ np.logspace(0, 3, n)
+        if shape == "tied":
+            values = np.floor(8 * values.argsort().argsort() / size)
+        elif shape == "both signs":
+            values -= np.median(values)
+        elif shape == "long tail":
+            values[values.argmax()] = 1e200
         assert solver.step(values)
         mean, sigma, cov, _, p_sigma, p_c = cmaes_state(solver, n)
         expected = tutorial_update(before, points, values, generation, diagonal=n > 128)

@@ -68,9 +68,10 @@ RULES: dict[str, Callable[[Arrays, Arrays, str, int], None]] = {
 
 def resize(old: Arrays, blank: Arrays, n: int) -> Arrays:
     """`blank` holds the fields of a new search, and is written to."""
-    for name in blank:  # a rule overwrites this, and what it leaves over is never read
+    kept = [name for name in blank if name in old]  # a larger budget may add islands
+    for name in kept:  # a rule overwrites this, and what it leaves over is never read
         _copy_parts(old, blank, name, 1)
-    for name in blank:
+    for name in kept:
         word = name.rpartition(".")[2]
         if word in RULES and len(old[name]) != len(blank[name]):
             RULES[word](old, blank, name.removesuffix(word), n)

@@ -25,13 +25,26 @@ cdef void add_scaled(
 cdef void combine(
     double* out, const double* weights, const double* rows, int64_t count, int64_t stride,
 ) noexcept nogil:
-    cdef vec total
-    cdef int64_t i, k
-    for i in range(stride // WIDTH):
-        total = splat(0)
+    cdef vec a, b, c, d, weight
+    cdef const double* row
+    cdef int64_t k, at = 0
+    while at + 4 * WIDTH <= stride:  # four sums at once hide their latency
+        a = b = c = d = splat(0)
         for k in range(count):
-            total = total + splat(weights[k]) * load(rows + k * stride + i * WIDTH)
-        store(out + i * WIDTH, total)
+            row, weight = rows + k * stride + at, splat(weights[k])
+            a, b = a + weight * load(row), b + weight * load(row + WIDTH)
+            c, d = c + weight * load(row + 2 * WIDTH), d + weight * load(row + 3 * WIDTH)
+        store(out + at, a)
+        store(out + at + WIDTH, b)
+        store(out + at + 2 * WIDTH, c)
+        store(out + at + 3 * WIDTH, d)
+        at += 4 * WIDTH
+    while at < stride:
+        a = splat(0)
+        for k in range(count):
+            a = a + splat(weights[k]) * load(rows + k * stride + at)
+        store(out + at, a)
+        at += WIDTH
 
 
 cdef void times_upper(
@@ -124,13 +137,15 @@ cdef void fold_into_box(
     double* out, const double* centre, double sigma, const double* offsets, const double* lower,
     const double* upper, int64_t count, int64_t stride,
 ) noexcept nogil:
-    cdef vec x, low, high
-    cdef int64_t i, k
-    for k in range(count):
+    cdef vec x, middle, low, high
+    cdef int64_t block, i, k
+    for block in range((count + 15) // 16):  # so many rows stay in the cache
         for i in range(stride // WIDTH):
             low, high = load(lower + i * WIDTH), load(upper + i * WIDTH)
-            x = load(centre + i * WIDTH) + splat(sigma) * load(offsets + k * stride + i * WIDTH)
-            x = vmax(x, low + (low - x))
-            x = vmin(x, high + (high - x))
-            x = vmax(x, low + (low - x))
-            store(out + k * stride + i * WIDTH, vmin(x, high))
+            middle = load(centre + i * WIDTH)
+            for k in range(16 * block, min(16 * block + 16, count)):
+                x = middle + splat(sigma) * load(offsets + k * stride + i * WIDTH)
+                x = vmax(x, low + (low - x))
+                x = vmin(x, high + (high - x))
+                x = vmax(x, low + (low - x))
+                store(out + k * stride + i * WIDTH, vmin(x, high))

@@ -18,3 +18,4 @@ cdef struct Builtin:
     const double* shift  # one per variable, subtracted from it
     const double* constants  # one per variable; each formula says what they are
     const void* body  # for a formula that loops over one: see formulas.pxi
+    bint is_noisy

@@ -69,7 +69,7 @@ cdef bint matches(
 ) noexcept nogil:
     if strcmp(wanted, name):
         return False
-    f.formula, f.body = formula, <const void*>body
+    f.formula, f.body, f.is_noisy = formula, <const void*>body, formula == each_vector_with_noise
     return True
 
 

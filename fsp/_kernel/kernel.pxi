@@ -3,7 +3,7 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from fsp._kernel.simd cimport *
-from fsp._kernel.table cimport LANES, Kernel, padded
+from fsp._kernel.table cimport LANES, Crossover, Kernel, padded
 
 
 cdef extern from "constants.h":
@@ -21,6 +21,7 @@ include "trigonometry.pxi"
 include "exponential.pxi"
 include "formulas.pxi"
 include "layout.pxi"
+include "crossover.pxi"
 include "algebra.pxi"
 include "normals.pxi"
 
@@ -28,6 +29,7 @@ include "normals.pxi"
 cdef inline Kernel list_functions() noexcept nogil:
     return Kernel(
         throw_net=throw_net, rank=rank, lanes_to_rows=lanes_to_rows, rows_to_lanes=rows_to_lanes,
-        clip_rows=clip_rows, nearest=nearest, find_formula=find_formula, normals=normals, dot=dot,
+        clip_rows=clip_rows, scale_rows=scale_rows, find_largest=find_largest, nearest=nearest,
+        find_formula=find_formula, cross_over=cross_over, normals=normals, dot=dot,
         add_scaled=add_scaled, combine=combine, times_upper=times_upper, add_squares=add_squares,
         cholesky=cholesky, fold_into_box=fold_into_box)

@@ -42,6 +42,16 @@ static inline fsp_bits fsp_load_bits(const uint64_t *p) { fsp_bits b; memcpy(&b,
 static inline fsp_bits fsp_as_bits(fsp_vec v) { fsp_bits b; memcpy(&b, &v, sizeof b); return b; }
 static inline fsp_vec fsp_as_vec(fsp_bits b) { fsp_vec v; memcpy(&v, &b, sizeof v); return v; }
 
+static inline fsp_bits fsp_load_bytes(const uint8_t *p) {
+#if FSP_WIDTH == 8
+    return (fsp_bits)_mm512_cvtepu8_epi64(_mm_loadl_epi64((const __m128i *)p));
+#else
+    uint64_t lanes[FSP_WIDTH];
+    for (int i = 0; i < FSP_WIDTH; i++) lanes[i] = p[i];
+    return fsp_load_bits(lanes);
+#endif
+}
+
 /* Subtracting zero keeps the sign of -0.0; adding it would not. */
 static inline fsp_vec fsp_splat(double x) { fsp_vec zero = {0}; return x - zero; }
 static inline fsp_bits fsp_splat_bits(uint64_t x) { fsp_bits zero = {0}; return x | zero; }

@@ -1,7 +1,7 @@
 # Cython sees `vec` as a double and `bits` as an integer, so its arithmetic passes through to C,
 # where it is vector arithmetic. Compare only with `less`, and turn scalars into vectors with
 # `splat` before assigning them or using them in a division.
-from libc.stdint cimport uint64_t
+from libc.stdint cimport uint64_t, uint8_t
 
 
 cdef extern from "simd.h" nogil:
@@ -12,6 +12,7 @@ cdef extern from "simd.h" nogil:
     vec load "fsp_load"(const double*)
     void store "fsp_store"(double*, vec)
     bits load_bits "fsp_load_bits"(const uint64_t*)
+    bits load_bytes "fsp_load_bytes"(const uint8_t*)  # one to a lane
     bits as_bits "fsp_as_bits"(vec)
     vec as_vec "fsp_as_vec"(bits)
     vec splat "fsp_splat"(double)

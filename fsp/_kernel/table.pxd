@@ -2,13 +2,27 @@
 #
 # Points "in lanes" come in blocks of LANES: variable d of point j is at
 # [(j // LANES) * n * LANES + d * LANES + j % LANES]. The last block is filled up with spares.
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t, uint8_t
 
 from fsp._kernel.builtin cimport Builtin
 
 
 cdef enum:
     LANES = 8  # on every CPU, so that all give the same bits
+
+# A trial of differential evolution. Its mutant is own + step * ((best - own) + (ahead - behind)),
+# or halfway from own to a bound that this would cross.
+cdef struct Crossover:
+    const double* own
+    const double* best
+    const double* ahead
+    const double* behind
+    const double* lower
+    const double* upper
+    double step
+    const uint8_t* dice  # variable d is the mutant's if dice[d] is below the threshold
+    uint64_t threshold
+    int64_t forced  # this one is the mutant's in any case
 
 cdef struct Kernel:
     # `count` knots in lanes, each variable uniform within `width` of `centre`, then clipped.
@@ -26,6 +40,13 @@ cdef struct Kernel:
     void (*clip_rows)(
         double* rows, const double* lower, const double* upper, int64_t n, int64_t count,
     ) noexcept nogil
+    # Clips rows that are `stride` apart, multiplies them by `scale`, and packs them without gaps.
+    void (*scale_rows)(
+        double* out, const double* rows, const double* lower, const double* upper,
+        const double* scale, int64_t n, int64_t stride, int64_t count,
+    ) noexcept nogil
+    # The index of the first of the largest values, or -1 if none is above `floor`.
+    int64_t (*find_largest)(const double* values, int64_t count, double floor) noexcept nogil
     # The least squared distance from `point` to `places` (in lanes), all in the unit box. Opposite
     # faces are joined, so that the corners do not look emptier than the middle. Any distance up to
     # `enough` may stand for a smaller one.
@@ -35,6 +56,7 @@ cdef struct Kernel:
     # Sets the `formula` and `body` of the built-in of this name. False if there is none.
     bint (*find_formula)(const char* name, Builtin* builtin) noexcept nogil
 
+    void (*cross_over)(double* trial, const Crossover* crossover, int64_t n) noexcept nogil
     # Standard normal deviates; writes `count` rounded up to a multiple of 2 * LANES.
     void (*normals)(uint64_t key, double* out, int64_t count) noexcept nogil
     # The rest work on rows of `stride` numbers, a multiple of LANES.

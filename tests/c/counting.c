@@ -30,3 +30,9 @@ double uneven(int n, double *x, void *data) {
     if (lot < 16) rest(lot ? 30 : 5000);
     return value;
 }
+
+/* Quick until a long search is well under way. */
+double tiring(int n, double *x, void *data) {
+    if (__atomic_load_n(&calls, __ATOMIC_RELAXED) > 40000) rest(200);
+    return quick(n, x, data);
+}

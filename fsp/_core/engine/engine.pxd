@@ -81,6 +81,9 @@ cdef extern Engine* create_engine_with_tickets(
 cdef extern void destroy_engine(Engine* engine) noexcept nogil
 cdef extern void allocate_batch(const Engine* engine, Store* store, Batch* batch) noexcept nogil
 cdef extern void propose_batch(const Engine* engine, int64_t k, Batch* batch) noexcept nogil
+cdef extern void propose_from(
+    const Engine* engine, const Strategy* strategy, int64_t k, Batch* batch,
+) noexcept nogil
 
 # Point j as a point of the user's.
 cdef extern void read_point(

@@ -123,7 +123,12 @@ cdef inline int64_t batch_size(const Engine* engine, int64_t k) noexcept nogil:
 
 
 cdef void propose_batch(const Engine* engine, int64_t k, Batch* batch) noexcept nogil:
-    cdef const Strategy* strategy = proposer(engine)
+    propose_from(engine, proposer(engine), k, batch)
+
+
+cdef void propose_from(
+    const Engine* engine, const Strategy* strategy, int64_t k, Batch* batch,
+) noexcept nogil:
     batch.count = strategy.size(strategy, k)
     batch.in_lanes, batch.favourite = False, -1
     strategy.propose(strategy, k, batch)

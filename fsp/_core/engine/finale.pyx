@@ -391,8 +391,9 @@ cdef Finale* create_finale(
     cdef Finale* self = <Finale*>allocate(store, 1, sizeof(Finale))
     if self == NULL:
         return NULL
-    self.base = Strategy(strategy.batch_count, strategy.most_points, strategy.most_in_round, 0,
-                         size, propose, observe, advance, NULL, NULL, NULL, NULL, NULL)
+    self.base = Strategy(
+        strategy.batch_count, strategy.most_points, strategy.most_in_round, 0, size, propose,
+        observe, advance, NULL, NULL, NULL, NULL, NULL, 0, NULL, NULL)
     self.strategy, self.domain, self.ledger, self.target = strategy, domain, ledger, target
     self.reason, self.count, self.alive_count = CONVERGED, 1, 1
     enter(store, "finale", -1)

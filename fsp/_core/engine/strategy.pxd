@@ -4,6 +4,7 @@
 # another, so the engine may propose, evaluate and observe them in any grouping and on any threads.
 # A strategy never calls the objective and holds no Python object.
 from libc.stdint cimport int64_t, uint64_t, uint8_t
+from libc.string cimport strcmp
 
 from fsp._core.engine.settings cimport Settings, Variant
 from fsp._core.engine.status cimport Status
@@ -15,6 +16,7 @@ from fsp._kernel.table cimport LANES, Kernel
 cdef enum:
     MOST_SETTING = 2147483647  # bounds counts among the settings, so that products fit 64 bits
     MOST_SOLVER_SHARES = 12
+    MOST_LEGS = 16
 
 cdef enum:  # flags of a variable
     OPEN_BELOW = 1
@@ -111,6 +113,12 @@ cdef struct Findings:
     int64_t doubted  # flags of the details that disagreed with the values
     bint partial  # a part of the search was made by a strategy that reports nothing
 
+# A stretch of a search that depends on no other: a strategy with one batch in a round, which runs
+# for whole rounds until it has had so many points.
+cdef struct Leg:
+    Strategy* strategy
+    int64_t points
+
 cdef struct Strategy:
     int64_t batch_count  # in every round; fixed at creation, like the next three
     int64_t most_points  # in one batch
@@ -136,6 +144,11 @@ cdef struct Strategy:
     Request (*request)(Strategy* self, int64_t j) noexcept nogil
     # Takes the memory for residuals. Called once, when their number is known.
     void (*expect_residuals)(Strategy* self, Store* store) noexcept nogil
+    # Between rounds: writes the legs that come next, in their order, and counts them. A driver may
+    # run the first few itself, side by side, and then calls `end_legs` in place of `advance`.
+    int64_t most_legs  # 0 if these two are NULL
+    int64_t (*list_legs)(const Strategy* self, Leg* legs) noexcept nogil
+    void (*end_legs)(Strategy* self) noexcept nogil
 
 
 cdef inline bint is_unordered(const Domain* domain, int64_t d) noexcept nogil:
@@ -166,3 +179,14 @@ cdef inline int64_t best_row(const Batch* batch) noexcept nogil:
     while j < batch.count - 1 and batch.ranks[j] != batch.least:
         j += 1
     return j
+
+
+cdef inline void add_share(Findings* findings, const SolverShare* share) noexcept nogil:
+    cdef int64_t i = 0
+    while i < findings.share_count and strcmp(findings.shares[i].name, share.name):
+        i += 1
+    if i < MOST_SOLVER_SHARES:
+        findings.share_count = max(findings.share_count, i + 1)
+        findings.shares[i].name = share.name
+        findings.shares[i].evaluations += share.evaluations
+        findings.shares[i].gains += share.gains

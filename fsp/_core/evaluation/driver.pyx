@@ -9,6 +9,7 @@ from fsp._core.engine.ledger cimport Ledger, admits, keep_time
 from fsp._core.engine.status cimport FAILED, RUNNING
 from fsp._core.engine.store cimport NO_MEMORY, Store, allocate, fail, release, scratch
 from fsp._core.engine.strategy cimport Batch
+from fsp._core.evaluation.legs cimport SharedLegs, open_shared_legs, share_legs
 from fsp._core.evaluation.objective cimport (
     Scratch, allocate_scratch, call_scalar, evaluate_points, evaluate_rows)
 from fsp._core.evaluation.parallel cimport (
@@ -29,6 +30,7 @@ cdef struct Driver:
     Watch* watch
     Scratch work
     ParallelEvaluator* parallel  # NULL on one thread
+    SharedLegs* legs  # NULL unless the threads can share the planning too
     double alarm  # a value that is not above this is booked at once
     # For evaluation by rows:
     int64_t room
@@ -153,7 +155,8 @@ cdef void step_rows(Driver* self) noexcept nogil:
 
 cdef void step(Driver* self) noexcept nogil:
     cdef const Objective* objective = self.objective
-    if self.parallel != NULL and share_batches(self.parallel):
+    if (self.legs != NULL and share_legs(self.legs)) or (
+            self.parallel != NULL and share_batches(self.parallel)):
         has_failed(self)
         return
     if objective.batch != NULL or (self.parallel != NULL
@@ -203,6 +206,7 @@ cdef void allocate_parts(Driver* self, Store* store) noexcept nogil:
         self.parallel = <ParallelEvaluator*>allocate(store, 1, sizeof(ParallelEvaluator))
     if self.parallel != NULL:
         start_parallel(self.parallel, store, engine, objective, self.watch)
+        self.legs = open_shared_legs(store, self.parallel)
 
 
 cdef Failure drive(Engine* engine, const Objective* objective, Watch* watch) noexcept nogil:

@@ -60,10 +60,12 @@ cdef void stop_parallel(ParallelEvaluator* parallel) noexcept nogil:
 
 
 cdef bint is_too_cheap_to_share(const ParallelEvaluator* parallel) noexcept nogil:
+    """A built-in takes no longer than it takes to move a round's rows to another core."""
     cdef const Strategy* strategy = proposer(parallel.engine)
-    return (parallel.objective.builtin != NULL
-            and strategy.size(strategy, parallel.engine.cursor) * parallel.point_seconds
-            < LEAST_JOB_SECONDS)
+    return parallel.objective.builtin != NULL and (
+        strategy.most_in_round > 0
+        or strategy.size(strategy, parallel.engine.cursor) * parallel.point_seconds
+        < LEAST_JOB_SECONDS)
 
 
 cdef inline void open_job(

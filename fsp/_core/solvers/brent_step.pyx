@@ -2,7 +2,8 @@ from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
-from fsp._core.engine.store cimport allocate, integers, keep_integer, keep_real, reals, unset_reals
+from fsp._core.engine.store cimport (
+    allocate, integers, keep_integer, keep_real, reals, unset_reals, unset_scratch)
 from fsp._core.engine.strategy cimport is_unordered
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, snap
 from fsp._core.solvers.solver cimport Start, is_value, resolution, row_of, scaling_of
@@ -28,10 +29,14 @@ cdef struct BrentStep:
     int64_t depth  # samples allowed for each variable
     int64_t turn, unfinished
     int64_t ragged  # some variable has shown several valleys, so the others deserve a closer look
+    # Scratch, so that a new sample costs little more than a look at its neighbours:
+    double* promises  # of the parabola around each sample
+    double* eases  # of the interval after each sample
+    int64_t* rated  # for each variable, whether those two are up to date
 
-cdef struct Profile:  # of one variable's samples
-    double place  # the most promising vertex, or NaN if there is none
-    int64_t valleys
+cdef struct Vertex:
+    double place
+    double promise  # how far below x's cost it lies; 0 if it is of no use
 
 
 cdef void allocate_state(
@@ -41,6 +46,9 @@ cdef void allocate_state(
     self.x = reals(store, "x", context.n)
     self.places = unset_reals(store, "places", context.n * self.room)
     self.heights = unset_reals(store, "heights", context.n * self.room)
+    self.promises = unset_scratch(store, context.n * self.room)
+    self.eases = unset_scratch(store, context.n * self.room)
+    self.rated = <int64_t*>allocate(store, context.n, sizeof(int64_t))
     self.counts = integers(store, "counts", context.n, 0, self.room)
     self.variable_of_row = integers(
         store, "thrown", min(context.n + 1, context.room), 0, context.n - 1)
@@ -60,58 +68,82 @@ cdef inline double inside(
                 start + width * ((0.5 - 0.5 * jitter) + jitter * uniform(&context.stream)))
 
 
-cdef Profile best_parabola(
-    const BrentStep* self, const SolverContext* context, int64_t d,
+cdef inline bint is_valley(const double* h, int64_t i) noexcept nogil:
+    return h[i] < h[i - 1] and h[i] <= h[i + 1]
+
+
+cdef Vertex find_vertex(
+    const BrentStep* self, const SolverContext* context, int64_t d, int64_t i,
 ) noexcept nogil:
-    """The lowest vertex among the valleys' parabolas, if it promises to beat x."""
+    """Of the parabola through sample i, which is a valley, and its neighbours."""
     cdef const double* t = self.places + d * self.room
     cdef const double* h = self.heights + d * self.room
-    cdef double left, right, fall, rise, curvature, shift, place, promise
-    cdef double most = max(
-        resolution(context.shared, context.best_cost), 1e-20 * context.shared.spread)
-    cdef Profile found = Profile(NAN, 0)
-    cdef int64_t i, count = self.counts[d]
+    cdef double left = t[i] - t[i - 1], right = t[i + 1] - t[i]
+    cdef double fall = (h[i - 1] - h[i]) * (h[i - 1] + h[i]) / left
+    cdef double rise = (h[i + 1] - h[i]) * (h[i + 1] + h[i]) / right
+    cdef double curvature = (fall + rise) / (left + right)
+    cdef double shift = 0.5 * (fall / curvature - left)
+    cdef double promise = curvature * shift * shift - h[i] * h[i]
+    # A far neighbour spoils the parabola, so the bracket is evened out first.
+    if (max(left, right) > context.tuning.lopsided_bracket * min(left, right)
+            and fabs(shift) < min(left, right)):
+        shift = context.tuning.evening_step * (left if right > left else -right)
+    cdef double place = snap(scaling_of(context), d, t[i] + shift)
+    return Vertex(
+        place, promise if promise > 0 and t[i - 1] < place < t[i + 1] and place != t[i] else 0)
+
+
+cdef void rate_samples(
+    BrentStep* self, const SolverContext* context, int64_t d, int64_t first, int64_t end,
+) noexcept nogil:
+    """An interval is the easier, the less curvature it takes to hide a better point there."""
+    cdef const double* t = self.places + d * self.room
+    cdef const double* h = self.heights + d * self.room
+    cdef double least = max(1.5 * scaling_of(context).unit[d], 1e-9)
+    cdef double floor = context.tuning.height_floor * sqrt(context.shared.spread / context.n)
+    cdef double width, height
+    cdef int64_t i
+    for i in range(max(first, 0), min(end, self.counts[d] - 1)):
+        self.promises[d * self.room + i] = (
+            find_vertex(self, context, d, i).promise if i and is_valley(h, i) else 0)
+        width, height = t[i + 1] - t[i], max(h[i], floor) + max(h[i + 1], floor)
+        if height >= NO_VALUE and min(h[i], h[i + 1]) < NO_VALUE:
+            height = context.tuning.failed_height * max(min(h[i], h[i + 1]), floor)
+        self.eases[d * self.room + i] = width / height if width > least and height > 0 else 0
+
+
+cdef bint has_several_valleys(
+    const BrentStep* self, const SolverContext* context, int64_t d,
+) noexcept nogil:
+    cdef const double* t = self.places + d * self.room
+    cdef const double* h = self.heights + d * self.room
+    cdef int64_t i = 1, count = self.counts[d]
+    cdef int64_t valleys = (h[0] < h[1]) + (h[count - 1] < h[count - 2])
     cdef double last_valley = t[0] if h[0] < h[1] else -INFINITY
-    found.valleys = (h[0] < h[1]) + (h[count - 1] < h[count - 2])
-    for i in range(1, count - 1):
-        if h[i] >= h[i - 1] or h[i] > h[i + 1]:
-            continue
-        found.valleys += t[i] - last_valley > context.tuning.valley_gap
-        last_valley = t[i]
-        left, right = t[i] - t[i - 1], t[i + 1] - t[i]
-        fall = (h[i - 1] - h[i]) * (h[i - 1] + h[i]) / left
-        rise = (h[i + 1] - h[i]) * (h[i + 1] + h[i]) / right
-        curvature = (fall + rise) / (left + right)
-        shift = 0.5 * (fall / curvature - left)
-        promise = curvature * shift * shift - h[i] * h[i]
-        # A far neighbour spoils the parabola, so the bracket is evened out first.
-        if (max(left, right) > context.tuning.lopsided_bracket * min(left, right)
-                and fabs(shift) < min(left, right)):
-            shift = context.tuning.evening_step * (left if right > left else -right)
-        place = snap(scaling_of(context), d, t[i] + shift)
-        if promise > most and t[i - 1] < place < t[i + 1] and place != t[i]:
-            most, found.place = promise, place
-    return found
+    while valleys < 2 and i < count - 1:
+        if is_valley(h, i):
+            valleys += t[i] - last_valley > context.tuning.valley_gap
+            last_valley = t[i]
+        i += 1
+    return valleys >= 2
+
+
+cdef double best_vertex(
+    const BrentStep* self, const SolverContext* context, int64_t d,
+) noexcept nogil:
+    """The lowest among the valleys' parabolas, or NaN if none promises to beat x."""
+    cdef int64_t i = context.kernel.find_largest(
+        self.promises + d * self.room, self.counts[d] - 1,
+        max(0.0, resolution(context.shared, context.best_cost), 1e-20 * context.shared.spread))
+    return NAN if i < 1 else find_vertex(self, context, d, i).place
 
 
 cdef double easiest_interval(
     const BrentStep* self, SolverContext* context, int64_t d,
 ) noexcept nogil:
-    """The middle of the interval where the least curvature would hide a better point."""
-    cdef const Scaling* scaling = scaling_of(context)
     cdef const double* t = self.places + d * self.room
-    cdef const double* h = self.heights + d * self.room
-    cdef double least = max(1.5 * scaling.unit[d], 1e-9)
-    cdef double floor = context.tuning.height_floor * sqrt(context.shared.spread / context.n)
-    cdef double width, height, best_width = 0, best_height = 1
-    cdef int64_t i, best = -1
-    for i in range(self.counts[d] - 1):
-        width, height = t[i + 1] - t[i], max(h[i], floor) + max(h[i + 1], floor)
-        if height >= NO_VALUE and min(h[i], h[i + 1]) < NO_VALUE:
-            height = context.tuning.failed_height * max(min(h[i], h[i + 1]), floor)
-        if width * best_height > best_width * height and width > least:
-            best, best_width, best_height = i, width, height
-    return NAN if best < 0 else inside(context, d, t[best], best_width)
+    cdef int64_t i = context.kernel.find_largest(self.eases + d * self.room, self.counts[d] - 1, 0)
+    return NAN if i < 0 else inside(context, d, t[i], t[i + 1] - t[i])
 
 
 cdef double widest_gap(const BrentStep* self, SolverContext* context, int64_t d) noexcept nogil:
@@ -151,14 +183,17 @@ cdef double next_place(BrentStep* self, SolverContext* context, int64_t d) noexc
         return snap(scaling, d, last)
     if count < 2:
         return NAN
-    cdef Profile profile = best_parabola(self, context, d)
-    if profile.valleys <= 1:
-        return widest_gap(self, context, d) if isnan(profile.place) else profile.place
+    if not self.rated[d]:
+        rate_samples(self, context, d, 0, count)
+        self.rated[d] = True
+    cdef double vertex = best_vertex(self, context, d)
+    if not has_several_valleys(self, context, d):
+        return widest_gap(self, context, d) if isnan(vertex) else vertex
     self.ragged = True
-    if count % <int64_t>context.tuning.explore_every and not isnan(profile.place):
-        return profile.place
+    if not isnan(vertex) and count % <int64_t>context.tuning.explore_every:
+        return vertex
     cdef double place = easiest_interval(self, context, d)
-    return profile.place if isnan(place) else place
+    return vertex if isnan(place) else place
 
 
 cdef bint send_samples(BrentStep* self, SolverContext* context) noexcept nogil:
@@ -183,7 +218,7 @@ cdef bint send_samples(BrentStep* self, SolverContext* context) noexcept nogil:
             self.counts[d] = 0
             self.unfinished -= 1
         if context.shared.separable or isnan(place):
-            self.turn = (d + 1) % context.n
+            self.turn = d + 1 if d + 1 < context.n else 0
     return context.count > 0
 
 
@@ -193,28 +228,46 @@ cdef void start_brent_step(Solver* base, SolverContext* context, const Start* st
     from_user(scaling_of(context), start.x, self.x)
     for d in range(context.n):
         self.x[d] = self.places[d * self.room] = snap(scaling_of(context), d, self.x[d])
-        self.heights[d * self.room], self.counts[d] = 0, 1
+        self.heights[d * self.room], self.counts[d], self.rated[d] = 0, 1, False
     self.cost, self.depth = NAN, min(start.budget, self.room)
     self.turn, self.unfinished = below(&context.stream, context.n), context.n
     send_samples(self, context)
 
 
-cdef void insert(BrentStep* self, int64_t d, double place, double rise) noexcept nogil:
+cdef inline void open_gap(double* numbers, int64_t at, int64_t count) noexcept nogil:
+    memmove(numbers + at + 1, numbers + at, (count - at) * sizeof(double))
+
+
+cdef inline int64_t count_below(const double* t, int64_t count, double place) noexcept nogil:
+    cdef int64_t half, first = 0
+    while count > 1:
+        half = count // 2
+        first += half if t[first + half - 1] < place else 0
+        count -= half
+    return first + (t[first] < place)
+
+
+cdef void insert(
+    BrentStep* self, const SolverContext* context, int64_t d, double place, double rise,
+) noexcept nogil:
     cdef double* t = self.places + d * self.room
     cdef double* h = self.heights + d * self.room
-    cdef int64_t i, at = 0, count = self.counts[d]
+    cdef int64_t i, count = self.counts[d]
     if not 0 < count < self.room:
         return
     if rise < 0:
-        self.x[d] = place
+        self.x[d], self.rated[d] = place, False
         for i in range(count):
             h[i] = sqrt(h[i] * h[i] - rise)
-    while at < count and t[at] < place:
-        at += 1
-    memmove(t + at + 1, t + at, (count - at) * sizeof(double))
-    memmove(h + at + 1, h + at, (count - at) * sizeof(double))
+    cdef int64_t at = count_below(t, count, place)
+    open_gap(t, at, count)
+    open_gap(h, at, count)
     t[at], h[at] = place, 0 if rise < 0 else sqrt(rise) if is_value(rise) else NO_VALUE
     self.counts[d] += 1
+    if self.rated[d]:
+        open_gap(self.promises + d * self.room, at, count)
+        open_gap(self.eases + d * self.room, at, count)
+        rate_samples(self, context, d, at - 1, at + 2)
 
 
 cdef bint step_brent_step(Solver* base, SolverContext* context) noexcept nogil:
@@ -226,7 +279,7 @@ cdef bint step_brent_step(Solver* base, SolverContext* context) noexcept nogil:
     self.cost = cost
     for j in range(first, min(context.count, context.n + 1)):
         d = self.variable_of_row[j]
-        insert(self, d, row_of(context, j)[d], context.costs[j] - cost)
+        insert(self, context, d, row_of(context, j)[d], context.costs[j] - cost)
         if context.costs[j] < cost:
             moves += 1
             self.cost = context.costs[j] if moves == 1 else NAN

@@ -16,6 +16,7 @@ from fsp._kernel.table cimport LANES, Kernel
 cdef enum:
     MOST_DENSE = 128  # variables; above it, only the diagonal is learnt
     REMEMBERED = 64
+    BLOCK_NUMBERS = 2048  # of the rows that update the covariance at once, to stay in the cache
 
 cdef struct Rates:  # all follow from the size of the population
     int64_t population
@@ -61,7 +62,8 @@ cdef void allocate_state(CMAES* self, Store* store, const SolverContext* context
     self.p_c = reals(store, "shape_path", stride)
     self.z = unset_reals(store, "normals", rows * stride)
     self.y = unset_reals(store, "offsets", rows * stride)
-    self.drawn = unset_scratch(store, rows * context.n + 2 * LANES)
+    if not has_long_rows(context):
+        self.drawn = unset_scratch(store, rows * context.n + 2 * LANES)
     self.weights, self.point_weights = unset_scratch(store, room), unset_scratch(store, room)
     self.pair_weights = unset_scratch(store, rows)
     self.shift = scratch(store, stride)
@@ -133,13 +135,28 @@ cdef bint factorize(CMAES* self, const SolverContext* context) noexcept nogil:
     return True
 
 
+cdef inline bint has_long_rows(const SolverContext* context) noexcept nogil:
+    return 8 * context.n >= 7 * context.stride
+
+
+cdef void draw_normals(CMAES* self, SolverContext* context) noexcept nogil:
+    cdef int64_t j, d, n = context.n, stride = context.stride
+    if has_long_rows(context):
+        context.kernel.normals(next_bits(&context.stream), self.z, self.pairs * stride)
+        for d in range(n, stride):
+            for j in range(self.pairs + 1):  # the kernel may write into one more
+                self.z[j * stride + d] = 0
+        return
+    # Drawn without gaps and then spread out, since the padding is much of a short row.
+    context.kernel.normals(next_bits(&context.stream), self.drawn, self.pairs * n)
+    for j in range(self.pairs):
+        copy(self.z + j * stride, self.drawn + j * n, n)
+
+
 cdef void sample_generation(CMAES* self, SolverContext* context) noexcept nogil:
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t j, d, n = context.n, stride = context.stride, pairs = self.pairs
-    # Drawn without gaps and then spread out, since the padding is most of a short row.
-    context.kernel.normals(next_bits(&context.stream), self.drawn, pairs * n)
-    for j in range(pairs):
-        copy(self.z + j * stride, self.drawn + j * n, n)
+    draw_normals(self, context)
     if self.dense:
         context.kernel.times_upper(self.y, self.z, self.factor, pairs, n, stride)
     else:
@@ -174,22 +191,32 @@ cdef void start_cmaes(Solver* base, SolverContext* context, const Start* start) 
     sample_generation(self, context)
 
 
+cdef inline double positive_part(double weight) noexcept nogil:
+    """Without a branch, which would be a coin toss."""
+    return 0.5 * (weight + fabs(weight))
+
+
 cdef void update_covariance(CMAES* self, SolverContext* context, double decay) noexcept nogil:
     cdef const Kernel* kernel = context.kernel
     cdef int64_t j, d, n = context.n, stride = context.stride, count = self.pairs
+    cdef int64_t block = BLOCK_NUMBERS // min(stride, MOST_DENSE)
     cdef const double* row
-    cdef double weight, ahead, behind
+    cdef double weight, ahead, behind, squared
     for j in range(count):  # a pair shares one outer square
         ahead, behind = self.point_weights[j], self.point_weights[count + j]
-        weight = min(ahead, 0.0) + min(behind, 0.0)
-        if weight < 0:  # (46)
-            weight *= n / kernel.dot(self.z + j * stride, self.z + j * stride, stride)
-        self.pair_weights[j] = self.rates.c_mu * (weight + max(ahead, 0.0) + max(behind, 0.0))
+        squared = kernel.dot(self.z + j * stride, self.z + j * stride, stride)
+        # (46).
+        weight = -(positive_part(-ahead) + positive_part(-behind)) * (n / max(squared, 1e-300))
+        self.pair_weights[j] = self.rates.c_mu * (
+            weight + positive_part(ahead) + positive_part(behind))
     copy(self.y + count * stride, self.p_c, stride)
     self.pair_weights[count] = self.rates.c_1
     if self.dense:  # (47)
-        kernel.add_squares(self.covariance, decay, self.pair_weights, self.y, count + 1, n,
-                           stride)
+        j = 0
+        while j <= count:
+            kernel.add_squares(self.covariance, 1 if j else decay, self.pair_weights + j,
+                               self.y + j * stride, min(block, count + 1 - j), n, stride)
+            j += block
         return
     for d in range(n):
         self.covariance[d] *= decay
@@ -206,8 +233,8 @@ cdef void update_distribution(CMAES* self, SolverContext* context) noexcept nogi
     for i in range(2 * self.pairs):
         self.point_weights[self.order[i]] = self.weights[i]
     for i in range(self.pairs):
-        self.pair_weights[i] = (max(self.point_weights[i], 0.0)
-                                - max(self.point_weights[self.pairs + i], 0.0))
+        self.pair_weights[i] = (positive_part(self.point_weights[i])
+                                - positive_part(self.point_weights[self.pairs + i]))
     kernel.combine(self.shift, self.pair_weights, self.z, self.pairs, stride)
     cdef double gain = sqrt(r.c_sigma * (2 - r.c_sigma) * r.mu_eff)
     for d in range(n):

@@ -1,5 +1,5 @@
 from libc.math cimport fabs
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t, uint8_t
 
 from fsp._core.engine.store cimport (
     allocate, allocate_unset, declare, keep_count, keep_integer, unset_reals, unset_scratch)
@@ -9,6 +9,7 @@ from fsp._core.solvers.solver cimport Start, is_value, row_of, scaling_of
 from fsp._core.support.rng cimport below, next_bits
 from fsp._core.support.scalar cimport clip, copy, fill
 from fsp._core.support.sorting cimport sort_by_cost
+from fsp._kernel.table cimport Crossover
 
 
 cdef enum:
@@ -29,6 +30,7 @@ cdef struct LSHADE:
     int64_t spent, allowed, updates
     # Scratch:
     double* normals
+    uint8_t* dice
     int64_t* order
     int64_t* spare
 
@@ -40,6 +42,7 @@ cdef void allocate_state(LSHADE* self, Store* store, const SolverContext* contex
     self.F = unset_reals(store, "step_sizes", self.room)
     self.CR = unset_reals(store, "crossings", self.room)
     self.normals = unset_scratch(store, 3 * self.room + 16)
+    self.dice = <uint8_t*>allocate_unset(store, context.stride, 1)
     self.order = <int64_t*>allocate_unset(store, self.room, sizeof(int64_t))
     self.spare = <int64_t*>allocate_unset(store, self.room, sizeof(int64_t))
     self.size = self.first_size = FEWEST
@@ -71,7 +74,7 @@ cdef void start_lshade(Solver* base, SolverContext* context, const Start* start)
 cdef void make_trial(LSHADE* self, SolverContext* context, int64_t j) noexcept nogil:
     """current-to-pbest/1/bin"""
     cdef const Scaling* scaling = scaling_of(context)
-    cdef int64_t d, n = context.n, size = self.size, r = below(&context.stream, H)
+    cdef int64_t d, k, n = context.n, size = self.size, r = below(&context.stream, H)
     cdef const double* normals = self.normals + 3 * j
     cdef double step = self.M_F[r] + 0.1 * normals[0] / normals[1]  # Cauchy
     step = self.F[j] = min(step, 1.0) if step > 0 else self.M_F[r]
@@ -79,24 +82,20 @@ cdef void make_trial(LSHADE* self, SolverContext* context, int64_t j) noexcept n
     cdef int64_t first = (j + 1 + below(&context.stream, size - 1)) % size
     cdef int64_t second = below(&context.stream, size + self.archived - 1)
     second += second >= first
-    cdef const double* own = self.population + j * n
-    cdef const double* pbest = self.population + n * self.order[
+    cdef int64_t best = self.order[
         below(&context.stream, max(2, <int64_t>(context.tuning.elite_percent * size / 100)))]
-    cdef const double* ahead = self.population + first * n
-    cdef const double* behind = self.population + n * (
-        second if second < size else second - size + self.room)
-    cdef double* trial = row_of(context, j)
-    cdef uint64_t dice = 0, threshold = <uint64_t>(256 * self.CR[j] + 0.5)
+    cdef int64_t behind = second if second < size else second - size + self.room
     cdef int64_t forced = below(&context.stream, n)
-    cdef double moved
-    cdef double[2] choices
-    for d in range(n):
-        dice = next_bits(&context.stream) if d % 8 == 0 else dice >> 8
-        moved = own[d] + step * ((pbest[d] - own[d]) + (ahead[d] - behind[d]))
-        if moved < scaling.lower[d] or moved > scaling.upper[d]:
-            moved = 0.5 * (own[d] + clip(moved, scaling.lower[d], scaling.upper[d]))
-        choices[0], choices[1] = own[d], moved  # an index, since a branch here is a coin toss
-        trial[d] = choices[((dice & 255) < threshold) | (d == forced)]
+    cdef uint64_t dice
+    for d in range(0, n, 8):
+        dice = next_bits(&context.stream)
+        for k in range(8):
+            self.dice[d + k] = <uint8_t>(dice >> (8 * k))
+    cdef Crossover crossover = Crossover(
+        self.population + j * n, self.population + best * n, self.population + first * n,
+        self.population + behind * n, scaling.lower, scaling.upper, step, self.dice,
+        <uint64_t>(256 * self.CR[j] + 0.5), forced)
+    context.kernel.cross_over(row_of(context, j), &crossover, n)
 
 
 cdef void select_survivors(LSHADE* self, SolverContext* context) noexcept nogil:

@@ -10,6 +10,7 @@ from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.scalar cimport clip
+from fsp._kernel.table cimport Kernel
 
 
 cdef enum:
@@ -22,6 +23,7 @@ cdef enum:  # the kinds of scaling
     VERBATIM  # the user's own coordinates, for points that must keep their bits
 
 cdef struct Scaling:
+    const Kernel* kernel
     int64_t n
     # Rows, padded with zeros:
     double* lower  # these two keep off the bounds by their insets: see solver.pxd
@@ -48,6 +50,10 @@ cdef extern void create_scaling(
 ) noexcept nogil
 # Clips z to the scaled box. The rounding of a logarithm may still put x just outside the bounds.
 cdef extern void to_user(const Scaling* self, const double* z, double* x) noexcept nogil
+# The same for padded rows, which become points without gaps. The two must not overlap.
+cdef extern void rows_to_user(
+    const Scaling* self, const double* rows, int64_t count, double* points,
+) noexcept nogil
 cdef extern double scale_one(const Scaling* self, int64_t d, double x) noexcept nogil
 cdef extern double user_one(const Scaling* self, int64_t d, double z) noexcept nogil
 cdef extern double user_slope(const Scaling* self, int64_t d, double z) noexcept nogil  # dx / dz

@@ -109,7 +109,7 @@ cdef void create_scaling(
     cdef int64_t d, stride = padded(domain.n)
     cdef bint takes_logarithms = kind == LOGARITHMIC or kind == DEEP
     cdef double half, inset
-    self.n = domain.n
+    self.n, self.kernel = domain.n, domain.kernel
     self.lower, self.upper = reals(store, "lower", stride), reals(store, "upper", stride)
     self.unit, self.scale = scratch(store, stride), scratch(store, stride)
     self.edges = scratch(store, 2 * domain.n)
@@ -175,21 +175,32 @@ cdef void narrow_inset(
         self.lower[d] = clip(place if gap else -INFINITY, self.edges[2 * d], self.lower[d])
 
 
-cdef void to_user(const Scaling* self, const double* z, double* x) noexcept nogil:
+cdef inline void undo_logarithms(const Scaling* self, double* x) noexcept nogil:
     cdef int64_t i, d
-    cdef const double* scale = self.scale
-    cdef double inside
-    cdef const double* lower = self.lower
-    cdef const double* upper = self.upper
-    for d in range(self.n):
-        inside = lower[d] if lower[d] > z[d] else z[d]  # in this form, it compiles to vectors
-        x[d] = (upper[d] if upper[d] < inside else inside) * scale[d]
     for i in range(self.logarithmic_count):
         d = self.logarithmic[i]
         x[d] = self.sign[d] * (exp(x[d]) - self.offset[d])
     for i in range(self.warped_count):
         d = self.warped[i]
         x[d] = self.offset[d] * sinh(x[d])
+
+
+cdef void rows_to_user(
+    const Scaling* self, const double* rows, int64_t count, double* points,
+) noexcept nogil:
+    cdef int64_t j, n = self.n
+    self.kernel.scale_rows(points, rows, self.lower, self.upper, self.scale, n, padded(n), count)
+    for j in range(count if self.logarithmic_count or self.warped_count else 0):
+        undo_logarithms(self, points + j * n)
+
+
+cdef void to_user(const Scaling* self, const double* z, double* x) noexcept nogil:
+    cdef int64_t d
+    cdef double inside
+    for d in range(self.n):
+        inside = self.lower[d] if self.lower[d] > z[d] else z[d]
+        x[d] = (self.upper[d] if self.upper[d] < inside else inside) * self.scale[d]
+    undo_logarithms(self, x)
 
 
 cdef void from_user_unclipped(const Scaling* self, const double* x, double* z) noexcept nogil:

@@ -21,6 +21,7 @@ from fsp._core.solvers.noise cimport Noise, deviation_at, is_unmeasured
 from fsp._core.solvers.quadratic_model cimport QuadraticModel
 from fsp._core.solvers.scaling cimport VERBATIM, Scaling, to_user
 from fsp._core.strategies.adaptive.tuning cimport Tuning
+from fsp._core.support.scalar cimport copy
 from fsp._kernel.table cimport Kernel
 
 
@@ -133,10 +134,8 @@ cdef extern void open_shared_state(
 cdef extern void open_context(
     SolverContext* context, Store* store, SharedState* shared, int64_t room,
 ) noexcept nogil
-# Takes the results of row j, which was evaluated at `point`.
-cdef extern void take_result(
-    SolverContext* context, int64_t j, const double* point, double rank, double value,
-    const double* margins,
+cdef extern double constrained_cost(
+    const SolverContext* context, double value, const double* margins,
 ) noexcept nogil
 # Narrows the inset of a bound: 2 * variable, plus 1 for the upper one.
 cdef extern void set_inset(SharedState* shared, int64_t side, double gap) noexcept nogil
@@ -155,6 +154,27 @@ cdef inline const Scaling* scaling_of(const SolverContext* context) noexcept nog
 
 cdef inline double* row_of(const SolverContext* context, int64_t j) noexcept nogil:
     return context.rows + j * context.stride
+
+
+cdef inline int64_t rows_taken(const SolverContext* context) noexcept nogil:
+    return min(context.answered + context.taken, context.room)
+
+
+cdef inline void take_result(
+    SolverContext* context, int64_t j, const double* point, double rank, double value,
+    const double* margins,
+) noexcept nogil:
+    """Takes the results of row j, which was evaluated at `point`."""
+    cdef int64_t m = context.margin_count
+    cdef double cost = rank
+    if m:
+        context.values[j], cost = value, constrained_cost(context, value, margins)
+        copy(context.margins + j * m, margins, m)
+    context.costs[j], context.last_rank = cost, rank
+    context.best_rank = min(context.best_rank, rank)
+    if cost < context.best_cost or not context.has_best:  # even a failed point is one to go on from
+        context.best_cost, context.has_best = cost, True
+        copy(context.best, point, context.n)
 
 
 cdef inline bint is_value(double cost) noexcept nogil:

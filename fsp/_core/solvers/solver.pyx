@@ -12,7 +12,7 @@ from fsp._core.solvers.scaling cimport (
     DEEP, LINEAR, LOGARITHMIC, create_scaling, has_zero_bound, is_reversed, names_decades,
     narrow_inset, spans_decades)
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport between, copy, fill, half_side
+from fsp._core.support.scalar cimport between, fill, half_side
 from fsp._kernel.table cimport padded
 
 
@@ -162,22 +162,6 @@ cdef double constrained_cost(
     for k in range(first, context.margin_count):
         value += context.penalties[k - first] * fabs(margins[k])
     return value if value < WORST_FEASIBLE else WORST_FEASIBLE
-
-
-cdef void take_result(
-    SolverContext* context, int64_t j, const double* point, double rank, double value,
-    const double* margins,
-) noexcept nogil:
-    cdef int64_t m = context.margin_count
-    cdef double cost = rank
-    if m:
-        context.values[j], cost = value, constrained_cost(context, value, margins)
-        copy(context.margins + j * m, margins, m)
-    context.costs[j], context.last_rank = cost, rank
-    context.best_rank = min(context.best_rank, rank)
-    if cost < context.best_cost or not context.has_best:  # even a failed point is one to go on from
-        context.best_cost, context.has_best = cost, True
-        copy(context.best, point, context.n)
 
 
 cdef void set_inset(SharedState* shared, int64_t side, double gap) noexcept nogil:

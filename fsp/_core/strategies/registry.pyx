@@ -2,7 +2,7 @@
 from fsp._core.engine.settings cimport Settings
 from fsp._core.engine.store cimport BAD_VARIANT, fail
 from fsp._core.engine.strategy cimport Create
-from fsp._core.strategies.adaptive.adaptive cimport create_adaptive
+from fsp._core.strategies.adaptive.islands cimport create_islands
 from fsp._core.strategies.all_fixed cimport create_all_fixed
 from fsp._core.strategies.baselines.de cimport create_de
 from fsp._core.strategies.baselines.grasp cimport create_grasp
@@ -19,7 +19,7 @@ cdef Strategy* build_strategy(
     Store* store, const Domain* domain, const Variant* variant,
 ) noexcept nogil:
     cdef Create* creators = [  # in the order of VariantId
-        create_classic, create_shrinking, create_restarting, create_roaming, create_adaptive,
+        create_classic, create_shrinking, create_restarting, create_roaming, create_islands,
         create_cooperative, create_grasp, create_pso, create_de]
     cdef Settings settings
     cdef VariantId found = load_rules(variant.name, &settings)

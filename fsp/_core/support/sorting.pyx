@@ -1,5 +1,12 @@
+from libc.stdint cimport uint64_t
+from libc.string cimport memset
+
+from fsp._core.support.scalar cimport to_bits
+
+
 cdef enum:
     RUN = 16  # up to this many, counting beats merging, since it does not branch
+    MOST_CROWDING = 12  # earlier costs in a cost's bucket, on average, for buckets to beat merging
 
 
 cdef void sort_run(int64_t* order, const double* costs, int64_t first, int64_t end) noexcept nogil:
@@ -38,7 +45,52 @@ cdef void sort_range(
         i, left = i + 1, left + 1
 
 
+cdef inline uint64_t ordinal(double cost) noexcept nogil:
+    """Rises with the cost, and is the same for both zeros."""
+    cdef uint64_t pattern = to_bits(cost + 0.0)
+    return pattern ^ ((0 - (pattern >> 63)) | (<uint64_t>1 << 63))
+
+
+cdef bint deal_into_buckets(
+    int64_t* order, int64_t* buckets, const double* costs, int64_t count,
+) noexcept nogil:
+    """Orders the costs by their leading bits. False if those tell too few of them apart."""
+    cdef uint64_t bucket, least = ordinal(costs[0]), most = least
+    cdef int64_t i, shift = 0, crowding = 0, start = 0
+    for i in range(count):
+        least, most = min(least, ordinal(costs[i])), max(most, ordinal(costs[i]))
+    while (most - least) >> shift >= <uint64_t>count:
+        shift += 1
+    memset(buckets, 0, count * sizeof(int64_t))
+    for i in range(count):
+        bucket = (ordinal(costs[i]) - least) >> shift
+        crowding += buckets[bucket]
+        buckets[bucket] += 1
+    if shift and crowding > MOST_CROWDING * count:
+        return False
+    for i in range(count):
+        buckets[i], start = start, start + buckets[i]
+    for i in range(count):
+        bucket = (ordinal(costs[i]) - least) >> shift
+        order[buckets[bucket]] = i
+        buckets[bucket] += 1
+    return True
+
+
+cdef void sort_by_insertion(int64_t* order, const double* costs, int64_t count) noexcept nogil:
+    cdef int64_t i, j, index
+    for i in range(1, count):
+        j, index = i, order[i]
+        while j and costs[index] < costs[order[j - 1]]:
+            order[j] = order[j - 1]
+            j -= 1
+        order[j] = index
+
+
 cdef void sort_by_cost(
     int64_t* order, int64_t* spare, const double* costs, int64_t count,
 ) noexcept nogil:
-    sort_range(order, spare, costs, 0, count)
+    if count > RUN and deal_into_buckets(order, spare, costs, count):
+        sort_by_insertion(order, costs, count)
+    else:
+        sort_range(order, spare, costs, 0, count)

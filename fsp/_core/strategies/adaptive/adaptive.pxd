@@ -2,7 +2,7 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.settings cimport Settings
 from fsp._core.engine.store cimport Store
-from fsp._core.engine.strategy cimport Batch, Domain, Strategy
+from fsp._core.engine.strategy cimport Batch, Domain, Request, Strategy
 from fsp._core.engine.tickets cimport AsyncStrategy
 from fsp._core.solvers.solver cimport SharedState
 from fsp._core.strategies.adaptive.basins cimport Basins
@@ -13,6 +13,7 @@ from fsp._core.strategies.adaptive.upkeep cimport Upkeep
 
 
 cdef enum:
+    MOST_SLOTS = 12
     ITERATION = 15  # points for each variable, as in a generation of SciPy's DE
     # Solvers that ask only for known points would never fill a round. Each such row or empty step
     # adds 1 to a debt, and each new point pays off some. Over the limit, new points are drawn.
@@ -49,6 +50,7 @@ cdef struct Adaptive:
     Upkeep upkeep
     Slot* slots
     int64_t slot_count
+    int64_t most_rows  # in a round
     bint has_filler  # one more slot, which fills what the others leave
     int64_t round_number, points, iteration_start, debt
     int64_t opened  # the opening sample is complete
@@ -56,9 +58,12 @@ cdef struct Adaptive:
     int64_t[MOST_SOLVERS] evaluations, gains
     SteadyState* steady  # NULL in a search by rounds
 
-cdef extern Strategy* create_adaptive(
-    Store* store, const Domain* domain, Settings* settings,
+cdef extern Adaptive* create_adaptive(
+    Store* store, const Domain* domain, Settings* settings, int64_t most_slots,
 ) noexcept nogil
+cdef extern int64_t most_in_round(int64_t n, int64_t budget, int64_t batch) noexcept nogil
+# For `Strategy.request`. In an asynchronous search, j is a ticket.
+cdef extern Request request_of_solver(Strategy* base, int64_t j) noexcept nogil
 # Takes the results of the round's points into what all the episodes share.
 cdef extern void learn_from_round(Adaptive* self, const Batch* batch) noexcept nogil
 # For a slot that has all its results, or none to wait for.

@@ -10,15 +10,14 @@ from fsp._core.engine.status cimport CONVERGED, RUNNING, UNBOUNDED
 from fsp._core.engine.store cimport (
     MEMORY_LIMIT, MOST_COUNT, allocate, allocate_unset, declare, enter, keep_count, keep_integer,
     leave)
-from fsp._core.engine.strategy cimport (
-    FALLS, MOST_SOLVER_SHARES, Findings, Progress, Request, SolverShare)
+from fsp._core.engine.strategy cimport FALLS, MOST_SOLVER_SHARES, Findings, Progress, SolverShare
 from fsp._core.solvers.archive cimport add_to_archive
 from fsp._core.solvers.levenberg_marquardt cimport give_room_for_residuals, room_for_residuals
 from fsp._core.solvers.noise cimport deviation_at
 from fsp._core.solvers.runaway cimport remoteness
 from fsp._core.solvers.scaling cimport LINEAR
 from fsp._core.solvers.solver cimport (
-    Solver, SolverContext, Start, is_value, open_context, open_shared_state)
+    Solver, SolverContext, Start, is_value, open_context, open_shared_state, rows_taken)
 from fsp._core.strategies.adaptive.basins cimport BASINS, allocate_basins, remember_basin
 from fsp._core.strategies.adaptive.episodes cimport (
     begin_episode, end_episode, is_resolution_worth_measuring, is_time_to_polish, start_next_solver,
@@ -33,17 +32,19 @@ from fsp._core.strategies.adaptive.slot cimport (
     IDLE, LEVENBERG_MARQUARDT, NOISE_METER, SAMPLER, offering_context, start_solver, step_solver,
     waiting_context)
 from fsp._core.strategies.adaptive.steady_state cimport open_steady_state, tune_steady_state
-from fsp._core.strategies.adaptive.tuning cimport Tuning, load_tuning
+from fsp._core.strategies.adaptive.tuning cimport read_tuning
 from fsp._core.strategies.adaptive.upkeep cimport advance_upkeep, open_upkeep
 from fsp._core.support.rng cimport derive, next_bits
 from fsp._core.support.scalar cimport copy
 from fsp._core.support.triangles cimport largest_entry
+from fsp._kernel.table cimport LANES
 
 
 cdef enum:
-    MOST_SLOTS = 12
     MOST_POINTS = 2048  # from a solver at once, unless the batch size needs more
     MOST_NUMBERS = 1 << 18  # likewise
+    # In a round, for each point of a batch. More would not stay in the CPU's nearest cache.
+    ROUND_NUMBERS = 2048
     BALLAST = 1 << 22  # bytes
     MOST_SPARE_BYTES = 1 << 27  # for the Jacobians of several slots
 
@@ -64,6 +65,16 @@ cdef void observe(Strategy* base, int64_t k, const Batch* batch) noexcept nogil:
     learn_from_round(self, batch)
 
 
+cdef inline void count_evaluations(Adaptive* self, int64_t count) noexcept nogil:
+    cdef const int64_t* owners = self.round.owners
+    cdef int64_t j, first = 0
+    for j in range(1, count + 1):
+        if j == count or owners[j] != owners[first]:
+            self.evaluations[owners[first]] += j - first
+            first = j
+    self.portfolio.scheduler.evaluations += count
+
+
 cdef void learn_from_round(Adaptive* self, const Batch* batch) noexcept nogil:
     cdef SharedState* shared = &self.shared
     cdef const Domain* domain = shared.domain
@@ -71,6 +82,9 @@ cdef void learn_from_round(Adaptive* self, const Batch* batch) noexcept nogil:
     cdef bint evaluated = True
     cdef bint archives = models_pay(&self.portfolio) if self.opened else shared.archive.room > 0
     cdef bint is_early = not (self.opened and is_value(shared.best_rank))
+    if not (m or archives or is_early) and self.steady == NULL and batch.least > shared.best_rank:
+        count_evaluations(self, batch.count)
+        return
     for j in range(batch.count):
         owner = self.round.owners[j]
         if domain.inequalities:
@@ -153,10 +167,10 @@ cdef inline int64_t round_limit(const Adaptive* self, const SolverContext* conte
     """A round is a whole number of batches, so that no worker waits for a straggler."""
     cdef int64_t batch = self.shared.batch, count = self.round.count
     if batch == 1:  # spares the divisions below
-        return count or (self.round.room if context != NULL else 1)
+        return count or (self.most_rows if context != NULL else 1)
     if count:
         return count + (batch - count % batch) % batch
-    count = min(context.count - context.answered, self.round.room) if context != NULL else 0
+    count = min(context.count - context.answered, self.most_rows) if context != NULL else 0
     return max(count - count % batch, batch)
 
 
@@ -195,9 +209,11 @@ cdef Progress advance(Strategy* base) noexcept nogil:
     cdef Adaptive* self = <Adaptive*>base
     cdef Progress progress = Progress(False, RUNNING)
     cdef int64_t k
-    answer_rows(&self.round, &self.upkeep.slot.context)
+    if self.upkeep.slot.context.taken:
+        answer_rows(&self.round, &self.upkeep.slot.context)
     for k in range(self.slot_count + self.has_filler):
-        answer_rows(&self.round, offering_context(&self.slots[k]))
+        if offering_context(&self.slots[k]).taken:
+            answer_rows(&self.round, offering_context(&self.slots[k]))
     self.points += self.round.count
     if self.slots[0].repairing:  # or hopeless repairs would keep the search from ever ending
         self.portfolio.scheduler.points += (
@@ -259,7 +275,7 @@ cdef int64_t recommend(Strategy* base, int64_t room, double* rows) noexcept nogi
     return recommend_points(&self.portfolio, &self.slots[0], room, rows)
 
 
-cdef Request request(Strategy* base, int64_t j) noexcept nogil:
+cdef Request request_of_solver(Strategy* base, int64_t j) noexcept nogil:
     cdef Adaptive* self = <Adaptive*>base
     cdef Slot* slot
     cdef Solver* solver
@@ -269,8 +285,7 @@ cdef Request request(Strategy* base, int64_t j) noexcept nogil:
         solver = slot.solvers[slot.solver]
         if solver == NULL or solver.request == NULL or slot.repairing:
             continue
-        for row in range(slot.context.answered,
-                         min(slot.context.answered + slot.context.taken, slot.context.room)):
+        for row in range(slot.context.answered, rows_taken(&slot.context)):
             if slot.context.sources[row] == j:
                 return solver.request(solver, &slot.context, row)
     return Request(0, NULL, 0)
@@ -336,28 +351,31 @@ cdef void open_parts(
         declare(store, "gains", self.gains, MOST_SOLVERS, True, 0, MOST_COUNT)
 
 
-cdef Strategy* create_adaptive(
-    Store* store, const Domain* domain, Settings* settings,
+cdef int64_t most_in_round(int64_t n, int64_t budget, int64_t batch) noexcept nogil:
+    """A small budget cannot use a large population, and should not pay for its memory."""
+    return max(min(MOST_POINTS, MOST_NUMBERS // n, budget // 32), 16, batch)
+
+
+cdef Adaptive* create_adaptive(
+    Store* store, const Domain* domain, Settings* settings, int64_t most_slots,
 ) noexcept nogil:
     cdef Adaptive* self = <Adaptive*>allocate(store, 1, sizeof(Adaptive))
     if self == NULL:
         return NULL
     cdef int64_t i, n = domain.n, batch = whole_setting(settings, "batch")
     self.shared.batch = batch
-    if settings.variant.tuning == NULL:
-        load_tuning(&self.shared.tuning)
-    else:
-        self.shared.tuning = (<const Tuning*>settings.variant.tuning)[0]
+    read_tuning(&self.shared.tuning, settings.variant.tuning)
     if not whole_setting(settings, "models"):
         self.shared.tuning.most_model_variables = 0
-    self.slot_count = min(batch, MOST_SLOTS, max(2, 4096 // n))
+    self.slot_count = min(batch, most_slots, max(2, 4096 // n))
     self.has_filler = batch > 1 or domain.ticket_count > 0
     if domain.ticket_count:
         self.slot_count = tune_steady_state(self, n)
-    # A small budget cannot use a large population, and should not pay for its memory.
-    cdef int64_t room = max(min(MOST_POINTS, MOST_NUMBERS // n, domain.budget // 32), 16, batch)
-    self.base.base = Strategy(1, room, room, BASINS, size, propose, observe, advance, memory,
-                              describe, recommend, request, make_room_for_residuals)
+    cdef int64_t room = most_in_round(n, domain.budget, batch)
+    self.most_rows = min(room, batch * max(ROUND_NUMBERS // n & -LANES, 4 * LANES))
+    self.base.base = Strategy(
+        1, room, room, BASINS, size, propose, observe, advance, memory, describe, recommend,
+        request_of_solver, make_room_for_residuals, 0, NULL, NULL)
     if domain.budget == MOST_COUNT and not domain.is_shared:
         # Never touched. glibc keeps free memory up to twice the largest block that it has seen, so
         # this spares a short search from faulting in all its pages again, at thrice its own time.
@@ -371,4 +389,4 @@ cdef Strategy* create_adaptive(
         copy(self.basins.points + i * n, self.shared.best, n)
     if self.steady == NULL:
         plan_round(self)
-    return <Strategy*>self
+    return self

@@ -7,6 +7,9 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from fsp._core.engine.store cimport Store
 
 
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void* address) noexcept nogil
+
 cdef enum:
     NO_KEY = 0  # of an entry that holds a result, and is never looked up
 
@@ -23,8 +26,15 @@ cdef struct Cache:
 cdef extern void open_cache(Cache* self, Store* store, int64_t room, int64_t width) noexcept nogil
 cdef extern uint64_t key_of(const double* point, int64_t n) noexcept nogil
 cdef extern int64_t find_entry(Cache* self, uint64_t key) noexcept nogil  # -1 if there is none
+# The same, but if there is none, it also adds one.
+cdef extern int64_t find_or_add_entry(Cache* self, uint64_t key) noexcept nogil
 # Renumbers the entries if it must. `count` is at most half the room.
 cdef extern void make_room(Cache* self, int64_t count) noexcept nogil
+
+
+cdef inline void expect_key(const Cache* self, uint64_t key) noexcept nogil:
+    if self.index_size:
+        prefetch(self.index + (key & (self.index_size - 1)))
 
 
 cdef inline void add_entry(Cache* self, uint64_t key) noexcept nogil:

@@ -63,7 +63,7 @@ cdef inline uint32_t* place_for(const Cache* self, uint64_t key) noexcept nogil:
     return self.index + at
 
 
-cdef int64_t find_entry(Cache* self, uint64_t key) noexcept nogil:
+cdef void update_index(Cache* self) noexcept nogil:
     cdef uint64_t latest
     if self.index_size < max(2 * self.count, 1):
         self.index_size, self.indexed = index_size_for(min(4 * self.count, self.room)), 0
@@ -73,7 +73,24 @@ cdef int64_t find_entry(Cache* self, uint64_t key) noexcept nogil:
         self.indexed += 1
         if latest != NO_KEY:
             place_for(self, latest)[0] = tag_of(latest) | <uint32_t>self.indexed
+
+
+cdef int64_t find_entry(Cache* self, uint64_t key) noexcept nogil:
+    update_index(self)
     return <int64_t>(place_for(self, key)[0] & ENTRY_MASK) - 1
+
+
+cdef int64_t find_or_add_entry(Cache* self, uint64_t key) noexcept nogil:
+    if self.indexed < self.count or self.index_size <= 2 * self.count:
+        update_index(self)
+    cdef uint32_t* place = place_for(self, key)
+    if place[0]:
+        return <int64_t>(place[0] & ENTRY_MASK) - 1
+    add_entry(self, key)
+    self.indexed = self.count
+    if key != NO_KEY:
+        place[0] = tag_of(key) | <uint32_t>self.count
+    return -1
 
 
 cdef void make_room(Cache* self, int64_t count) noexcept nogil:

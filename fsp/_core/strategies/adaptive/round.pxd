@@ -14,7 +14,7 @@ cdef struct Round:
     SharedState* shared
     Cache cache
     int64_t room, count
-    double* points
+    double* points  # their results are the cache's last entries
     int64_t* owners  # the number of the solver that asked for each
     int64_t favourite  # the point that wins a tie with the best, or -1
     double combinations  # points in the box; +inf unless all variables are whole

@@ -1,12 +1,14 @@
 from libc.math cimport INFINITY, ceil, fabs, floor, rint
+from libc.string cimport memset
 
 from fsp._core.engine.store cimport (
     enter, keep_count, keep_integer, keep_stream, leave, unset_integers, unset_reals)
 from fsp._core.engine.strategy cimport Domain
-from fsp._core.solvers.scaling cimport LINEAR, Scaling, to_user
-from fsp._core.solvers.solver cimport row_of, scaling_of, take_result
+from fsp._core.solvers.scaling cimport LINEAR, Scaling, rows_to_user, to_user
+from fsp._core.solvers.solver cimport row_of, rows_taken, scaling_of, take_result
 from fsp._core.strategies.adaptive.cache cimport (
-    NO_KEY, add_entry, find_entry, key_of, make_room, open_cache, result_of)
+    NO_KEY, add_entry, expect_key, find_entry, find_or_add_entry, key_of, make_room, open_cache,
+    result_of)
 from fsp._core.strategies.adaptive.slot cimport CMA_ES, MOST_SOLVERS, NOISE_METER
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport between, clip, copy, half_side
@@ -64,21 +66,21 @@ cdef inline void round_integers(const Domain* domain, double* point) noexcept no
             point[d] = clip(rint(point[d]), ceil(domain.least[d]), floor(domain.most[d])) + 0.0
 
 
-cdef void place_row(const SolverContext* context, int64_t j, double* point) noexcept nogil:
+cdef inline void place_rows(
+    const SolverContext* context, int64_t first, int64_t count, double* points,
+) noexcept nogil:
     cdef const Scaling* scaling = scaling_of(context)
     cdef const Domain* domain = context.shared.domain
-    to_user(scaling, row_of(context, j), point)
+    cdef int64_t j
+    rows_to_user(scaling, row_of(context, first), count, points)
     if scaling.logarithmic_count or scaling.warped_count:
-        context.kernel.clip_rows(point, domain.least, domain.most, context.n, 1)
-    if context.shared.continuous_count < context.n:
-        round_integers(domain, point)
+        context.kernel.clip_rows(points, domain.least, domain.most, context.n, count)
+    for j in range(count if context.shared.continuous_count < context.n else 0):
+        round_integers(domain, points + j * context.n)
 
 
-cdef inline void send(Round* self, uint64_t key, int64_t owner) noexcept nogil:
-    """The point is in place already. The round's points are the cache's last entries."""
-    add_entry(&self.cache, key)
-    self.owners[self.count] = owner
-    self.count += 1
+cdef void place_row(const SolverContext* context, int64_t j, double* point) noexcept nogil:
+    place_rows(context, j, 1, point)
 
 
 cdef inline void answer(
@@ -103,34 +105,71 @@ cdef uint64_t set_apart(Round* self, double* point, uint64_t key) noexcept nogil
     return key
 
 
-cdef int64_t take_rows(
-    Round* self, SolverContext* context, int64_t limit, int64_t owner,
+cdef void take_new_rows(
+    Round* self, SolverContext* context, int64_t first, int64_t count, int64_t owner,
 ) noexcept nogil:
-    cdef int64_t entry, j = context.answered + context.taken, first = j
-    cdef int64_t first_entry = self.cache.count - self.count
+    """For rows that are in place, and need no looking up."""
+    cdef int64_t j, start = self.count
+    for j in range(count):
+        context.sources[first + j], self.owners[start + j] = start + j, owner
+    memset(self.cache.keys + self.cache.count, NO_KEY, count * sizeof(uint64_t))
+    self.cache.count += count
+    self.count += count
+    context.taken += count
+    self.favourite = self.count - 1 if context.wins_ties else self.favourite
+
+
+cdef void take_or_answer_rows(
+    Round* self, SolverContext* context, int64_t first, int64_t count, int64_t owner,
+) noexcept nogil:
+    """For rows that are in place. Those that are known leave gaps, which the others close."""
+    cdef int64_t j, entry = -1, n = context.n, first_entry = self.cache.count - self.count
     cdef bint repeats = context.repeats or self.shared.noise.random
-    # Normal draws of so many variables never meet, and looking them up costs a fifth of a search.
-    cdef bint is_new = owner == CMA_ES and context.shared.continuous_count >= LEAST_UNIQUE
-    cdef double* point
+    cdef double* point = self.points + self.count * n
     cdef uint64_t key
-    while j < context.count and self.count < limit:
-        point = self.points + self.count * context.n
-        place_row(context, j, point)
-        key = NO_KEY if is_new else key_of(point, context.n)
+    # The keys wait behind the cache's last entry, while their places in the index are fetched.
+    cdef uint64_t* keys = self.cache.keys + self.cache.count
+    for j in range(count):
+        keys[j] = key_of(point + j * n, n)
+        expect_key(&self.cache, keys[j])
+    for j in range(first, first + count):
+        key = keys[j - first]
         if context.repeats and context.shared.domain.details and owner != NOISE_METER:
             key = set_apart(self, point, key)
-        entry = -1 if repeats or is_new else find_entry(&self.cache, key)
+        if repeats:
+            add_entry(&self.cache, key)
+        else:
+            entry = find_or_add_entry(&self.cache, key)
         context.sources[j] = self.count if entry < 0 else max(entry - first_entry, -1)
         if entry < 0:
             self.favourite = self.count if context.wins_ties else self.favourite
-            send(self, key, owner)
+            if point != self.points + self.count * n:
+                copy(self.points + self.count * n, point, n)
+            self.owners[self.count] = owner
+            self.count += 1
         elif entry < first_entry:
             answer(self, context, j, point, entry)
         if context.taken or context.sources[j] >= 0:
             context.taken += 1
         else:
             context.answered += 1
-        j += 1
+        point += n
+
+
+cdef int64_t take_rows(
+    Round* self, SolverContext* context, int64_t limit, int64_t owner,
+) noexcept nogil:
+    cdef int64_t count, j = context.answered + context.taken, first = j
+    # Normal draws of so many variables never meet, and looking them up costs a fifth of a search.
+    cdef bint are_new = owner == CMA_ES and context.shared.continuous_count >= LEAST_UNIQUE
+    while j < context.count and self.count < limit:
+        count = min(context.count - j, limit - self.count)
+        place_rows(context, j, count, self.points + self.count * context.n)
+        if are_new:
+            take_new_rows(self, context, j, count, owner)
+        else:
+            take_or_answer_rows(self, context, j, count, owner)
+        j += count
     return j - first
 
 
@@ -167,7 +206,9 @@ cdef bint add_new_point(Round* self, int64_t owner) noexcept nogil:
         key = key_of(point, domain.n)
         if (self.shared.noise.random or find_entry(&self.cache, key) < 0
                 or (tries > RANDOM_TRIES and not sweeps)):
-            send(self, key, owner)
+            add_entry(&self.cache, key)
+            self.owners[self.count] = owner
+            self.count += 1
             return True
 
 
@@ -175,19 +216,29 @@ cdef void store_results(Round* self, const Batch* batch) noexcept nogil:
     cdef int64_t j, m = self.cache.width - 2
     cdef double* result
     self.cache.count = max(self.cache.count, self.count)  # whatever a checkpoint held
+    if m <= 0:
+        copy(result_of(&self.cache, self.cache.count - self.count), batch.ranks, self.count)
+        return
     for j in range(self.count):
         result = result_of(&self.cache, self.cache.count - self.count + j)
-        result[0] = batch.ranks[j]
-        if m > 0:
-            result[1] = batch.values[j]
-            copy(result + 2, batch.margins + j * m, m)
+        result[0], result[1] = batch.ranks[j], batch.values[j]
+        copy(result + 2, batch.margins + j * m, m)
 
 
 cdef void answer_rows(const Round* self, SolverContext* context) noexcept nogil:
-    cdef int64_t j, source, end = min(context.answered + context.taken, context.room)
+    cdef int64_t j, source, end = rows_taken(context), count = self.count
+    cdef int64_t first_entry = self.cache.count - count
+    cdef const double* ranks = result_of(&self.cache, first_entry)
+    # Without constraints, a row that is no better than the episode's best needs only its cost.
+    cdef bint is_plain = context.has_best and not context.margin_count
+    cdef double best = max(context.best_cost, context.best_rank)
     for j in range(context.answered, end):
         source = context.sources[j]
-        if 0 <= source < self.count:
-            answer(self, context, j, self.points + source * context.n,
-                   self.cache.count - self.count + source)
+        if not 0 <= source < count:
+            continue
+        if is_plain and ranks[source] >= best:
+            context.costs[j] = context.last_rank = ranks[source]
+        else:
+            answer(self, context, j, self.points + source * context.n, first_entry + source)
+            best = max(context.best_cost, context.best_rank)
     context.answered, context.taken = end, 0

@@ -6,9 +6,10 @@ from fsp._core.engine.store cimport (
     MOST_COUNT, allocate, enter, integers, keep_count, keep_integer, keep_real, leave, scratch)
 from fsp._core.engine.strategy cimport FALLS, Batch, Progress, Request, Strategy
 from fsp._core.engine.tickets cimport NO_TICKET, AsyncStrategy
-from fsp._core.solvers.solver cimport SharedState, Solver, SolverContext, is_value, take_result
+from fsp._core.solvers.solver cimport SharedState, SolverContext, is_value, rows_taken, take_result
 from fsp._core.strategies.adaptive.adaptive cimport (
-    ITERATION, MOST_DEBT, REPAYMENT, SteadyState, advance_slot, learn_from_round, start_filler)
+    ITERATION, MOST_DEBT, REPAYMENT, SteadyState, advance_slot, learn_from_round, request_of_solver,
+    start_filler)
 from fsp._core.strategies.adaptive.cache cimport (
     Cache, add_entry, find_entry, key_of, make_room, result_of)
 from fsp._core.strategies.adaptive.portfolio cimport recommend_points
@@ -50,10 +51,6 @@ cdef int64_t tune_steady_state(Adaptive* self, int64_t n) noexcept nogil:
 cdef inline Slot* slot_at(Adaptive* self, int64_t k) noexcept nogil:
     """The upkeep's comes after the episodes'."""
     return &self.slots[k] if k < self.slot_count else &self.upkeep.slot
-
-
-cdef inline int64_t rows_taken(const SolverContext* context) noexcept nogil:
-    return min(context.answered + context.taken, context.room)
 
 
 cdef void pass_answered_rows(SolverContext* context) noexcept nogil:
@@ -366,19 +363,7 @@ cdef void abandon(AsyncStrategy* base, int64_t ticket, const Batch* batch) noexc
 
 
 cdef Request request(AsyncStrategy* base, int64_t ticket) noexcept nogil:
-    cdef Adaptive* self = <Adaptive*>base
-    cdef Slot* slot
-    cdef Solver* solver
-    cdef int64_t k, j
-    for k in range(self.slot_count):
-        slot = &self.slots[k]
-        solver = slot.solvers[slot.solver]
-        if solver == NULL or solver.request == NULL or slot.repairing:
-            continue
-        for j in range(slot.context.answered, rows_taken(&slot.context)):
-            if slot.context.sources[j] == ticket:
-                return solver.request(solver, &slot.context, j)
-    return Request(0, NULL, 0)
+    return request_of_solver(&base.base, ticket)
 
 
 cdef int64_t size(const Strategy* base, int64_t k) noexcept nogil:

@@ -82,8 +82,11 @@ cdef struct Tuning:
     double warp_depth, warp_rate, deep_warp_depth, deep_warp_rate, scanned_reach, opening_decades
     double least_decades, most_decades, most_flips, best_centre_share, runaway_ratio, first_leap
     double leaping_share
+    double island_points_per_variable, island_points, leg_numbers, most_leg_points
     double cmaes_quorum, lshade_quorum, trust_quorum, sample_quorum, overdue_turns, overdue_margin
     double wait_memory, steady_slots, steady_population, steady_fan, steady_model_budget
     double steady_archive_points
 
 cdef extern void load_tuning(Tuning* t) noexcept nogil
+# The table that a variant brings, or else the defaults.
+cdef extern void read_tuning(Tuning* t, const void* given) noexcept nogil

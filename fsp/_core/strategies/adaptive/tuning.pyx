@@ -389,6 +389,12 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.first_leap = 10  # and each further one is the square of the last
     t.leaping_share = 1e-3  # of the farthest variable's distance, for others to leap with it
 
+    # Islands, which let threads share the planning of a long search.
+    t.island_points_per_variable = 2000  # that an island needs, to get through its large runs
+    t.island_points = 66_000  # at the least, so that a search that is remembered whole has none
+    t.leg_numbers = 500_000  # points times variables in a leg: a few milliseconds of planning
+    t.most_leg_points = 32_000  # in few dimensions, for the same time
+
     # Asynchronous searches. A quorum is the share of its rows with which a solver goes on.
     t.cmaes_quorum = 0.85  # less gains little, and favours the regions where runs are quick
     t.lshade_quorum = 0.8  # a trial that is left behind is lost, while its parent stays
@@ -402,3 +408,10 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.steady_fan = 5  # in place of most_fan, since a line search waits for its slowest step
     t.steady_model_budget = 1e30  # in place of model_budget: evaluations this slow repay a model
     t.steady_archive_points = 4  # in place of archive_points, since other episodes fill it too
+
+
+cdef void read_tuning(Tuning* t, const void* given) noexcept nogil:
+    if given == NULL:
+        load_tuning(t)
+    else:
+        t[0] = (<const Tuning*>given)[0]

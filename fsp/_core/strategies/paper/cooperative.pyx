@@ -4,14 +4,13 @@ Their nets interleave in one round, so whatever drives the search runs them side
 """
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
-from libc.string cimport memset, strcmp
+from libc.string cimport memset
 
 from fsp._core.engine.settings cimport Variant
 from fsp._core.engine.status cimport CONVERGED, MAXITER, RUNNING
 from fsp._core.engine.store cimport (
     MOST_COUNT, TOO_LARGE, allocate, enter, fail, keep_count, keep_integer, leave, scratch)
-from fsp._core.engine.strategy cimport (
-    MOST_SETTING, MOST_SOLVER_SHARES, Batch, Findings, Progress, SolverShare)
+from fsp._core.engine.strategy cimport MOST_SETTING, Batch, Findings, Progress, add_share
 from fsp._core.support.rng cimport derive
 from fsp._core.support.scalar cimport between, copy, fill, half_side
 
@@ -111,17 +110,6 @@ cdef double memory(const Strategy* base, int64_t i, double* point) noexcept nogi
         i -= man.strategy.population_size
         man += 1
     return man.strategy.memory(man.strategy, i, point)
-
-
-cdef void add_share(Findings* findings, const SolverShare* share) noexcept nogil:
-    cdef int64_t i = 0
-    while i < findings.share_count and strcmp(findings.shares[i].name, share.name):
-        i += 1
-    if i < MOST_SOLVER_SHARES:
-        findings.share_count = max(findings.share_count, i + 1)
-        findings.shares[i].name = share.name
-        findings.shares[i].evaluations += share.evaluations
-        findings.shares[i].gains += share.gains
 
 
 cdef double best_memory(const Cooperative* self, const Strategy* strategy) noexcept nogil:
@@ -259,8 +247,8 @@ cdef Strategy* create_cooperative(
     cdef int64_t i
     if store.failure:
         return NULL
-    self.base = Strategy(
-        0, 0, 0, 0, size, propose, observe, advance, memory, describe, recommend, NULL, NULL)
+    self.base = Strategy(0, 0, 0, 0, size, propose, observe, advance, memory, describe, recommend,
+                         NULL, NULL, 0, NULL, NULL)
     self.resolution = scratch(store, domain.n)
     self.count = variant.fisherman_count or DEFAULT_FISHERMEN
     self.fishermen = <Fisherman*>allocate(store, self.count, sizeof(Fisherman))

@@ -1,0 +1,180 @@
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from fsp._core.engine.engine cimport Engine, allocate_batch, propose_from, read_point
+from fsp._core.engine.ledger cimport Ledger, allowance, book, check_budget
+from fsp._core.engine.patience cimport Patience, wants_values
+from fsp._core.engine.store cimport allocate, allocate_unset, scratch
+from fsp._core.engine.strategy cimport MOST_LEGS, Batch, Leg, Strategy
+from fsp._core.evaluation.objective cimport Objective, Scratch, evaluate_points
+from fsp._core.evaluation.thread_pool cimport run_job
+from fsp._core.evaluation.watch cimport is_running, poll_watch
+from fsp._core.support.platform cimport atomic_add, tick
+from fsp._core.support.scalar cimport copy
+
+
+cdef enum:
+    MOST_LEG_POINTS = 1 << 15
+    PAUSE_TICKS = 40  # of about a millisecond, after which the threads let the caller look in
+
+# A round of a costlier objective is shared as well by rows, and keeps Ctrl-C waiting less.
+cdef const double MOST_POINT_SECONDS = 10e-6
+
+cdef struct Gain:  # a point that the ledger may take for its best
+    int64_t place  # the points before it in its leg
+    double value
+    bint is_favourite
+
+cdef struct Report:  # of one leg
+    int64_t points, iterations, gain_count
+    double best_rank
+    Gain* gains
+    double* best  # the point of the last gain
+
+cdef struct SharedLegs:
+    ParallelEvaluator* parallel
+    Leg[MOST_LEGS] legs
+    Report[MOST_LEGS] reports
+    int64_t count  # of legs
+    int64_t last_tick
+    int64_t claimed  # atomic
+
+
+cdef bint may_run_out_of_order(const Engine* engine, const Objective* objective) noexcept nogil:
+    """A leg does not know its points' serial numbers, and cannot take a failed call back."""
+    if objective.builtin != NULL:
+        return not objective.builtin.is_noisy
+    return objective.witness == NULL and not engine.store.naming
+
+
+cdef SharedLegs* open_shared_legs(Store* store, ParallelEvaluator* parallel) noexcept nogil:
+    cdef const Engine* engine = parallel.engine
+    cdef int64_t i
+    if store.failure or not (
+            engine.strategy.most_legs and may_run_out_of_order(engine, parallel.objective)):
+        return NULL
+    cdef SharedLegs* self = <SharedLegs*>allocate(store, 1, sizeof(SharedLegs))
+    if self == NULL:
+        return NULL
+    self.parallel = parallel
+    for i in range(engine.strategy.most_legs):
+        self.reports[i].best = scratch(store, engine.n)
+        self.reports[i].gains = <Gain*>allocate_unset(
+            store, MOST_LEG_POINTS + engine.strategy.most_points, sizeof(Gain))
+    for i in range(min(parallel.objective.threads, engine.strategy.most_legs)):
+        allocate_batch(engine, store, &parallel.scratches[i].batch)
+    return NULL if store.failure else self
+
+
+cdef void note_gains(const Engine* engine, Report* report, const Batch* batch) noexcept nogil:
+    cdef int64_t j, last = -1
+    for j in range(batch.count):
+        if batch.ranks[j] < report.best_rank or (
+                j == batch.favourite and batch.ranks[j] == report.best_rank):
+            report.gains[report.gain_count] = Gain(
+                report.points + j, batch.values[j], j == batch.favourite)
+            report.gain_count, report.best_rank, last = report.gain_count + 1, batch.ranks[j], j
+    if last >= 0:
+        read_point(engine, batch, last, report.best)
+
+
+cdef void run_leg(SharedLegs* self, Scratch* work, int64_t i) noexcept nogil:
+    cdef const Engine* engine = self.parallel.engine
+    cdef const Objective* objective = self.parallel.objective
+    cdef Strategy* strategy = self.legs[i].strategy
+    cdef Batch batch = work.batch  # copies, since their neighbours are other threads'
+    cdef Report report = self.reports[i]
+    while report.points < self.legs[i].points and not objective.failed[0]:
+        propose_from(engine, strategy, 0, &batch)
+        evaluate_points(engine, objective, work, &batch, 0, batch.count, 0)
+        batch.least = engine.domain.kernel.rank(batch.values, batch.count, batch.ranks)
+        if batch.least <= report.best_rank:
+            note_gains(engine, &report, &batch)
+        report.points += batch.count
+        strategy.observe(strategy, 0, &batch)
+        report.iterations += strategy.advance(strategy).iteration_ended
+        if objective.builtin == NULL and tick() > self.last_tick:
+            break
+    self.reports[i] = report
+
+
+cdef void work_on_legs(void* job, int64_t thread) noexcept nogil:
+    cdef SharedLegs* self = <SharedLegs*>job
+    if thread >= self.parallel.engine.strategy.most_legs:
+        return
+    cdef int64_t i = atomic_add(&self.claimed, 1)
+    while i < self.count:
+        run_leg(self, &self.parallel.scratches[thread], i)
+        i = atomic_add(&self.claimed, 1)
+
+
+cdef bint choose_legs(SharedLegs* self) noexcept nogil:
+    """As many as fit within every limit, even if each runs over by a round."""
+    cdef const Engine* engine = self.parallel.engine
+    cdef const Ledger* ledger = &engine.ledger
+    cdef const Strategy* strategy = engine.strategy
+    cdef int64_t listed = strategy.list_legs(strategy, self.legs)
+    cdef int64_t room = min(allowance(ledger), ledger.limits.maxiter - ledger.nit)
+    cdef Report* report
+    self.count = 0
+    while self.count < listed and self.legs[self.count].points <= MOST_LEG_POINTS:
+        room -= self.legs[self.count].points + strategy.most_points
+        if room < 0:
+            break
+        report = &self.reports[self.count]
+        report.points = report.iterations = report.gain_count = 0
+        report.best_rank = ledger.best_rank
+        self.count += 1
+    return self.count > 1
+
+
+cdef bint are_finished(const SharedLegs* self) noexcept nogil:
+    cdef int64_t i
+    for i in range(self.count):
+        if self.reports[i].points < self.legs[i].points:
+            return False
+    return True
+
+
+cdef void book_leg(Engine* engine, const Report* report) noexcept nogil:
+    """Gains only fall, so if the ledger takes any, it takes the last."""
+    cdef Ledger* ledger = &engine.ledger
+    cdef int64_t i, first = ledger.nfev
+    for i in range(report.gain_count):
+        ledger.nfev = first + report.gains[i].place
+        engine.batch.values[0] = report.gains[i].value
+        engine.batch.favourite = 0 if report.gains[i].is_favourite else -1
+        if book(ledger, &engine.batch, 0, 1) == 0:
+            copy(ledger.best_x, report.best, engine.n)
+    ledger.nfev = first + report.points
+    ledger.nit += report.iterations
+
+
+cdef bint share_legs(SharedLegs* self) noexcept nogil:
+    cdef ParallelEvaluator* parallel = self.parallel
+    cdef Engine* engine = parallel.engine
+    cdef const Patience* patience = &engine.ledger.patience
+    cdef int64_t i
+    if (parallel.watch.on_iteration != NULL or parallel.watch.on_best != NULL
+            or wants_values(patience) or (patience.is_set and not patience.rule.by_evaluations)):
+        return False  # each of these must see the search at every step
+    if engine.given or not (
+            parallel.objective.builtin != NULL or parallel.point_seconds < MOST_POINT_SECONDS):
+        return False
+    if not choose_legs(self):
+        return False
+    while True:
+        self.claimed, self.last_tick = 0, tick() + PAUSE_TICKS
+        run_job(parallel.helpers, work_on_legs, NULL, self)
+        if are_finished(self) or parallel.objective.failed[0]:
+            break
+        parallel.point_seconds = INFINITY  # it may have turned slow, so it is measured again
+        poll_watch(engine, parallel.watch)
+        if not is_running(engine, parallel.watch):
+            break
+    for i in range(self.count):
+        book_leg(engine, &self.reports[i])
+    engine.batch.count = 0
+    engine.strategy.end_legs(engine.strategy)
+    check_budget(&engine.ledger)
+    return True
