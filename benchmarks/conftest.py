@@ -37,9 +37,6 @@ def bench(benchmark: Any, pytestconfig: pytest.Config) -> Bench:
 
 
 def pytest_terminal_summary(terminalreporter: Any, config: Any) -> None:
-    for timed in config._benchmarksession.benchmarks:
-        if "test_small_searches.py" in timed.fullname and timed:
-            FIGURES["small", timed.name] = 1e3 * timed.stats.min
     if FIGURES:
         skipped = {report.longrepr[2] for report in terminalreporter.stats.get("skipped", [])}
         folder = Path(config.getoption("results"))

@@ -12,6 +12,7 @@ from benchmarks.shared.solvers import SOLVERS
 from benchmarks.speed import objectives
 from benchmarks.speed.floor import Floor
 from benchmarks.speed.runs import ENDLESS, Run, calls_of, need, run_of
+from benchmarks.speed.targets import FIVE
 from benchmarks.speed.timing import Bench
 
 DIM = 30
@@ -24,17 +25,17 @@ def shortened(run: Run, factor: int) -> Run:
     return lambda count: run(max(200, count // factor))
 
 
-@pytest.mark.parametrize("name", ["rastrigin", "rosenbrock", "ackley", "griewank", "schwefel"])
+@pytest.mark.parametrize("name", FIVE)
 def test_builtin(bench: Bench, name: str) -> None:
     function = getattr(fsp.functions, name)(DIM)
     floor, box = Floor(function), objectives.box(function)
-    runs = {"Classic": run_of("classic", function, box)}
+    runs = {"Classic": run_of("classic", function, box), "Adaptive": run_of("fsp", function, box)}
     runs |= {"objective alone": floor.evaluate, "throw alone": floor.throw}
     if not SOLVERS["pygmo-de"].missing:
         import pygmo
 
         runs["pygmo de"] = shortened(run_of("pygmo-de", getattr(pygmo, name)(DIM), box), 20)
-    bench.contest(name, runs, 1_000_000)
+    bench.contest(name, runs, 500_000)
     need("pygmo-de")  # last, since the floors are worth having without it
 
 
@@ -45,7 +46,7 @@ def test_python_call(bench: Bench) -> None:
 
 
 def test_python_call_on_a_bowl(bench: Bench) -> None:
-    """Adaptive's cost depends on the nets that it picks, and so on the function."""
+    """Adaptive's cost depends on the solvers that it picks, and so on the function."""
     centre = np.linspace(-2, 3, DIM)
 
     def bowl(x: Any, _gradient: Any = None) -> Any:
@@ -81,6 +82,16 @@ def test_threads(bench: Bench, kind: str) -> None:
     fun = RASTRIGIN if kind == "built-in" else objectives.cfunc("rastrigin")
     runs = {str(count): run_of("classic", fun, BOX, workers=count) for count in (1, 2)}
     bench.contest(f"threads, {kind}", runs, 5_000_000 if kind == "built-in" else 500_000, rounds=5)
+
+
+@pytest.mark.parametrize("count", [2_000_000, 100_000])
+@pytest.mark.parametrize("name", FIVE)
+def test_threads_of_the_default(bench: Bench, name: str, count: int) -> None:
+    """The shorter search has no islands, and shows what the threads cost where they cannot help."""
+    function = getattr(fsp.functions, name)(DIM)
+    box = objectives.box(function)
+    runs = {str(workers): run_of("fsp", function, box, workers=workers) for workers in (1, 2)}
+    bench.contest(f"islands, {name}, {count:,}", runs, count, rounds=3 if count > 10**6 else 7)
 
 
 @pytest.mark.parametrize("name", ["classic", "fsp"])

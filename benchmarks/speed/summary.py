@@ -96,6 +96,9 @@ def sections(figures: Figures) -> Iterator[str]:
     }:
         yield "## Nanoseconds added to each call of a 30-D objective"
         yield grid("", cells)
+    if cells := under(figures, "small"):
+        yield "## Microseconds for a whole 2-D search of 200 evaluations"
+        yield table(["", "time"], [[name, number(cost / 1000)] for (name,), cost in cells.items()])
     if races := under(figures, "race"):
         yield from race_sections(figures, races)
     if pairs := under(figures, "tenfold"):

@@ -62,6 +62,12 @@ def targets(figures: Figures, isa: str) -> Iterator[Target]:
     def over_pygmo() -> float:
         return geometric_mean(ratio(name, "pygmo de", "Classic") for name in FIVE)
 
+    def over_classic() -> float:
+        return geometric_mean(ratio(name, "Adaptive", "Classic") for name in FIVE)
+
+    def speed_up(summarize: Callable[[list[float]], float], count: str) -> float:
+        return summarize([ratio(f"islands, {name}, {count}", "1", "2") for name in FIVE])
+
     def over_floor() -> float:
         floors = [figures[name, "objective alone"] + figures[name, "throw alone"] for name in FIVE]
         return geometric_mean(figures[name, "Classic"] for name in FIVE) / geometric_mean(floors)
@@ -70,12 +76,13 @@ def targets(figures: Figures, isa: str) -> Iterator[Target]:
     for goal in {"avx512": [12.0, 18.0], "avx2": [7.0]}.get(isa, []):
         yield Target(name, over_pygmo, ">=", goal)
     yield Target("Classic over the floor, on the same five", over_floor, "<=", 1.2)
+    yield Target("Adaptive over Classic, on the same five", over_classic, "<=", 5)
     name = "Shifted built-ins on which Adaptive reaches 1e-8"
     yield Target(name, lambda: len(leads(figures, "fsp Adaptive")), ">=", len(LOOPS), "")
     name = "Time to 1e-8 on those: the fastest peer over Adaptive"
     yield Target(name, partial(mean_lead, figures, "fsp Adaptive"), ">=", 10)
     for topic, what in ("call", "a trivial Python callable"), ("bowl", "a NumPy bowl"):
-        for key, goal in ("classic", 0.25), ("fsp", 1):
+        for key, goal in ("classic", 0.25), ("fsp", 0.2 if topic == "call" else 1):
             name = f"Time added to {what}, 30-D: {VARIANTS[key]} over NLopt's ESCH"
             yield Target(name, partial(added_over_esch, topic, key), "<=", goal)
     name = "Time that Classic adds to a 30-D cfunc"
@@ -87,12 +94,23 @@ def targets(figures: Figures, isa: str) -> Iterator[Target]:
     for kind in "built-in", "cfunc":
         name = f"Speed-up on two threads: Classic, 30-D rastrigin, {kind}"
         yield Target(name, partial(ratio, f"threads, {kind}", "1", "2"), ">=", 1.7)
+    for count, goal in ("2,000,000", 1.5), ("100,000", 1):
+        name = f"Speed-up on two threads: Adaptive, the five built-ins, {count} evaluations"
+        yield Target(name, partial(speed_up, geometric_mean, count), ">=", goal)
+        yield Target("The least of those", partial(speed_up, min, count), ">=", 1)
     for key, variant in VARIANTS.items():
         name = f"Speed-up on two processes: {variant}, 5 ms objective"
         yield Target(name, partial(ratio, f"processes, {key}", "1", "2"), ">=", 1.7)
     for kind in "built-in", "Python":
         name = f"With progress=True over without, {kind} objective"
         yield Target(name, partial(ratio, f"progress, {kind}", "True", "False"), "<=", 1.03)
+    for other, goal in ("Classic", 1.3), ("BOBYQA", 1):
+        name = f"A 2-D search of 200 evaluations from C: Adaptive over {other}"
+        yield Target(
+            name, partial(ratio, "small", "Adaptive from C", f"{other} from C"), "<=", goal
+        )
+    name = "An evaluation of a 30-D C function under Classic"
+    yield Target(name, lambda: figures["C function", "Classic"], "<=", 50, " ns")
     yield from _size_targets(figures)
 
 
@@ -114,11 +132,5 @@ def _size_targets(figures: Figures) -> Iterator[Target]:
         elif topic == "ellipsoid":
             spent = f"{found['nfev']:,} evaluations, {found['seconds']:.2g} s"
             rows.append((f"Best on a shifted 1,000-D ellipsoid ({spent})", found["best"], 1e-8, ""))
-        elif topic == "small" and rest[0].startswith("test_from_"):
-            caller, _, how = rest[0].removeprefix("test_from_").rstrip("]").partition("[")
-            name = f"A 2-D search of 200 evaluations from {caller.title()} ({how})"
-            rows.append((name, found, 20 if caller == "c" else 100, " us"))
-        elif topic == "small":
-            rows.append(("An evaluation of a 30-D C function under Classic", found, 50, " ns"))
         for name, value, goal, unit in rows:
             yield Target(name, partial(float, value), "<=", goal, unit)
