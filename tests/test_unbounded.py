@@ -80,10 +80,29 @@ def test_an_objective_that_falls_without_end_is_no_success(fun, constraints, see
     assert np.isfinite(fun.points).all()
 
 
-@pytest.mark.parametrize("tail", [lambda t: np.exp(-t), lambda t: 1 + 1 / (1 + abs(t))])
+TAILS = {
+    "exponential": lambda t: np.exp(-t),
+    "down to one": lambda t: 1 + 1 / (1 + abs(t)),
+    "down to zero": lambda t: 1 / (1 + abs(t)),
+    "slowly down to zero": lambda t: (1 + abs(t)) ** -0.1,
+}
+
+
+@pytest.mark.parametrize("tail", TAILS.values(), ids=TAILS)
 def test_one_that_levels_off_at_infinity_says_so(tail):
+    result = fsp.minimize(lambda x: tail(x[0]), x0=[1], maxfev=500, rng=1)
+    assert result.success and "levels off" in result.message
     result = fsp.minimize(lambda x: tail(x[0]) + x[1] ** 2, x0=[1, 1], maxfev=2000, rng=1)
-    assert "without end" in result.message
+    assert result.success and "levels off" in result.message
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tail_that_falls_to_zero_does_not_hide_a_well(seed):
+    def potential(x):
+        return 1 / x[0] - 3 * np.exp(-20 * (x[0] - 1) ** 2)
+
+    result = fsp.minimize(potential, [(0.1, None)], x0=[5], maxfev=6000, rng=seed)
+    assert result.success and result.fun < -2
 
 
 BOUNDED = {

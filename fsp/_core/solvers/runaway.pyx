@@ -8,12 +8,14 @@ from fsp._core.solvers.solver cimport Start, resolution
 from fsp._core.support.scalar cimport copy
 
 
+cdef const double FADED = 1e-3  # of the values' spread; a fall below it is next to nothing
+
 cdef struct Runaway:
     Solver base
     double* x
     double cost
     double factor  # of the next leap
-    double least_remoteness  # of the variables that leap
+    double least_remoteness  # of the variables that leap, as a share of the greatest
     int64_t ties  # some leap has gained nothing
 
 
@@ -32,19 +34,30 @@ cdef double remoteness(const SharedState* shared, const double* x) noexcept nogi
 
 
 cdef bint leap(Runaway* self, SolverContext* context) noexcept nogil:
-    """All the remote variables grow alike. False once one of them is at its limit."""
+    """Multiplies all the remote variables by one factor. False if one of them is at its limit."""
     cdef const Domain* domain = context.shared.domain
     cdef double factor = self.factor, least = self.least_remoteness * remoteness(
         context.shared, self.x)
-    cdef int64_t d
+    cdef int64_t d, leaping = 0
     for d in range(context.n):
         if remoteness_of(domain, d, self.x[d]) >= least:
+            leaping += 1
             factor = min(factor, (domain.most if self.x[d] > 0 else domain.least)[d] / self.x[d])
     for d in range(context.n):
         context.rows[d] = self.x[d] * (factor if remoteness_of(domain, d, self.x[d]) >= least
                                        else 1)
     context.count = 1
-    return factor > 1.5
+    return leaping > 0 and factor > 1.5
+
+
+cdef bint conclude(Runaway* self, SolverContext* context, double fall) noexcept nogil:
+    """At the end of the side. `fall` is that of the last leap.
+
+    Values that approach a limit come to tie, unless the limit is near 0 as that of 1 / x is.
+    """
+    cdef bint has_faded = self.cost >= 0 and fall < FADED * context.shared.spread
+    context.shared.runaway = LEVELS_OFF if self.ties or has_faded else FALLS
+    return False
 
 
 cdef void start_runaway(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
@@ -62,20 +75,19 @@ cdef bint step_runaway(Solver* base, SolverContext* context) noexcept nogil:
     cdef Runaway* self = <Runaway*>base
     cdef double cost = context.last_rank, noise = 3 * resolution(context.shared, self.cost)
     if self.factor < 1:
-        context.shared.runaway = FALLS if cost > self.cost + noise else LEVELS_OFF
-        return False
+        self.ties = not cost > self.cost + noise
+        return conclude(self, context, cost - self.cost)
     if not cost <= self.cost + noise:
         if self.least_remoteness == 1 or self.factor > context.tuning.first_leap:
             return False
-        self.least_remoteness = 1  # the others may belong where they are
+        # The first leap failed. Try the most remote variable alone, since the others may be right.
+        self.least_remoteness = 1
         return leap(self, context)
+    cdef double fall = self.cost - cost
     self.ties |= not cost < self.cost - noise
     self.cost, self.factor = min(cost, self.cost), self.factor * self.factor
     copy(self.x, context.rows, context.n)
-    if leap(self, context):
-        return True
-    context.shared.runaway = LEVELS_OFF if self.ties else FALLS
-    return False
+    return leap(self, context) or conclude(self, context, fall)
 
 
 cdef Solver* create_runaway(Store* store, SolverContext* context) noexcept nogil:
