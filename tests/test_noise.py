@@ -184,6 +184,24 @@ def test_failed_draws_are_left_out_and_made_up_for():
     )
 
 
+@pytest.mark.parametrize("failures", [1, 4])
+def test_failed_repeats_do_not_pass_for_infinite_noise(failures):
+    """With integers alone, the noise is measured by calling one point again."""
+    fun, seen, left = shaken(lambda x: bowl(x - 4), 1, 0.1), set(), iter(range(failures))
+
+    def flaky(x):
+        fails = x.tobytes() in seen and next(left, None) is not None
+        seen.add(x.tobytes())
+        return np.nan if fails else fun(x)
+
+    search = fsp.Search([fsp.Integer(0, 50)] * 3, maxfev=300, noisy=True, rng=1)
+    while search.result.nfev < 60:
+        search.tell([flaky(x) for x in search.ask()])
+    fields = damage.unpack(search.__getstate__()["checkpoint"])[1]
+    deviation = fields["work.grounds.noise.deviations"][0]
+    assert 0 < deviation < 1 if failures == 1 else deviation == 0
+
+
 @pytest.mark.parametrize(("late", "status"), [(np.nan, "MAXFEV"), (-np.inf, "UNBOUNDED")])
 def test_a_finale_without_finite_values(late, status):
     calls = itertools.count(1)

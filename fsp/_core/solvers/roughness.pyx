@@ -11,7 +11,7 @@ from fsp._core.support.scalar cimport clip, copy, fill
 
 cdef enum:
     TABLE_SIZE = 7
-    MOST_ATTEMPTS = 4  # lines, where points have no value
+    MOST_ATTEMPTS = 4  # at a line or a repeat, while points have no value
 
 cdef enum Stage:
     TRIPLE  # three points close together
@@ -45,7 +45,7 @@ cdef struct ResolutionMeter:
 
 
 cdef inline double value_of(const SolverContext* context, int64_t j) noexcept nogil:
-    """The objective's own, since the penalty on an equality has a kink."""
+    """The objective's value. The cost would not do, since an equality's penalty has a kink."""
     return context.values[j] if context.margin_count else context.costs[j]
 
 
@@ -138,7 +138,10 @@ cdef double table_deviation(const SolverContext* context) noexcept nogil:
 
 
 cdef void judge_margins(SolverContext* context) noexcept nogil:
-    """A probe must be about the geometric mean of the box and the constraint's own steps."""
+    """Sets the shortest probe that rough constraints allow.
+
+    That is about the geometric mean of the box's side and the constraint's own steps.
+    """
     cdef Noise* noise = &context.shared.noise
     cdef int64_t k, m = context.margin_count
     cdef const double* margins = context.margins
@@ -218,22 +221,32 @@ cdef void judge_fine_triple(SolverContext* context) noexcept nogil:
         noise.rough = noise.coarse = noise.level_count = 0
 
 
+cdef bint judge_repeat(NoiseMeter* self, SolverContext* context) noexcept nogil:
+    """Without continuous variables there is no table, so the repeat also measures the noise."""
+    cdef Noise* noise = &context.shared.noise
+    cdef double value = value_of(context, 0)
+    if is_value(value) and is_value(self.value):
+        noise.random |= value != self.value
+        if noise.random and not noise.rough:
+            record_noise(noise, context.tuning, value, fabs(value - self.value))
+            noise.rough = True
+    elif self.attempts + 1 < MOST_ATTEMPTS:
+        self.attempts += 1
+        return send_line(self, context, REPEAT)
+    noise.coarse |= noise.random
+    if context.shared.domain.open != NULL and self.spacing == 0 and not noise.random:
+        return send_line(self, context, FINE_TRIPLE)
+    return finish(self, context)
+
+
 cdef bint step_noise_meter(Solver* base, SolverContext* context) noexcept nogil:
     cdef NoiseMeter* self = <NoiseMeter*>base
-    cdef Noise* noise = &context.shared.noise
     cdef double value = value_of(context, 0)
     if self.stage == WIDE_TRIPLE:
         judge_margins(context)
         return False
     if self.stage == REPEAT:
-        noise.random |= is_value(value) and is_value(self.value) and value != self.value
-        if noise.random and not noise.rough:
-            record_noise(noise, context.tuning, value, fabs(value - self.value))
-            noise.rough = True
-        noise.coarse |= noise.random
-        if context.shared.domain.open != NULL and self.spacing == 0 and not noise.random:
-            return send_line(self, context, FINE_TRIPLE)
-        return finish(self, context)
+        return judge_repeat(self, context)
     self.value = value
     if not is_value(value):
         return finish(self, context)
