@@ -238,3 +238,15 @@ def test_the_integer_search_walks_the_lattice_of_an_equality():
         problem={"equalities": 1, "integrality": True},
     )
     assert values[points @ sizes == 667].min() == (grid[grid @ sizes == 667] @ costs).min()
+
+
+def test_the_integer_search_stays_in_the_box_when_it_extends_a_move():
+    solver = SolverProbe("integer search", [(0, 3000)] * 2, integrality=True, inequalities=1)
+    solver.start([1, 1])
+    going, best = True, 0
+    while going:
+        points = solver.points
+        best = max(best, points.clip(0, 3000).sum(axis=1).max())
+        going = solver.step(-points.sum(axis=1), np.full(len(points), -1))
+        assert (solver.fields["x"] <= 3000).all()
+    assert best == 6000

@@ -9,7 +9,7 @@ from fsp._core.solvers.solver cimport Start, is_value, row_of
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.lattice cimport Lattice, reduce_basis, reduce_vector
 from fsp._core.support.rng cimport below, uniform
-from fsp._core.support.scalar cimport copy, fill, log
+from fsp._core.support.scalar cimport clip, copy, fill, log
 from fsp._core.support.triangles cimport largest_entry
 from fsp._kernel.table cimport padded
 
@@ -123,7 +123,7 @@ cdef void guess_rises(IntegerSearch* self, SolverContext* context) noexcept nogi
 cdef bint acts_as_equality(
     const IntegerSearch* self, const SolverContext* context, int64_t k,
 ) noexcept nogil:
-    """It is one, or an inequality whose opposite is there too."""
+    """Whether constraint k is an equality, or one of two inequalities that are opposites."""
     cdef int64_t i, other, inequalities = context.shared.domain.inequalities
     if k >= inequalities or not self.sizes[k]:
         return self.sizes[k] > 0
@@ -182,7 +182,7 @@ cdef void draw_move(IntegerSearch* self, SolverContext* context) noexcept nogil:
 cdef double predict_violation(
     IntegerSearch* self, const SolverContext* context, const double* offset,
 ) noexcept nogil:
-    """In steps. A bound counts as a constraint, since the lattice's start may lie outside."""
+    """Measured in integer steps. Bounds count too, since the lattice's start may lie outside."""
     cdef const Domain* domain = context.shared.domain
     cdef int64_t i, k, d
     cdef double margin, total = 0
@@ -227,7 +227,7 @@ cdef void offer_candidate(IntegerSearch* self, SolverContext* context, double sc
 
 
 cdef double distance_toll(const IntegerSearch* self) noexcept nogil:
-    """After a failure the model is trusted less far. The uneven weights also break ties."""
+    """A penalty on long moves, which grows with each failure. Its uneven weights break ties."""
     cdef double total = 0
     cdef int64_t i
     for i in range(self.count):
@@ -277,10 +277,12 @@ cdef void start_integer_search(
 
 cdef bint extend(IntegerSearch* self, SolverContext* context, int64_t best) noexcept nogil:
     """Takes a move that gained, and tries twice as much again, which keeps linear equalities."""
+    cdef const Domain* domain = context.shared.domain
     cdef double reached
-    cdef int64_t d
-    for d in range(context.n):
-        reached = row_of(context, best)[d]
+    cdef int64_t i, d
+    for i in range(self.count):  # the row was evaluated where the box clipped it
+        d = self.variables[i]
+        reached = clip(row_of(context, best)[d], domain.least[d] + 0.5, domain.most[d] - 0.5)
         context.rows[d], self.x[d] = reached + 2 * (reached - self.x[d]), reached
     context.count, self.stage = 1, EXTENDING
     return True
