@@ -136,6 +136,20 @@ def test_any_in_range_state_stays_inside_its_arrays():
         assert copy.result.nfev <= 60
 
 
+@pytest.mark.parametrize("place", [np.nan, -1e300])
+def test_a_damaged_pending_point_is_booked_where_it_was_evaluated(place):
+    search = start()
+    search.ask()
+    fields, run = export_fields(search._run), search._setup.start(saveable=True)
+    fields["work.tickets.points"][:3] = place
+    import_fields(run, fields, True)
+    copy = fsp.Search.__new__(fsp.Search)
+    copy._open(search._setup, run, (), False, None)
+    (x,) = copy.pending
+    copy.tell(sphere(x), x)
+    assert np.array_equal(copy.result.x, x)
+
+
 def test_earlier_evaluations_are_searched_from_and_not_repeated():
     def needle(x):
         return min(sphere(x - 3) - 0.01, 0.0)

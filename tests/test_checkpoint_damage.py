@@ -137,6 +137,44 @@ def test_forged_fields_are_refused_or_run_soundly(name, problem):
     assert loaded
 
 
+def forge(search, changes):
+    header, arrays = unpack(search.__getstate__()["checkpoint"])
+    for name, value in changes.items():
+        arrays[f"work.{name}"][:] = value
+    return pack(header, arrays, ())
+
+
+@pytest.mark.parametrize(
+    ("bounds", "solver", "changes"),
+    [
+        ([(None, None)], 13, {"upkeep.runaway.least_remoteness": np.nan}),
+        ([(0, 1)], 12, {"upkeep.bounds.approaches": [np.inf, np.inf, 0, np.nan] * 16}),
+    ],
+    ids=["leaping outward", "approaching bounds"],
+)
+def test_a_forged_task_of_the_upkeep_ends(bounds, solver, changes):
+    def running(search):
+        return unpack(search.__getstate__()["checkpoint"])[1]["work.upkeep.net"] == solver
+
+    search = fsp.Search(bounds, maxfev=BUDGET, rng=1)
+    while not running(search):
+        search.tell(-search.ask()[:, 0])
+    search = load(forge(search, changes))
+    for _ in range(5):
+        search.tell(-search.ask()[:, 0])
+        if search.done or not running(search):
+            return
+    pytest.fail("it is still running")
+
+
+def test_a_forged_inset_cannot_hold_up_the_interior_search():
+    plane = [{"type": "ineq", "fun": lambda x: x.sum() - 1}]
+    search = advance(fsp.Search([(0, 1)] * 3, constraints=plane, maxfev=BUDGET, rng=1), 300)
+    changes = {"grounds.insets": np.inf, "grounds.has_thin": 1, "boat0.net": 9}
+    changes |= {"boat0.interior.probes_done": 4, "boat0.interior.base": np.nan}
+    assert refused_or_runs_soundly(forge(search, changes), plane)
+
+
 def places_in(node):
     for key in node if isinstance(node, dict) else range(len(node)):
         yield node, key

@@ -70,14 +70,14 @@ cdef int64_t find_row(const Tickets* self, int64_t row) noexcept nogil:
 
 
 cdef inline bint has_room(const Ledger* ledger, const double* margins) noexcept nogil:
-    """Only a journal or a checkpoint that contradicts itself can bring more than there is."""
+    """Whether the budget holds this point. Only a damaged journal or checkpoint can overrun it."""
     if admits(margins, ledger.inequalities):
         return ledger.nfev < ledger.limits.maxfev
     return ledger.skipped < ledger.most_skipped
 
 
 cdef void drop_rows(Engine* engine) noexcept nogil:
-    """Of a round that will not be finished. Those that were evaluated still count."""
+    """Frees the tickets of a round that will not be finished. Evaluated points still count."""
     cdef Tickets* self = engine.tickets
     cdef const double* margins
     cdef int64_t t
@@ -160,7 +160,8 @@ cdef int64_t issue_ticket(Engine* engine) noexcept nogil:
     return ticket
 
 
-cdef void read_ticket(const Engine* engine, int64_t ticket, double* point) noexcept nogil:
+cdef void place_ticket(const Engine* engine, int64_t ticket) noexcept nogil:
+    """Puts its point in the batch of one."""
     cdef Batch* single = &engine.tickets.single
     cdef const double* row = point_of(engine, ticket)
     cdef int64_t d
@@ -168,13 +169,17 @@ cdef void read_ticket(const Engine* engine, int64_t ticket, double* point) noexc
         single.points[d] = row[d] if row[d] <= engine.domain.most[d] else engine.domain.most[d]
         if single.points[d] < engine.domain.least[d]:
             single.points[d] = engine.domain.least[d]
-    read_point(engine, single, 0, point)
+
+
+cdef void read_ticket(const Engine* engine, int64_t ticket, double* point) noexcept nogil:
+    place_ticket(engine, ticket)
+    read_point(engine, &engine.tickets.single, 0, point)
 
 
 cdef void book_single(
     Engine* engine, int64_t ticket, double value, const double* margins,
 ) noexcept nogil:
-    """The point is in place already."""
+    """The caller has put the point in the batch of one."""
     cdef Batch* single = &engine.tickets.single
     cdef Ledger* ledger = &engine.ledger
     cdef AsyncStrategy* strategy = strategy_of(engine)
@@ -192,7 +197,7 @@ cdef void book_single(
 
 
 cdef void book_rows(Engine* engine) noexcept nogil:
-    """In the order of the round, as far as they have come."""
+    """Books the returned rows in the order of the round, up to the first that is missing."""
     cdef Tickets* self = engine.tickets
     cdef int64_t t, m = engine.margin_count
     while is_in_rounds(engine) and offer(engine) > 0:
@@ -218,7 +223,7 @@ cdef void book_ticket(
         book_rows(engine)
     else:
         set_state(self, ticket, FREE)
-        copy(self.single.points, point_of(engine, ticket), engine.domain.n)
+        place_ticket(engine, ticket)
         if has_room(&engine.ledger, margins):
             book_single(engine, ticket, value, margins)
     check_budget(&engine.ledger)
@@ -236,7 +241,7 @@ cdef void give_up_ticket(Engine* engine, int64_t ticket) noexcept nogil:
         requeue_ticket(engine, ticket)
         return
     set_state(engine.tickets, ticket, FREE)
-    copy(single.points, point_of(engine, ticket), engine.domain.n)
+    place_ticket(engine, ticket)
     fill(single.margins, NAN, engine.margin_count)
     single.values[0] = INFINITY
     single.ranks[0] = violation_rank(INFINITY, 1) if is_constrained(&engine.ledger) else INFINITY
@@ -266,7 +271,7 @@ cdef void book_unasked(
         copy(engine.tickets.single.margins, margins, engine.margin_count)
         book_batch(engine, &engine.tickets.single, 0, 1)
     else:
-        if ledger.patience.is_set:  # it waits for the search's own points
+        if ledger.patience.is_set:  # only the search's own points use up the patience
             ledger.patience.last_gain = min(
                 ledger.patience.last_gain, patience_clock(ledger)) + admitted
         book_single(engine, NO_TICKET, value, margins)

@@ -8,9 +8,11 @@ from fsp._core.solvers.solver cimport Start, resolution, row_of, set_inset
 from fsp._core.support.scalar cimport copy, half_side
 
 
-cdef const double CLOSER = 1e-3
-cdef const double ADRIFT = 1e-6
-cdef const double FADING = 0.1  # of the last fall; a slope gives CLOSER, and a logarithm gives 1
+cdef const double CLOSER = 1e-3  # each step multiplies the gap to the bound by this
+cdef const double ADRIFT = 1e-6  # of half the side; see is_adrift
+# A fall has faded if it is below this share of the last one. On a finite slope the share is CLOSER,
+# and for a logarithm it is 1.
+cdef const double FADING = 0.1
 
 cdef struct Approach:  # of one variable; as doubles, to be one array in the store
     double gap, cost, fall, fadings
@@ -91,7 +93,7 @@ cdef bint step_bound_approach(Solver* base, SolverContext* context) noexcept nog
     cdef int64_t j, side, count = context.count
     cdef Approach last
     cdef double cost, fall, noise, fadings
-    if context.wins_ties:
+    if context.wins_ties:  # that was the landing
         return False
     context.count = 0
     for j in range(count):
@@ -101,7 +103,7 @@ cdef bint step_bound_approach(Solver* base, SolverContext* context) noexcept nog
         fadings = last.fadings + 1 if last.fall >= 0 and fall <= FADING * last.fall + noise else 0
         if not (cost < INFINITY and fall >= -noise):
             set_inset(shared, side, 0.5 * last.gap)
-        elif fadings >= 2 or not last.gap > 1e-300:
+        elif fadings >= 2 or not 1e-300 < last.gap < INFINITY:
             set_inset(shared, side, 0)
             self.landing[side // 2], self.lands = bound_of(shared.domain, side), True
         else:

@@ -13,7 +13,7 @@ from fsp._core.solvers.solver cimport (
 from fsp._core.support.scalar cimport clip, fill
 
 
-cdef const double NEAR = 10  # clearances; further off, the linear model proves nothing
+cdef const double NEAR = 10  # in clearances; further off, the linear model proves nothing
 
 cdef struct InteriorSearch:
     Solver base
@@ -53,7 +53,7 @@ cdef void pose(InteriorSearch* self, const SolverContext* context) noexcept nogi
 
 
 cdef bint find_step(InteriorSearch* self, SolverContext* context) noexcept nogil:
-    """Denies clearance to each set that cannot have it. False if that does not help."""
+    """Inequalities that conflict lose their clearance. False if there is still no step."""
     cdef int64_t i, k, m = context.shared.domain.inequalities
     cdef bint denied = True
     memset(self.conflicts, 0, m * sizeof(int64_t))
@@ -93,7 +93,7 @@ cdef bint mark_thin(InteriorSearch* self, SolverContext* context) noexcept nogil
 
 cdef bint take_step(InteriorSearch* self, SolverContext* context) noexcept nogil:
     cdef const Scaling* scaling = scaling_of(context)
-    cdef int64_t d
+    cdef int64_t d, _turn
     cdef bint upper
     if not find_step(self, context):
         return False
@@ -101,11 +101,11 @@ cdef bint take_step(InteriorSearch* self, SolverContext* context) noexcept nogil
     self.iteration += 1
     for d in range(context.n):
         self.linear.x[d] += self.qp.point[d]
-        if context.shared.has_thin and not (  # there may be no other feasible points
-                scaling.lower[d] <= self.linear.x[d] <= scaling.upper[d]):
+        # A thin set may lie wholly within a bound's inset, which two calls take away.
+        if context.shared.has_thin and not scaling.lower[d] <= self.linear.x[d] <= scaling.upper[d]:
             upper = self.linear.x[d] > scaling.upper[d]
-            while open_bound(context, d, upper):
-                pass
+            for _turn in range(2):
+                open_bound(context, d, upper)
         context.rows[d] = self.linear.x[d] = clip(
             self.linear.x[d], scaling.lower[d], scaling.upper[d])
     context.count, self.stepping = 1, True
