@@ -28,7 +28,7 @@ cdef inline bint is_limited(const Problem* problem) noexcept nogil:
 
 
 cdef double find_centre(double lower, double upper, double start, double unit) noexcept nogil:
-    """Without a start, zero or else a stride inside the one bound."""
+    """The start if there is one. Else zero or, if the bound is in the way, a place inside it."""
     if start == start:
         return start
     if lower >= 0:
@@ -52,7 +52,7 @@ cdef Side open_side(
 
 
 cdef Side log_side(const Encoding* encoding) noexcept nogil:
-    """An open one begins with a decade each way from its reference, whose coordinate is 0."""
+    """An open side begins with a decade each way from the reference, whose coordinate is 0."""
     cdef double least = encoding.least, most = encoding.most
     if most < INFINITY:
         return Side(least, most, least, most, NAN)

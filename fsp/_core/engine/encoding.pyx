@@ -28,7 +28,7 @@ cdef inline double multiple(const Step* step, double count) noexcept nogil:
 
 
 cdef double count_steps(const Step* step, double value) noexcept nogil:
-    """Of the nearest multiple. The quotient's rounding can be off by one."""
+    """The steps from zero to the nearest multiple. The rounded quotient can be off by one."""
     cdef double count = rint(clip(value / step.size, -1e290, 1e290)) + 0.0
     cdef double miss = value - multiple(step, count), other = count + (1 if miss > 0 else -1)
     return other if fabs(value - multiple(step, other)) < fabs(miss) else count

@@ -69,7 +69,7 @@ cdef void note_candidates(
     cdef double value
     for j in range(first, first + count):
         value = batch.values[j]
-        if batch.ranks[j] != value or not fabs(value) < INFINITY:
+        if batch.ranks[j] != value or not fabs(value) < INFINITY:  # it is infeasible, or failed
             continue
         self.touched |= value <= self.target
         if would_enlist(&self.shortlist, value):
@@ -108,7 +108,10 @@ cdef int64_t add_candidate(Finale* self, const double* point) noexcept nogil:
 
 
 cdef void gather_candidates(Finale* self, int64_t room) noexcept nogil:
-    """The strategy's choice and then the shortlist, up to `room`; the best point in any case."""
+    """Takes the strategy's choices and then the shortlist, up to `room`.
+
+    The best point is taken in any case, since it is known to be feasible.
+    """
     cdef const Domain* domain = self.domain
     cdef double* spare = candidate(self, MOST_CANDIDATES)
     cdef int64_t i, offered = 0
@@ -175,7 +178,7 @@ cdef inline double standing(const Tally* tally) noexcept nogil:
 
 
 cdef void sort_challengers(Finale* self) noexcept nogil:
-    """By their means. The favourite stays in front unless it has no values."""
+    """Sorts them by their means. The favourite stays in front unless it has no values."""
     cdef int64_t i, j, front = is_usable(&self.tallies[self.alive[0]])
     for i in range(front + 1, self.alive_count):
         j = i
@@ -199,7 +202,7 @@ cdef void pick_winner(Finale* self) noexcept nogil:
 
 
 cdef bint plan_heat(Finale* self) noexcept nogil:
-    """Each halving gets a like share of what is left of the race."""
+    """A heat is one halving. Each gets an equal share of the draws that are left for the race."""
     cdef int64_t heats = 1 + (self.alive_count > 2) + (self.alive_count > 4)
     cdef int64_t each = (self.race_end - self.ledger.nfev) // (heats * self.alive_count)
     if self.alive_count > 1 and each > 0:
@@ -259,7 +262,8 @@ cdef bint end_check(Finale* self) noexcept nogil:
         if draws_left(self) > 0:
             return plan_stage(self, CHECKING, min(
                 max(self.planned + FIRST_CHECK, LEAST_FRESH - FIRST_CHECK), draws_left(self)))
-    enlist(&self.shortlist, candidate(self, 0), standing(tally), False)  # its luck is over
+    # The check's mean replaces the lucky draw.
+    enlist(&self.shortlist, candidate(self, 0), standing(tally), False)
     self.phase = SEARCHING
     return True
 
@@ -278,7 +282,7 @@ cdef Progress advance(Strategy* base) noexcept nogil:
 
 
 cdef bint hurry(Finale* self) noexcept nogil:
-    """The time is up, so only what an error bar cannot do without is still drawn."""
+    """The time is up, so it makes only the few draws that an error bar needs."""
     if self.hurried or not self.fresh.count < HURRIED_FRESH:
         return False
     if self.phase == RACING:

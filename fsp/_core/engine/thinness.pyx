@@ -13,7 +13,8 @@ cdef enum:
 # radius, so one inequality alone must be thinner than that. Two are likely the sides of a band.
 cdef const double THIN_ALONE = 1e-9
 cdef const double THIN_IN_PAIRS = 1e-5
-# In its own units, since a steep constraint has a huge scale if the search began far from its edge.
+# No wider inequality is thin. This is in the constraint's own units, since a steep one has a huge
+# scale if the search began far from its edge.
 cdef const double MOST_WIDTH = 1e-3
 
 
@@ -83,6 +84,7 @@ cdef void gauge_point(
 
 
 cdef inline bint is_flag(const Gauge* gauge) noexcept nogil:
+    """Whether its least violation comes up again and again, as that of a yes or no does."""
     return gauge.repeats > 0 and 8 * gauge.repeats >= gauge.violations
 
 

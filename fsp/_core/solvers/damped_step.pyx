@@ -93,7 +93,7 @@ cdef inline double half_slope(const DampedStep* self, int64_t d) noexcept nogil:
 
 
 cdef void fit_radius(DampedStep* self, double radius, double steepness) noexcept nogil:
-    """Newton's method on the inverse of the length, within a bracket."""
+    """Finds the damping, by Newton's method on the inverse of the length, within a bracket."""
     cdef double most = steepness / radius, least = 1e-30 * most, damping = least, length, change
     cdef int64_t d, turn
     for turn in range(MOST_DAMPINGS):
@@ -117,7 +117,7 @@ cdef void fit_radius(DampedStep* self, double radius, double steepness) noexcept
 
 
 cdef bint hold_first_limit(DampedStep* self) noexcept nogil:
-    """The one that the step meets first. False if it meets none."""
+    """Holds a variable at the limit that the step meets first. False if it meets none."""
     cdef int64_t d, first = -1
     cdef double limited, earliest = 1
     for d in range(self.n):

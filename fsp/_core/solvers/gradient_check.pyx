@@ -55,7 +55,10 @@ cdef bint disagrees(
     GradientCheck* self, const SolverContext* context, const double* given, const double* levels,
     int64_t stride, double noise,
 ) noexcept nogil:
-    """By far more than kinks and noise explain. False where a level is missing."""
+    """Whether the given slope is off by far more than kinks and noise explain.
+
+    It is false if one of the points had no value.
+    """
     cdef double rise, expected = 0, size = 0
     cdef double near = (levels[stride] - levels[2 * stride]) / 2
     cdef double far = (levels[3 * stride] - levels[4 * stride]) / 4

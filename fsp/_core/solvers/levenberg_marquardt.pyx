@@ -30,7 +30,7 @@ cdef struct LevenbergMarquardt:
     double* x
     double* trial
     double cost, radius
-    double gain, length  # that the model expects of the step, and its length
+    double gain, length  # of the step; the gain is what the model expects
     int64_t height  # of a column: the residuals, padded
     double* columns  # of the Jacobian, and then the residuals at x
     double* arrived  # the details of the last trial
@@ -184,7 +184,7 @@ cdef bint start_probing(LevenbergMarquardt* self, SolverContext* context) noexce
 
 
 cdef bint retry_failed_probes(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
-    """On the other side, which serves at the edge of a region as well as beside a stray fault."""
+    """Tries the other side of x. That helps at the edge of a region and after a stray fault."""
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t i, d, count = self.queued
     self.queued = self.probes_done = 0
@@ -215,7 +215,7 @@ cdef void read_probes(LevenbergMarquardt* self, const SolverContext* context) no
 
 
 cdef bint read_jacobian(LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:
-    """The user's own, if it came with the trial."""
+    """Reads the user's Jacobian. False if none came with the trial."""
     cdef int64_t k, i, d, m = context.shared.domain.residual_count
     cdef const double* rows = self.arrived + m
     cdef double slope
@@ -296,14 +296,17 @@ cdef bint is_hopeless(LevenbergMarquardt* self, const SolverContext* context) no
         return True
     if self.jacobians == 1 or not behind > 0:
         return False
-    # Heading for the best's own value, it has nothing new to show.
+    # A descent that is heading for the best value so far would only find that minimum again.
     if behind < t.same_fit * self.cost:
         return self.gain < 2 * behind
     return behind > t.fitting_hope * max(lately, self.gain)
 
 
 cdef bint test_next_variable(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
-    """Moves it a long way, together with those that are known to be linear."""
+    """Starts the next test of linearity. False if no variable is left to test.
+
+    The variable moves a long way, together with those that are known to be linear.
+    """
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t d, tested = self.tested
     while tested < context.n and context.shared.linearity[tested] <= NONLINEAR:
@@ -441,7 +444,7 @@ cdef bint judge_trial(LevenbergMarquardt* self, SolverContext* context) noexcept
         return True
     if ratio > t.good_fit_ratio:
         self.radius = clip(t.fit_growth * self.length, self.radius, t.most_fit_radius * SIDE)
-    elif not ratio > t.poor_fit_ratio and self.staleness == 0:  # else the Jacobian may be to blame
+    elif not ratio > t.poor_fit_ratio and self.staleness == 0:  # a stale Jacobian may be at fault
         self.radius = self.length * t.fit_shrink
     if ratio > 0:
         return move_to_trial(self, context, ratio > t.reuse_ratio

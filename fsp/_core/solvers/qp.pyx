@@ -88,7 +88,7 @@ cdef bint enforce(QP* self, int64_t k, double excess) noexcept nogil:
 
 
 cdef void enforce_equalities(QP* self) noexcept nogil:
-    """One that repeats the others, up to the error of finite differences, is set aside."""
+    """An equality that repeats the others, up to the error of differences, is set aside."""
     cdef int64_t k
     for k in range(self.count):
         if self.low[k] == self.high[k]:
@@ -117,5 +117,5 @@ cdef bint solve_qp(QP* self) noexcept nogil:
         if worst < 0:
             return True
         if not enforce(self, worst, worst_excess):
-            return fabs(worst_excess) < 1e-6 * size  # a constraint that repeats others
+            return fabs(worst_excess) < 1e-6 * size  # so slight a miss only repeats others
     return False

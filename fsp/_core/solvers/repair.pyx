@@ -13,8 +13,8 @@ from fsp._core.support.scalar cimport clip, copy
 
 
 cdef const double ROUNDING = 1e-13  # a distance below which Newton's steps are only luck
-cdef const double JACOBIAN_OFFSET = 3e-5
-cdef const double SLOW = 0.1  # of the last distance; more calls for a new Jacobian
+cdef const double JACOBIAN_OFFSET = 3e-5  # from x; see renew_jacobian
+cdef const double SLOW = 0.1  # a step that leaves more of the distance calls for a new Jacobian
 cdef const double FREE_GAP = 0.01  # a variable nearer to its bound moves less, so as to stay there
 
 cdef struct Repair:
@@ -27,8 +27,10 @@ cdef struct Repair:
     double* last_margins
     double* weights  # scratch
     double distance  # at the last step
-    int64_t probing, has_jacobian, aligning
-    int64_t tries, jacobians, near_misses
+    int64_t probing, has_jacobian
+    int64_t aligning  # the next step makes a probe parallel to the inequalities
+    int64_t tries, jacobians
+    int64_t near_misses  # steps from points that missed only by rounding
 
 
 cdef double distance_to(Repair* self, const SolverContext* context, int64_t k) noexcept nogil:
@@ -38,7 +40,10 @@ cdef double distance_to(Repair* self, const SolverContext* context, int64_t k) n
 
 
 cdef bint is_slow(Repair* self, SolverContext* context) noexcept nogil:
-    """A folded margin that doubled was stepped the wrong way, so its gradient is turned round."""
+    """Whether the last step gained too little.
+
+    A folded margin that doubled was stepped the wrong way, so its gradient is turned round instead.
+    """
     cdef int64_t k, d
     cdef bint slow = False
     for k in range(context.shared.domain.inequalities):
@@ -52,7 +57,7 @@ cdef bint is_slow(Repair* self, SolverContext* context) noexcept nogil:
 
 
 cdef bint renew_jacobian(Repair* self, SolverContext* context) noexcept nogil:
-    """A little way off, since a folded margin has no gradient where it is met."""
+    """Probes a little way off x, since a folded margin has no gradient where it is met."""
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t i, d
     copy(self.linear.x, self.x, context.n)

@@ -45,13 +45,13 @@ cdef struct SQP:
     int64_t trying  # the row is a trial step, and not a probe
     int64_t restoring  # the steps seek feasibility alone
     int64_t finishing  # the last step, which closes up to the inequalities
-    int64_t can_learn
-    double probe_floor  # on the probes' length, for the noise at x
+    int64_t can_learn  # the last step may update the inverse Hessian
+    double probe_floor  # the shortest probe that the noise at x allows
     int64_t* queue  # of variables to probe; n stands for x itself
     int64_t* failed  # whether each variable's probe was feasible and had no value
     int64_t queued, probes_done
     int64_t retries  # of the present probes, for lack of a value
-    int64_t measured  # the noise, since the last step
+    int64_t measured  # the noise has been measured since the last step
     int64_t iteration, corrections, setbacks
     double* arrived  # the user's gradients at the last trial, or at x; NULL if there are none
 
@@ -131,7 +131,7 @@ cdef void ask_for_gradients(SQP* self, SolverContext* context) noexcept nogil:
 
 
 cdef bint take_gradients(SQP* self, const SolverContext* context) noexcept nogil:
-    """Those that came with x. True if they leave nothing to probe."""
+    """Reads the user's gradients at x. True if they leave nothing to probe."""
     cdef int64_t k, m = context.margin_count, trusted = trusted_details(context.shared)
     cdef const double* margins = self.arrived + (context.n if offered_details(context) & GRADIENT
                                                  else 0)
@@ -299,7 +299,7 @@ cdef bint find_step(SQP* self, SolverContext* context) noexcept nogil:
 
 
 cdef bint open_bounds(SQP* self, SolverContext* context, bint is_cramped) noexcept nogil:
-    """Those that hold x back, and those close by if the constraints leave no other way."""
+    """Narrows the insets that hold x back and, if no full step fits, all that are close by."""
     cdef const Scaling* scaling = scaling_of(context)
     cdef double multiplier, near = 10 * SIDE * context.tuning.inset
     cdef int64_t d
@@ -384,6 +384,7 @@ cdef bint choose_step(SQP* self, SolverContext* context) noexcept nogil:
         return False
     if not self.gain > max(
             1e-13 * fabs(value), context.tuning.least_sqp_gain * resolution(context.shared, value)):
+        # There is nothing left to gain, so it skips most of the fresh starts that `recover` makes.
         self.setbacks += <int64_t>context.tuning.most_setbacks - 2
         return recover(self, context)
     return send_trial(self, context)
@@ -481,7 +482,7 @@ cdef bint retry_failed_probes(SQP* self, SolverContext* context) noexcept nogil:
 
 
 cdef bint measure(SQP* self, SolverContext* context) noexcept nogil:
-    """Along a line that leads away from the nearest inequalities."""
+    """Has the noise measured, along a line that leads away from the nearest inequalities."""
     cdef double* inward = self.spare
     cdef double length
     cdef int64_t k, d

@@ -24,7 +24,7 @@ cdef struct TrustRegion:
     double cost
     double radius
     double* metric  # an upper triangle of determinant 1: the region is |metric @ step| <= radius
-    double gain, length  # that the model expects of the first row, and its length in radii
+    double gain, length  # of the first row: as the model expects, and in radii
     int64_t steps  # rows that are the model's steps; the others explore
     int64_t spent, budget
     double signal  # the logarithm of how far recent exploring rows lay from the cost at x
@@ -64,7 +64,7 @@ cdef void mirror_into_box(
 cdef void add_exploring_rows(
     TrustRegion* self, SolverContext* context, const double* origin, int64_t count, bint fitted,
 ) noexcept nogil:
-    """Each goes where the points nearby say least, by inverse iteration on their scatter."""
+    """Each goes in the direction that nearby points cover least, found by inverse iteration."""
     cdef const QuadraticModel* model = &context.shared.model
     cdef const Kernel* kernel = context.kernel
     cdef int64_t i, d, _turn, _row, n = context.n, stride = context.stride
@@ -292,7 +292,7 @@ cdef void send_rows(
     context.count = 0
     if not fitted:  # a plateau
         self.radius *= t.growth
-    elif shared.noise.rough:  # the value at x was picked for being low
+    elif shared.noise.rough:  # x was picked for a low value, so the model's is more honest
         self.cost = clip(
             shared.model.constant, self.cost, self.cost + t.luck * resolution(shared, self.cost))
         judge_best(context, self.x, self.cost)
