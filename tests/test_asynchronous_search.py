@@ -241,3 +241,17 @@ def test_on_a_simulated_clock_it_takes_less_than_half_the_time_of_batches():
     slow, quick = ([run(case, 16, 100, flag) for case in cases] for flag in (False, True))
     assert speed_up(slow, quick) > 2
     assert np.mean([record["busy"] for record in quick]) > 0.9
+
+
+@pytest.mark.parametrize(
+    "options", [["-O2", "007", "a,b\n"], [None, abs, True, (1, 2), 2.5, 3]], ids=["text", "objects"]
+)
+def test_a_log_is_read_back_though_it_alters_names_and_options(options, tmp_path):
+    pandas = pytest.importorskip("pandas")
+    bounds = {"seconds": fsp.Integer(0, 3), "-O": fsp.Choice(options)}
+    fsp.minimize(lambda p: p["seconds"], bounds, log=tmp_path / "old")
+    old = pandas.read_csv(tmp_path / "old")
+    start(bounds, log=tmp_path / "new").tell(old["value"], old)
+    new, columns = pandas.read_csv(tmp_path / "new"), ["seconds_", "'-O", "value"]
+    assert len(old[columns].drop_duplicates()) == 4 * len(options)
+    assert new[columns].equals(old[columns])

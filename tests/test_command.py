@@ -1,5 +1,6 @@
 """`fsp.Command` with real programs, alone and in a search."""
 
+import doctest
 import math
 import os
 import pickle
@@ -201,6 +202,24 @@ def test_each_run_has_a_fresh_folder_with_its_files(here):
     assert [command({"gain": gain}) for gain in (0.25, 1e-7)] == [0.25, 1e-7]
     os.chdir(here)
     assert runs() == ["model.in", "model.in"]
+
+
+def test_pwd_names_the_fresh_folder():
+    command = fsp.Command(
+        ["printenv", "PWD"], template=[], parse=lambda out, folder: int(out == f"{folder}\n")
+    )
+    assert command([0]) == 1
+
+
+def test_a_template_may_pad_a_field_with_spaces():
+    Path("in").write_text("{a: >7.2f}|{a: <4}|{a: .1f}|{a: 1}")
+    fsp.Command(["cp", "in", os.path.abspath("runs")], template="in")({"a": 1.5})
+    assert runs() == ["   1.50|1.5 | 1.5|{a: 1}"]
+
+
+def test_the_example_in_the_help_runs():
+    (example,) = doctest.DocTestFinder(recurse=False).find(fsp.Command, globs={})
+    assert example.examples and not doctest.DocTestRunner().run(example).failed
 
 
 def test_the_program_may_itself_be_a_template():
@@ -410,6 +429,44 @@ def test_maxtime_kills_the_programs_and_counts_those_that_ended(expire, hangs):
     assert result.fun == result.x[0] == min(values)
     assert not Path("kept").exists()
     assert_families_die(hung)
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_fit_gets_its_errors_after_maxtime_though_a_run_hangs(asynchronous, monkeypatch):
+    def parse(output, _):
+        return [float(output) - 1, float(output) - 3]
+
+    # The pool's clock stands still until a run has worked, however busy the machine is.
+    now = lambda: time.monotonic() if ",ok," in Path("log").read_text() else 0  # noqa: E731
+    monkeypatch.setattr("fsp._pools.programs.time", type("Clock", (), {"monotonic": now}))
+    command = shell("[ $1 = 0.75 ] && sleep 600; echo $1", parse=parse)
+    options = {"x0": [0.75], "workers": 3, "asynchronous": asynchronous, "rng": 1}
+    fit = fsp.least_squares(command, [(0, 5)], maxtime=0.2, log="log", **options)
+    assert fit.status == fsp.Status.MAXTIME
+    assert fit.residuals.tolist() == parse(fit.x[0], None)
+    assert fit.jac.ravel() == pytest.approx([1, 1])
+    rows = Path("log").read_text().splitlines()[1:]
+    assert len(rows) == fit.nfev and any(",0.75,nan," in row and "timeout" in row for row in rows)
+
+
+def test_a_resumed_fit_whose_runs_maxtime_kills_still_has_a_result(expire):
+    command = shell('[ -e hang ] && rm hang && sleep 600; echo "$1" 1')
+    options = {"bounds": LINE, "checkpoint": "fit.fsp", "rng": 1}
+    fsp.least_squares(command, maxtime=600, callback=lambda _: True, **options)
+    Path("hang").touch()
+    expire("fsp._pools.programs", lambda: not Path("hang").exists())
+    fit = fsp.least_squares(command, maxtime=600, **options)
+    assert fit.status == fsp.Status.MAXTIME and fit.residuals.tolist() == [fit.x[0], 1]
+
+
+def test_maxtime_does_not_hide_how_an_asynchronous_search_had_ended(expire):
+    ended = []
+    expire("fsp._pools.programs", lambda: ended)
+    command = shell(
+        "[ $1 = 0.75 ] && sleep 600; echo", parse=lambda *_: ended.append(1) or -math.inf
+    )
+    result = fsp.minimize(command, LINE, x0=[0.75], workers=2, maxtime=3600, asynchronous=True)
+    assert (result.status, result.success) == (fsp.Status.UNBOUNDED, False)
 
 
 def test_maxtime_ends_a_search_whose_first_run_hangs():

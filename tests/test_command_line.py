@@ -243,6 +243,18 @@ def test_json_stays_strict_and_alone_on_stdout(run):
     assert "from Python" in err and "from C" in err
 
 
+def test_what_c_has_buffered_does_not_follow_the_json(folder, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    (folder / "talks.py").write_text(
+        "import atexit, ctypes, os\n"
+        "atexit.register(os.write, 1, b'at exit')\n"
+        "f = lambda x: ctypes.CDLL(None).puts(b'in C')"
+    )
+    line = "talks:f --bounds 0 1 --maxfev 1 --json"
+    out, err = start(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE).communicate()
+    assert (strict(out)["nfev"], err) == (1, "in C\nat exit")
+
+
 def test_a_file_may_share_its_name_with_a_loaded_module(run, folder):
     (folder / "json.py").write_text("def loss(x): return 7")
     assert strict(run("json.py:loss --bounds 0 1 --maxfev 1 --json").out)["fun"] == 7

@@ -285,3 +285,38 @@ def test_a_search_and_minimize_go_on_with_each_others_log(paths, log):
     assert_holds(log, calls_of(**options))
     for row in read(log):
         assert float(row["violation"]) == abs(on_the_line([row["x0"], row["x1"]]))
+
+
+@pytest.mark.parametrize("failing", [1, 2], ids=["first", "second"])
+def test_a_fit_that_resumes_within_its_jacobian_repeats_no_probe(failing, paths, log):
+    def residuals(x):
+        if x.tobytes() == doomed:
+            raise KeyError
+        calls.append(x.tobytes())
+        return np.append(x**3 - 1, x.sum())
+
+    def fit(**more):
+        options = {"maxfev": 150, "rng": 1, "variant": fsp.Adaptive(3)}
+        return fsp.least_squares(residuals, BOX, workers=backwards, **options, **more)
+
+    def backwards(function, points):
+        return [function(x) for x in points[::-1]][::-1]
+
+    calls, doomed = [], None
+    expected = fit()
+    calls, doomed = [], calls[-failing]
+    with pytest.raises(KeyError):
+        fit(**paths)
+    doomed = None
+    assert_same(fit(**paths), expected)
+    assert len(calls) == len(read(log)) == expected.nfev
+
+
+def test_a_search_does_not_write_over_the_rows_of_another(log):
+    first, second = (fsp.Search(BOX, log=log, rng=seed) for seed in (1, 2))
+    advance(first, 5)
+    before = log.read_bytes()
+    with pytest.warns(RuntimeWarning, match="lacks rows: another search"):
+        advance(second, 1)
+    assert log.read_bytes() == before
+    assert advance(first, 5).result.nfev == len(read(log))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Loop:
-    """However the search stops, what is under way is waited for and counted, but for an error."""
+    """When the search stops, what is under way is waited for and counted, except after an error."""
 
     def __init__(
         self,

@@ -1,17 +1,31 @@
 """Reads the points that a caller passes to `Search.tell` and `Search.give_up`."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from fsp._monitors.rows import column_names, show_value
 from fsp._problem.box import label
+from fsp._problem.options import find_option
 from fsp._problem.setup import Setup
 from fsp._problem.space import _numbered
 from fsp._problem.values import as_reals
 from fsp._types import Floats
+from fsp._variables import Choice
 
 _ROUNDING = 1e-12  # relative: text and tables may lose a last digit or two
+
+
+def _read_option(kind: Choice, given: Any) -> Any:
+    """The option itself, where `given` is only how a log shows it, such as "'-O2" for "-O2"."""
+    if find_option(kind.options, kind._records, given) is not None:
+        return given
+    is_missing = isinstance(given, float) and math.isnan(given)  # as pandas reads "None"
+    text = "None" if is_missing else str(given)
+    matches = [option for option in kind.options if show_value(option) == text]
+    return matches[0] if len(matches) == 1 else given
 
 
 def _as_numbers(setup: Setup, point: Any) -> Any:
@@ -21,7 +35,14 @@ def _as_numbers(setup: Setup, point: Any) -> Any:
         return point
     if setup.variables is None or setup.names is None:
         raise TypeError("x is a dict, but the variables have no names: make bounds a dict too")
-    known = {name: point[name] for name in setup.names if name in point}
+    # In a log, a variable called "seconds" is under "seconds_", and "seconds" is the log's own.
+    columns = column_names(setup.names)
+    keys = columns if all(column in point for column in columns) else setup.names
+    known = {
+        name: _read_option(kind, point[key]) if isinstance(kind, Choice) else point[key]
+        for name, key, kind in zip(setup.names, keys, setup.variables.kinds, strict=True)
+        if key in point
+    }
     try:
         return _numbered(known, setup.names, setup.variables.kinds)
     except (TypeError, ValueError) as error:

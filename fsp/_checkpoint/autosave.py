@@ -35,8 +35,8 @@ class Autosave:
         """`fun`, `variant` and `rng` are as the caller gave them."""
         self.path = files.resolve(path)
         self._lock = Lock(self.path)
-        self._found: Contents | None = None  # what continues the file, if there is a file
-        self._is_altered = True  # the file and its journal would not lead to this state
+        self._found: Contents | None = None  # the journal's contents; None if there was no file
+        self._is_altered = True  # the search is new or extended, so the file is out of date
         self._log: Log | None = None
         try:
             self._open(self._lock.acquire(), setup, fun, variant, rng)
@@ -99,7 +99,8 @@ class Autosave:
     def begin(self, log: "Log | None") -> None:
         """Gives the journal a checkpoint to continue. If that fails, the first poll says so."""
         self._log = log
-        if self._found is None:  # a search that was deleted may have begun with the same bytes
+        # A deleted checkpoint may have left a journal, which would fit a new one of the same bytes.
+        if self._found is None:
             self.journal.restart(None)
         if self._writes and (self._is_altered or (log is not None and log.is_new)):
             self._saved = None
@@ -107,6 +108,7 @@ class Autosave:
             self._due = self._earliest if self._saved else monotonic()
 
     def _mark(self) -> tuple[int, int, int]:
+        """It changes whenever there is something new to save."""
         run = self.state.run
         return count_tried(run), run.status, len(self.state.backlog.unbooked(run.nfev))
 
@@ -130,7 +132,8 @@ class Autosave:
     def close(self, saves: bool) -> None:
         try:
             if saves and self._found is None and self._mark() == (0, 0, 0):
-                with suppress(OSError):  # a call that fails at once should bind no later one
+                # A call that failed at once leaves no file, which would refuse a corrected call.
+                with suppress(OSError):
                     os.unlink(self.path)
                 self.journal.restart(None)
             elif saves:

@@ -87,7 +87,8 @@ def extend(state: State, limits: Limits) -> State:
     """The search under these limits, or `state` itself if they leave it as it ended."""
     old, run = state.setup, state.run
     setup = replace(old, limits=limits)
-    if limits[0] < old.limits[0]:  # its arrays cannot shrink, so it still plans without an end
+    # A search that had no maxfev is given one. Its arrays cannot shrink, so it plans as before.
+    if limits[0] < old.limits[0]:
         setup.budget = NO_LIMIT
     fields = export_fields(run)
     reason = run.status or (fields["work.finale.reason"].item() if is_in_finale(run) else 0)

@@ -5,7 +5,6 @@ so does any other change to the checkpoint, so no evaluation can be replayed twi
 search.
 """
 
-import hashlib
 import os
 import stat
 import struct
@@ -14,20 +13,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from fsp._checkpoint import files
+from fsp._checkpoint.names import beside
 from fsp._checkpoint.records import Record, pack_record, unpack_records
 
 MAGIC = b"\x89FSJ\r\n\x1a\n"
 JOURNAL_VERSION = 1
-_LONGEST_NAME = 200  # bytes, which leaves room for the suffix
 _SAFELY = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)  # Windows has neither
 
 
 def companions(checkpoint: str) -> tuple[str, str]:
     """The paths of the journal and of the spool."""
-    folder, name = os.path.split(checkpoint)
-    if len(os.fsencode(name)) > _LONGEST_NAME:
-        name = hashlib.sha256(os.fsencode(name)).hexdigest()
-    return os.path.join(folder, f"{name}.journal"), os.path.join(folder, f"{name}.spool")
+    return beside(checkpoint, "{}.journal"), beside(checkpoint, "{}.spool")
 
 
 def _header(checksum: bytes) -> bytes:
@@ -67,6 +63,7 @@ def read_journal(checkpoint: str, checksum: bytes, n: int) -> Contents:
     journal, spool = companions(checkpoint)
     records, journal_size = _read(journal, checksum, n)
     spooled, spool_size = _read(spool, checksum, n)
+    # What a map has returned is in both files, and counts once.
     returned = Counter(map(_identity, records) if spooled else ())
     for record in spooled:
         returned[_identity(record)] -= 1

@@ -1,14 +1,16 @@
 """Keeps two searches from saving to one checkpoint.
 
 The lock is on a hidden file beside it, since each save replaces the checkpoint itself. It is an
-`flock`, which the system releases however the process ends, and which also parts two threads.
+`flock`, which the system releases however the process ends, and which also keeps two threads
+apart.
 """
 
-import hashlib
 import os
 import threading
 import warnings
 from contextlib import suppress
+
+from fsp._checkpoint.names import beside
 
 try:
     import fcntl
@@ -17,7 +19,6 @@ except ImportError:  # on Windows
 else:
     HAS_LOCKS = True
 
-_LONGEST_NAME = 200  # bytes, which leaves room for the suffix
 _open_locks: set["Lock"] = set()
 _no_fork = threading.RLock()  # held while a descriptor is open but not yet listed
 
@@ -49,10 +50,7 @@ class Lock:
                 f"a {kind} file needs a POSIX system, such as Linux, macOS or WSL, for its lock"
             )
         self._kind = kind
-        folder, name = os.path.split(path)
-        if len(os.fsencode(name)) > _LONGEST_NAME:
-            name = hashlib.sha256(os.fsencode(name)).hexdigest()
-        self._path = os.path.join(folder, f".{name}.lock")
+        self._path = beside(path, ".{}.lock")
         self._descriptor = -1
 
     def _open(self, flags: int) -> bool:
@@ -77,7 +75,8 @@ class Lock:
 
     def acquire(self) -> bool:
         """False if another search has it. Where no file can be made, none can be saved either."""
-        while self._open(os.O_RDWR | os.O_CREAT) or self._open(os.O_RDONLY):  # another user's
+        # A lock file that another user left can be opened only for reading, which is enough.
+        while self._open(os.O_RDWR | os.O_CREAT) or self._open(os.O_RDONLY):
             try:
                 fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:

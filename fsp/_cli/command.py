@@ -1,5 +1,7 @@
 """Runs the command, and turns whatever ends it into a message and an exit status."""
 
+import atexit
+import ctypes
 import os
 import signal
 import sys
@@ -8,7 +10,7 @@ import traceback
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -41,6 +43,11 @@ def _stdout_reserved() -> Iterator[None]:
         with redirect_stdout(sys.stderr):
             yield
     finally:
+        # Compiled code buffers what it prints, and that must not follow our own output. C can be
+        # told to write it now. Fortran and C++ do so as the process ends.
+        with suppress(OSError, TypeError):  # Windows has no such library
+            ctypes.CDLL(None).fflush(None)
+        atexit.register(os.dup2, 2, 1)
         os.dup2(kept, 1)
         os.close(kept)
 

@@ -1,5 +1,7 @@
 """`fsp.Command`."""
 
+from __future__ import annotations
+
 import copy
 import math
 import os
@@ -8,7 +10,7 @@ from contextlib import ExitStack
 from numbers import Real
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeAlias
 
 from fsp._command.failures import describe_exit, keep_run, last_words
 from fsp._command.fields import Fields, check_syntax
@@ -22,7 +24,7 @@ from fsp._problem.evaluation import Evaluation
 from fsp._problem.values import as_reals
 from fsp._types import Floats
 
-_Path = str | os.PathLike[str]
+FilePath: TypeAlias = str | os.PathLike[str]
 
 
 def _read_argv(argv: Any) -> tuple[str, ...]:
@@ -62,29 +64,49 @@ def _read_keep(keep: Any) -> str | None:
 class Command:
     """An outside program as the objective. It runs once for each point, without a shell.
 
-    A crash, a time-out or unreadable output gives NaN, and fails that point alone. If the program
-    cannot be started, or a search's first ten runs all fail, the search stops and shows why.
+    Pass it as `fun` to `fsp.minimize`, which reads the number on the last line that the program
+    prints, or to `fsp.least_squares`, which reads all the numbers there. Call it with a point to
+    try one run. Do that first, since any label passes: `Elapsed: 3.2` is read as the value.
+
+    A crash, a time-out or unreadable output raises nothing. It gives a NaN whose attributes
+    `outcome` and `note` say why, and the search goes on. The search stops only if the program
+    cannot be started, or if its first ten runs all fail.
+
+    `workers=4` makes four runs at once. They share Python's working directory, so a program that
+    writes files needs `template`, even if that is `[]`. When a run ends, whatever it left running
+    in the background is killed. It needs a POSIX system.
 
     Args:
         argv: The program and its arguments. Each word is a `str.format` template over the
-            variables: `"{gain}"`, or `"{0}"` where they have no names.
-        timeout: The seconds after which a run is killed, with its children.
+            variables: `"{gain}"`, or `"{0}"` where they have no names. Write a literal brace twice.
+        timeout: The seconds after which a run is killed, with its children, and has failed.
         template: The path of an input file with such fields, a list of them, or a dict of file
-            names to paths. Each run then has a fresh folder, with the files filled in.
+            names to paths. Each run then has a fresh folder, with the files filled in. Give
+            any other file in `argv` by its absolute path.
         parse: `parse(output, folder)` gives the value or the residuals, from the text of standard
             output and the `Path` where the program ran. Without it, the value is the number on
             the last line.
         keep: A folder in which to keep the files and the output of each failed run.
+
+    Example:
+        >>> import fsp
+        >>> program = fsp.Command(["awk", "-v", "n={layers}", "BEGIN {{ print (n - 3) ^ 2 }}"])
+        >>> program({"layers": 5})
+        4.0
+        >>> fsp.minimize(program, {"layers": fsp.Integer(1, 9)}, workers=2).params
+        {'layers': 3}
+        >>> fsp.Command(["sh", "-c", "echo diverged >&2; exit 3"])([0.5]).note
+        'exit status 3; standard error: diverged'
     """
 
     def __init__(
         self,
-        argv: Sequence[_Path | float],
+        argv: Sequence[FilePath | float],
         *,
         timeout: float | None = None,
-        template: _Path | Sequence[_Path] | Mapping[str, _Path] | None = None,
+        template: FilePath | Sequence[FilePath] | Mapping[str, FilePath] | None = None,
         parse: Callable[[str, Path], Any] | None = None,
-        keep: _Path | None = None,
+        keep: FilePath | None = None,
     ) -> None:
         if parse is not None and not callable(parse):
             raise TypeError(f"parse must be callable, not {type(parse).__name__}")
@@ -116,9 +138,9 @@ class Command:
                 template.write(str(folder), content)
             argv[0] = self._locate(argv[0], folder)
             finished = run_program(argv, folder, self._timeout, scope, guard)
-            return self._judge(finished, argv, folder)
+            return self._judge(finished, argv, folder, min(self._timeout, scope.timeout))
 
-    def _for_residuals(self) -> "Command":
+    def _for_residuals(self) -> Command:
         """A copy that, without a parser, reads all the numbers on the last line."""
         other = copy.copy(self)
         other._gives_residuals = True
@@ -155,9 +177,11 @@ class Command:
         is_filled = any(os.path.normpath(program) == each.name for each in self._templates)
         return str(Path(folder if folder and is_filled else self._home, program))
 
-    def _judge(self, finished: Finished, argv: list[str], folder: str | None) -> float | Floats:
+    def _judge(
+        self, finished: Finished, argv: list[str], folder: str | None, timeout: float
+    ) -> float | Floats:
         if finished.status is None:
-            outcome, cause = "timeout", f"killed after {self._timeout:g} s"
+            outcome, cause = "timeout", f"killed after {timeout:g} s"
         elif finished.status:
             outcome, cause = "crash", describe_exit(finished.status)
         else:
@@ -188,3 +212,6 @@ class Command:
         if not numbers.size:
             raise Unreadable("parse returned no numbers")
         return numbers if numbers.ndim else float(numbers)
+
+
+Command.__module__ = "fsp"  # so that help() and pickles give its public name

@@ -48,6 +48,8 @@ def _explain(error: OSError, program: str) -> OSError:
 
 
 def _start(argv: list[str], folder: str | None) -> "subprocess.Popen[bytes]":
+    # Some programs, such as make, trust PWD, and would all write to Python's own folder.
+    environment = None if folder is None else os.environ | {"PWD": folder}
     tries = 0
     while True:
         try:
@@ -55,6 +57,7 @@ def _start(argv: list[str], folder: str | None) -> "subprocess.Popen[bytes]":
                 argv,
                 bufsize=0,
                 cwd=folder,
+                env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
@@ -77,10 +80,12 @@ def _follow(process: "subprocess.Popen[bytes]", timeout: float, scope: Scope) ->
     pipes = select.poll()
     for descriptor in tails:
         pipes.register(descriptor, select.POLLIN)
-    deadline, status = time.monotonic() + timeout, None
+    began, status = time.monotonic(), None
     while status is None or tails:
         if scope.is_stopped:
             raise Stopped
+        if status is None:
+            deadline = began + min(timeout, scope.timeout)
         # Noted first, so that a thread that was held up still reads what came in the meantime.
         is_late = time.monotonic() >= deadline
         if tails:

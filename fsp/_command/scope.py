@@ -1,5 +1,6 @@
 """What a search tells the runs of its Command, past any callables that wrap it."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ class Scope:
     def __init__(self, whole: tuple[bool, ...] = ()) -> None:
         self.whole = whole
         self.is_stopped = False
+        self.timeout = math.inf  # beside the Command's own; it also holds for runs under way
         self._running = 0
         self._change = threading.Condition()
 

@@ -35,13 +35,15 @@ class Supervisor:
         self._failures: list[Evaluation] = []
         self._has_worked = False
         self.scope = Scope()
-        self.is_noisy = False
+        self.has_finale = False  # runs that follow even maxtime: last draws, or a fit's Jacobian
 
     def prepare(self, setup: Setup, run: Run) -> None:
         """Checks the templates against the variables, before any run."""
-        self._run, self.is_noisy = run, setup.noisy
+        self._run = run
+        self.has_finale = setup.noisy or bool(setup.details and setup.details.fits)
         self._has_worked = self._has_worked or math.isfinite(run.best_value)
-        self._enough = min(FIRST_RUNS, setup.limits[0], _count_points(setup))  # failures to stop at
+        # So many failures stop the search, if no run has worked.
+        self._enough = min(FIRST_RUNS, setup.limits[0], _count_points(setup))
         self.scope.whole = () if setup.whole is None else tuple(setup.whole.tolist())
         x = np.clip(0.0, setup.lower, setup.upper)
         point = setup.params(x) or x

@@ -14,7 +14,7 @@ _UNDECODED = "\udc80-\udcff"  # the bytes of a code page
 # What is surely meant as a field, whether or not a variable has that name.
 _FIELD = re.compile(
     rf"(?:[0-9]+|(?![0-9])[\w{_UNDECODED}]+(?:\.\w+|\[\w+\])*)"
-    r"(?:![rsa])?(?::[^\s;]*|: [0-9.]*[deEfFgG])?"
+    r"(?:![rsa])?(?::[^\s;]*|: (?:[<>^=][-+]?)?[0-9.]*[deEfFgG]|: [<>^=][0-9.]+)?"
 )
 
 

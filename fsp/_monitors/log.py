@@ -30,8 +30,8 @@ class _Position(NamedTuple):
     size: int
     crc: int
     last: int  # the number of the last row
-    unwritten: bytes = b""
-    serial: int = -1  # of the last write
+    unwritten: bytes = b""  # rows that a failed write left over
+    serial: int = -1  # of the last write's first record, so that it is not written twice
 
 
 def _split(line: bytes) -> list[str]:
@@ -150,6 +150,16 @@ class Log:
     @property
     def is_behind(self) -> bool:
         return bool(self._at.unwritten)
+
+    def give_up_if_changed(self, is_taken: bool) -> None:
+        """For a writer that holds no lock. Its next row would overwrite what another has written.
+
+        `is_taken` says that a running search has locked the file.
+        """
+        with suppress(OSError):  # a missing file fails the write instead
+            if is_taken or os.path.getsize(self.path) != self._at.size:
+                self._error = OSError(f"another search or program has taken over {self.path}")
+                self._has_given_up, self._at = True, self._at._replace(unwritten=b"")
 
     def append(self, records: Sequence[Record]) -> None:
         """A write that fails is made again with the next."""

@@ -1,4 +1,7 @@
-"""Takes each evaluation to the journal and the log as it finishes, and spares known ones."""
+"""Writes each evaluation to the journal and the log as it finishes.
+
+A point whose value an earlier call left in the journal is not evaluated again.
+"""
 
 import math
 import os
@@ -59,8 +62,9 @@ class Recorder:
         self._ration = Ration(len(setup.lower), self.run.nfev)
         self._time_zero = monotonic() - time_spent(self.run)
         self._violations: list[float] = []  # of the points from serial `_first` on
-        self._first = self._sequel = 0
-        self._rows: Floats  # that the pool has
+        self._first = 0
+        self._sequel = 0  # how many points after the search's end have a value
+        self._rows: Floats  # the points that the pool is evaluating
         self.sent: Sequence[int] = ()  # their places in the batch
 
     def _open_log(self, path: str) -> None:
@@ -78,7 +82,8 @@ class Recorder:
         return self._ration.is_open
 
     def _wants(self, count: int, seconds: float) -> bool:
-        # A log costs more than the journal, and needs it whole to find its place.
+        # With a log, nothing is rationed: a row costs more than a record, and a resumed log needs
+        # every record to find its place. Nor is it while known values wait, or after the end.
         return (
             self._log is not None
             or bool(self._backlog.waiting or self.run.status)
@@ -158,7 +163,8 @@ class Recorder:
                 return evaluate(rows, seconds, target, self)
             known = [backlog.recall(nfev + j, x.tobytes()) for j, x in enumerate(rows)]
             error = None
-            if known[0] is None:  # else those in front are booked first, and may end the search
+            # Known values at the front are booked before any new work, as they may end the search.
+            if known[0] is None:
                 self.sent = [j for j, value in enumerate(known) if value is None]
                 self._rows = rows[self.sent]
                 values, error = evaluate(self._rows, seconds, target, self)
@@ -177,6 +183,9 @@ class Recorder:
         if known is not None:
             self._sequel += 1
             return [known], None
+        # Workers finish in any order, so an earlier call may have left the values of later rows.
+        waiting = self._backlog.waiting
+        rows = rows[: next((j for j, x in enumerate(rows) if x.tobytes() in waiting), len(rows))]
         if margins is not None:
             self.note_margins(margins)
             self._first += first

@@ -3,6 +3,7 @@
 import math
 import re
 import struct
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
@@ -24,15 +25,22 @@ _ADDRESS = re.compile(r" at 0x[0-9a-f]+")
 _LARGEST_WHOLE = 2**53
 
 
-def text_cell(text: str) -> str:
+def _escape(text: str) -> str:
     """Line breaks are escaped, so that a row is a line and a torn one can be told."""
     text = _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
-    if _NOT_TEXT.fullmatch(text):
-        text = f"'{text}"
+    return f"'{text}" if _NOT_TEXT.fullmatch(text) else text
+
+
+def _quote(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
 
 
-def _cell(value: Any) -> str:
+def text_cell(text: str) -> str:
+    return _quote(_escape(text))
+
+
+def show_value(value: Any) -> str:
+    """A variable's cell, as a reader of CSV gets it."""
     if isinstance(value, (float, np.floating)):
         return repr(float(value))
     if isinstance(value, (bool, np.bool_)):
@@ -40,12 +48,12 @@ def _cell(value: Any) -> str:
     if isinstance(value, Integral):
         return str(int(value))
     if isinstance(value, str):
-        return text_cell(value)
+        return _escape(value)
     try:
         name = getattr(value, "__name__", None)
-        return text_cell(name if isinstance(name, str) else _ADDRESS.sub("", str(value)))
+        return _escape(name if isinstance(name, str) else _ADDRESS.sub("", str(value)))
     except Exception:  # an object that cannot be shown must not end the search
-        return text_cell(type(value).__name__)
+        return _escape(type(value).__name__)
 
 
 def _whole_cell(number: float) -> str:
@@ -56,20 +64,26 @@ def encode_line(cells: list[str]) -> bytes:
     return (",".join(cells) + "\n").encode(errors="backslashreplace")
 
 
+def column_names(variables: Iterable[str]) -> list[str]:
+    """As a reader of CSV gets them. None is the same as one of the log's own columns."""
+    names = list(variables)
+    for i, name in enumerate(names):
+        if name in FIRST + LAST:
+            while name in FIRST + LAST or name in names:
+                name += "_"
+            names[i] = name
+    return list(map(_escape, names))
+
+
 class Rows:
     def __init__(self, setup: Setup) -> None:
         n = len(setup.lower)
         self._setup, self._names = setup, setup.names
         self._unpack = struct.Struct(f"{n}d").unpack
         self._whole = [] if setup.whole is None else np.flatnonzero(setup.whole).tolist()
-        names = list(self._names or (f"x{i}" for i in range(n)))
-        for i, name in enumerate(names):
-            if name in FIRST + LAST:
-                while name in FIRST + LAST or name in names:
-                    name += "_"
-                names[i] = name
+        names = column_names(self._names or (f"x{i}" for i in range(n)))
         self.width = len(FIRST) + n + len(LAST)
-        self.header = encode_line([*FIRST, *map(text_cell, names), *LAST])
+        self.header = encode_line([*FIRST, *map(_quote, names), *LAST])
 
     def cells(self, record: Record) -> list[str]:
         """All but the number."""
@@ -81,7 +95,7 @@ class Rows:
         else:
             params = self._setup.params(np.frombuffer(record.point).copy())
             assert params is not None
-            cells = [_cell(params[name]) for name in self._names]
+            cells = [_quote(show_value(params[name])) for name in self._names]
         value = record.value
         outcome, note = "ok" if value < math.inf else "failed", ""
         if type(value) is not float:

@@ -23,7 +23,8 @@ class SearchLog:
     ) -> None:
         """For a search that was loaded, `mark` is its state's `log`, and `replayed` its journal."""
         resolved = files.resolve(path, "log")
-        if Lock(resolved).is_taken():
+        self._lock = Lock(resolved, "log")
+        if self._lock.is_taken():
             raise in_use(resolved, "log")
         self._log = Log(resolved, setup, nfev, mark, replayed)
         self._log.close()
@@ -61,9 +62,10 @@ class SearchLog:
             for j, x in enumerate(points)
         ]
         self._count += len(records)
+        self._log.give_up_if_changed(self._lock.is_taken())
         try:
             self._log.append(records)
-        except BaseException:
+        except BaseException:  # Ctrl-C must not cost the rows, and none is written twice
             self._log.append(records)
             raise
         finally:
@@ -72,6 +74,7 @@ class SearchLog:
 
     def mark(self) -> dict[str, Any]:
         """For the `log` of the state that is saved."""
+        self._log.give_up_if_changed(self._lock.is_taken())
         try:
             return self._log.sync()
         finally:

@@ -149,6 +149,7 @@ def _exit_code(process: Any) -> int | None:
 
 
 def _has_deserter(folder: str) -> bool:
+    """Whether a process has died within a task, and so left the file of `run_signed_in`."""
     for mark in Path(folder).glob("*"):
         try:
             os.kill(int(mark.name), 0)

@@ -9,7 +9,8 @@ class OutOfTime(TimeoutError):
     """From a pool. The core cannot end the search itself, since it waits for a first value."""
 
     def result(self, setup: Setup, run: Run) -> Result:
-        result = setup.result(run, Status.MAXTIME)
+        # An asynchronous search may have ended already, and only waited for the runs under way.
+        result = setup.result(run, run.status or Status.MAXTIME)
         if not result.nfev:
             message = "The time was up before any run of the program had ended."
             result.update(status=Status.NO_FINITE_VALUE, success=False, message=message)

@@ -23,7 +23,7 @@ POLL_SECONDS = 0.05
 _BATCH_SECONDS = 1.0  # after which a batch pauses, for progress bars and checkpoints
 _PAUSE_TASKS = 20  # but a pause leaves workers idle, so it waits for this many tasks' time
 _GRACE_SECONDS = 0.1  # for earlier rows after an error, so that it is the one a serial run meets
-_FORGETTING = 0.9  # of a slow row, with each chunk since
+_FORGETTING = 0.9  # each chunk shrinks the remembered time of the slowest row by this factor
 
 
 class Observer(Protocol):
@@ -120,7 +120,7 @@ class ChunkPool(Pool):
     def _prepare(self, count: int, deadline: float) -> None:
         """Before so many rows, at the most, are submitted."""
 
-    # An asynchronous search feeds the pool point by point, by these four in place of `evaluate`.
+    # An asynchronous search calls the next four methods, point by point, in place of `evaluate`.
 
     def begin(self, count: int, deadline: float) -> None:
         self._prepare(count, deadline)

@@ -12,25 +12,34 @@ from fsp._pools.pool import POLL_SECONDS, ChunkPool
 from fsp._pools.task import Outcome, Task
 from fsp._types import Floats
 
-# A noisy search takes four fresh draws even after maxtime. It gets this many runs' time for them.
+# After maxtime, a run's time-out is this many times the longest good run.
 _OVERTIME_RUNS = 8
+_LEAST_OVERTIME = 1.0  # seconds, since a busy machine can hold up even the quickest program
 
 
 class Programs(ChunkPool):
-    def __init__(self, task: Task, size: int, scope: Scope, is_noisy: bool) -> None:
+    """At maxtime it kills the runs under way, unless the search has a finale.
+
+    That is a noisy search's last draws, or a fit's Jacobian, which follow even maxtime. Runs then
+    go on under a time-out instead, so the search ends by itself, and no program can hold it up.
+    """
+
+    def __init__(self, task: Task, size: int, scope: Scope, has_finale: bool) -> None:
         """`task` runs its programs in `scope`."""
         super().__init__(size, vectorized=False)
-        self._task, self._scope, self._is_noisy = task, scope, is_noisy
+        self._task, self._scope, self._has_finale = task, scope, has_finale
         self._threads: dict[int, Thread] = {}  # by row
         self._done: SimpleQueue[tuple[int, Outcome]] = SimpleQueue()
         self._deadline = math.inf
-        self._overtime = 0.0
+        self._longest = 0.0  # seconds, of the good runs
 
     def _chunk_size(self, rows: Floats, left: int) -> int:
         return 1
 
     def _prepare(self, count: int, deadline: float) -> None:
         self._deadline = deadline
+        # A resumed fit still takes its Jacobian, though maxtime has killed all of this call's runs.
+        self._scope.is_stopped = False
 
     def _submit(self, first: int, chunk: Floats) -> None:
         """A new thread costs little beside a new process."""
@@ -42,16 +51,22 @@ class Programs(ChunkPool):
         thread.start()
 
     def _collect(self) -> Iterator[tuple[int, Outcome]]:
-        if time.monotonic() >= self._deadline + self._overtime:
+        if time.monotonic() >= self._deadline and not (self._has_finale and self._longest):
             yield from self._cut_short()
         try:
             first, outcome = self._done.get(timeout=POLL_SECONDS)
         except Empty:
+            self._limit_overtime()
             return
         self._threads.pop(first).join()
-        if self._is_noisy and outcome.values and math.isfinite(outcome.values[0]):
-            self._overtime = max(self._overtime, _OVERTIME_RUNS * outcome.seconds)
+        if outcome.values and math.isfinite(outcome.values[0]):
+            self._longest = max(self._longest, outcome.seconds)
+        self._limit_overtime()
         yield first, outcome
+
+    def _limit_overtime(self) -> None:
+        if self._has_finale and self._longest and time.monotonic() >= self._deadline:
+            self._scope.timeout = max(_OVERTIME_RUNS * self._longest, _LEAST_OVERTIME)
 
     def _cut_short(self) -> Iterator[tuple[int, Outcome]]:
         """Gives the runs that ended by themselves. A killed one has no outcome."""

@@ -62,7 +62,7 @@ class Workers(NamedTuple):
             if self.kind == "programs":
                 from fsp._pools.programs import Programs
 
-                return Programs(task, self.size, supervisor.scope, supervisor.is_noisy)
+                return Programs(task, self.size, supervisor.scope, supervisor.has_finale)
         if self.kind == "count":
             from fsp._pools.processes import Processes
 
