@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from drivers import run_python
 from searches import BOX, bumpy
+from worker_objectives import as_lambda, fatal
 
 import fsp
 from fsp import Status
@@ -300,7 +301,7 @@ def test_a_straggler_holds_up_nothing_else(slow):
 
 def test_each_kind_of_worker(counting):
     with multiprocessing.get_context("fork").Pool(2) as pool:
-        cases = [(bumpy, 1), (lambda x: bumpy(x), 2), (bumpy, pool), (bumpy, pool.map)]
+        cases = [(bumpy, 1), (as_lambda(bumpy), 2), (bumpy, pool), (bumpy, pool.map)]
         for fun, workers in cases:
             result = search(fun, workers=workers, maxfev=40)
             assert (result.nfev, result.fun) == (40, bumpy(result.x))
@@ -313,7 +314,7 @@ def test_each_kind_of_worker(counting):
 
 def test_a_dead_worker_is_an_error():
     with pytest.raises(BrokenExecutor):
-        search(lambda x: __import__("os")._exit(3), workers=2, maxfev=40)
+        search(fatal, workers=2, maxfev=40)
 
 
 def program(script, **options):

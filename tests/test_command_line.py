@@ -3,6 +3,7 @@
 import ast
 import csv
 import fcntl
+import itertools
 import json
 import os
 import pty
@@ -13,13 +14,18 @@ import struct
 import subprocess
 import sys
 import termios
+import threading
+import time
 from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import fsp
 from fsp._cli.command import main
+from fsp._command import process
 
 MODEL = """
 import os, time
@@ -195,9 +201,20 @@ def test_a_program_gets_its_words_as_they_are(run):
     assert (strict(out)["fun"], strict(out)["objective"]) == (-2, shlex.join(shlex.split(words)))
 
 
-def test_a_program_with_a_template_a_parser_and_failed_runs(run, folder):
+def test_a_program_with_a_template_a_parser_and_failed_runs(run, folder, monkeypatch):
+    def now():
+        """For the thread that watches the run that hangs, a minute passes at each look."""
+        return time.monotonic() + 60 * next(looks) * getattr(watcher, "hangs", False)
+
+    def note_hanging(argv, folder, start=process._start):
+        watcher.hangs = "echo 2 of" in Path(folder, "job").read_text()
+        return start(argv, folder)
+
+    watcher, looks = threading.local(), itertools.count()
+    monkeypatch.setattr(process, "_start", note_hanging)
+    monkeypatch.setattr(process, "time", SimpleNamespace(monotonic=now, sleep=time.sleep))
     (folder / "job.tmpl").write_text("case {n} in 1) exit 3;; 2) sleep 60;; esac; echo {n} of 4")
-    options = "--template job=job.tmpl --parse my_model:first_word --timeout 2 --keep failed"
+    options = "--template job=job.tmpl --parse my_model:first_word --timeout 100 --keep failed"
     out = run(f"--bounds n=1:4:int {options} --workers 4 --log run.csv --json -- sh job").out
     outcomes = {row["n"]: row["outcome"] for row in read_log()}
     assert outcomes == {"1": "crash", "2": "timeout", "3": "ok", "4": "ok"}

@@ -236,7 +236,6 @@ def test_the_state_of_a_c_library_is_compared(load, tmp_path):
 
 SCRIPT = """
 import multiprocessing, sys, threading, warnings
-import fsp.scipy
 warnings.simplefilter("error", RuntimeWarning)
 LOCK, CENTRE = threading.Lock(), 0
 sys.offset = 0.25  # which only running the script again, or a fork, can set
@@ -249,6 +248,7 @@ def f(x):
         raise Diverged(CENTRE + sys.offset)
 
 if __name__ == "__main__":
+    import fsp.scipy  # here, so that the workers need not load SciPy
     multiprocessing.set_start_method(sys.argv[1] or None, force=True)
     CENTRE = 0.5
     options = dict(workers=2, maxiter=8, polish=False, rng=1)

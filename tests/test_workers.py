@@ -10,11 +10,12 @@ import threading
 import time
 import traceback
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pytest
 from searches import BOX, CONSTRAINED, assert_same, bumpy, small
+from worker_objectives import Awkward, by_columns, die, hang, misbehaving, raise_awkward, scribbling
 
 import fsp
 from fsp._pools import workers as _workers
@@ -87,40 +88,6 @@ def failure(kind, fun, **options):
     with pytest.raises(kind) as caught:
         fsp.minimize(fun, BOX, **CLASSIC | options)
     return caught.value
-
-
-def scribbling(x, scale):
-    value = scale * bumpy(x)
-    x[:] = math.nan
-    return np.array([value])
-
-
-def by_columns(x):
-    return [bumpy(column) for column in x.T]
-
-
-def misbehaving(x, how):
-    if x[0] < 3.5:
-        return bumpy(x)
-    if isinstance(how, type):
-        raise how("at the edge")
-    return how() if callable(how) else how
-
-
-class Awkward(Exception):
-    """Pickles, but cannot be unpickled; and holds something that cannot be pickled."""
-
-    def __init__(self, step, reason):
-        super().__init__(f"step {step}: {reason}")
-        self.step, self.lock = step, threading.Lock()
-
-
-def raise_awkward():
-    raise Awkward(12, "diverged")
-
-
-def die():
-    os._exit(3)
 
 
 @using(*IN_PROCESS, *REMOTE)
@@ -307,16 +274,10 @@ def test_an_executor_that_is_shut_down_meanwhile_is_an_error():
 
 @using(2)
 def test_ctrl_c_kills_busy_processes(workers, tmp_path):
-    def hang():
-        (tmp_path / str(os.getpid())).touch()
-        with suppress(FileExistsError):  # one signal only
-            (tmp_path / "sent").mkdir()
-            os.kill(os.getppid(), signal.SIGINT)
-        time.sleep(3600)
-
+    how = partial(hang, tmp_path)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        result = failure(KeyboardInterrupt, misbehaving, args=hang, workers=workers).fsp_result
+        result = failure(KeyboardInterrupt, misbehaving, args=how, workers=workers).fsp_result
     finally:
         signal.signal(signal.SIGINT, before)
     assert (result.status, result.fun) == (fsp.Status.INTERRUPTED, bumpy(result.x))

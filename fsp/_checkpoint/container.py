@@ -26,7 +26,8 @@ def pack(header: dict[str, Any], arrays: Arrays, compressed: Collection[str]) ->
     for name, array in arrays.items():
         kind = array.dtype.str[1:]
         plain = array.astype(f"<{kind}", copy=False).tobytes()
-        deflated = zlib.compress(plain, 1) if name in compressed else plain
+        # Most fields are a single number, which zlib's own header would outweigh.
+        deflated = zlib.compress(plain, 1) if array.size > 1 and name in compressed else plain
         codec, block = ("zlib", deflated) if len(deflated) < len(plain) else ("raw", plain)
         table.append([name, kind, array.size, codec, len(block)])
         blocks.append(block)
@@ -70,7 +71,7 @@ def _read_header(data: bytes) -> tuple[dict[str, Any], int]:
 def _is_table_row(row: Any) -> bool:
     return (
         isinstance(row, list)
-        and [type(item) for item in row] == [str, str, int, str, int]
+        and list(map(type, row)) == [str, str, int, str, int]
         and row[1] in ("f8", "i8")
         and row[4] >= 0
         and (row[3] == "zlib" or (row[3] == "raw" and row[4] == row[2] * _ITEM_SIZE))

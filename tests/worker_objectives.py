@@ -1,0 +1,62 @@
+"""Objectives for the tests of `workers=`, in a module that a new process imports without pytest."""
+
+import math
+import os
+import signal
+import threading
+import time
+from contextlib import suppress
+
+import numpy as np
+from searches import bumpy
+
+
+def scribbling(x, scale):
+    value = scale * bumpy(x)
+    x[:] = math.nan
+    return np.array([value])
+
+
+def by_columns(x):
+    return [bumpy(column) for column in x.T]
+
+
+def misbehaving(x, how):
+    if x[0] < 3.5:
+        return bumpy(x)
+    if isinstance(how, type):
+        raise how("at the edge")
+    return how() if callable(how) else how
+
+
+class Awkward(Exception):
+    """Pickles, but cannot be unpickled; and holds something that cannot be pickled."""
+
+    def __init__(self, step, reason):
+        super().__init__(f"step {step}: {reason}")
+        self.step, self.lock = step, threading.Lock()
+
+
+def raise_awkward():
+    raise Awkward(12, "diverged")
+
+
+def die():
+    os._exit(3)
+
+
+def as_lambda(fun):
+    return lambda x: fun(x)
+
+
+def fatal(x):
+    die()
+
+
+def hang(folder):
+    """Leaves its process id in the folder, and interrupts the caller."""
+    (folder / str(os.getpid())).touch()
+    with suppress(FileExistsError):  # one signal only
+        (folder / "sent").mkdir()
+        os.kill(os.getppid(), signal.SIGINT)
+    time.sleep(3600)
