@@ -354,3 +354,19 @@ def test_an_error_in_a_constrained_fits_jacobian_comes_out_as_itself(logs, log):
     doomed = calls[-1]  # the first row of the last batch
     with pytest.raises(KeyError):
         fit(log=log if logs else None)
+
+
+@pytest.mark.parametrize("options", [{}, {"noisy": True}, {"jac": True}], ids=str)
+def test_a_finished_fit_is_the_same_again_though_a_probe_was_its_best_point(options, paths, log):
+    def residuals(x):
+        """Each call is better than the last, by too little to mislead the search."""
+        calls.append(x)
+        found = np.append(x - 1, 1 - 1e-9 * len(calls))
+        return (found, np.eye(4, 3)) if "jac" in options else found
+
+    calls = []
+    first, again = (
+        fsp.least_squares(residuals, BOX, maxfev=80, rng=1, **options, **paths) for _ in range(2)
+    )
+    assert_same(again, first)
+    assert len(calls) == len(read(log)) == first.nfev

@@ -78,6 +78,8 @@ def book_probes(setup: Setup, run: Run, probes: Sequence[Record]) -> None:
     """Those of a finished fit's Jacobian, which count against the budget when the fit goes on."""
     for record in probes:
         x = np.frombuffer(record.point).copy()
+        if setup.details is not None:
+            setup.details.note(x, record.value)
         if setup.noisy:
             run.count(1)
         elif setup.constraints is None:
