@@ -70,6 +70,7 @@ def least_squares(
         >>> fit.x.round(2)
         array([2. , 0.5])
     """
+    from fsp._fit.appraisal import Convention
     from fsp._fit.fitting import fit
     from fsp._fit.losses import read_loss
 
@@ -103,7 +104,8 @@ def least_squares(
         batch=objective.batch,
     )
     setup.offer(jac, args, fits=True, loss=robust)
-    return fit(setup, objective, callback, progress, checkpoint, (fun, variant, rng), log)
+    given = (fun, variant, rng)
+    return fit(setup, objective, Convention(), callback, progress, checkpoint, given, log)
 
 
 def _is_a_point(bounds: Any) -> bool:

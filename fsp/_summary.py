@@ -48,10 +48,9 @@ def describe_params(params: Mapping[str, Any]) -> list[str]:
     return lines + [f"and {more:,} more"] * bool(more)
 
 
-def describe_value(value: object) -> str:
-    text = (
-        repr(float(f"{value:.9g}")) if type(value) is float else " ".join(repr(value).split("\n"))
-    )
+def describe_value(value: object, digits: int = 9) -> str:
+    rounded = float(f"{value:.{digits}g}") if type(value) is float else value
+    text = repr(rounded).replace("\n", " ")
     return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."
 
 

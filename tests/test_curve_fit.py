@@ -3,6 +3,7 @@
 import math
 import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -36,7 +37,13 @@ OPTIONS = {
     "jac": {"sigma": COVARIANCE, "jac": decay_jac},
     "jac by columns": {"jac": lambda *p: decay_jac(*p).T, "col_deriv": True},
     "on a bound": {"bounds": (0, [3, 1, np.inf]), "gtol": 1e-14},
-    "missing": {"ydata": np.where(T == 1, np.nan, Y), "sigma": COVARIANCE, "nan_policy": "omit"},
+    "absolute on a bound": {
+        "bounds": (0, [3, 1, np.inf]),
+        "gtol": 1e-14,
+        "sigma": SIGMA,
+        "absolute_sigma": True,
+    },
+    "missing": {"ydata": np.where(T == 1, np.nan, Y), "nan_policy": "omit"},
 }
 
 
@@ -48,6 +55,58 @@ def test_an_easy_fit_is_scipys(options):
     assert ours[1] == pytest.approx(theirs[1], rel=1e-4)
     assert ours[2]["fvec"] == pytest.approx(theirs[2]["fvec"], abs=1e-5)
     assert ours[2].keys() >= theirs[2].keys()
+
+
+@pytest.mark.parametrize("is_matrix", [False, True])
+def test_an_omitted_observation_takes_its_sigma_with_it(is_matrix):
+    kept = T != 1
+    sigma, rest = (COVARIANCE, COVARIANCE[kept][:, kept]) if is_matrix else (SIGMA, SIGMA[kept])
+    ours = curve_fit(decay, T, np.where(kept, Y, np.nan), sigma=sigma, nan_policy="omit")
+    theirs = scipy.optimize.curve_fit(decay, T[kept], Y[kept], sigma=rest, ftol=1e-14, xtol=1e-14)
+    assert ours[0] == pytest.approx(theirs[0], rel=1e-6)
+    assert ours[1] == pytest.approx(theirs[1], rel=1e-4)
+
+
+def test_omitting_every_observation_is_an_error():
+    with pytest.raises(ValueError, match="no observation"):
+        curve_fit(decay, T, Y * np.nan, nan_policy="omit")
+
+
+@pytest.mark.parametrize("most_rate", [np.inf, 1.25], ids=["inside", "on a bound"])
+def test_a_robust_loss_has_hubers_covariance_whatever_absolute_sigma_says(most_rate):
+    y = Y + 3 * (np.arange(len(T)) % 9 == 4)
+    options = {"sigma": 0.1, "loss": "huber", "bounds": (0, [9, most_rate, 9])}
+    found, cov = curve_fit(decay, T, y, absolute_sigma=True, **options)
+    assert (found[1] == most_rate) == (most_rate < np.inf)
+    residuals, jacobian = (decay(T, *found) - y) / 0.1, decay_jac(T, *found) / 0.1
+    m, share = len(T), np.mean(np.abs(residuals) <= 1)
+    correction = 1 + 3 / m * (1 - share) / share
+    variance = (correction / share) ** 2 * np.sum(residuals.clip(-1, 1) ** 2) / (m - 3)
+    assert cov == pytest.approx(variance * np.linalg.inv(jacobian.T @ jacobian), rel=1e-4)
+    assert np.array_equal(cov, curve_fit(decay, T, y, **options)[1])
+
+
+def test_the_warning_says_why_there_is_no_covariance():
+    with pytest.warns(OptimizeWarning, match="could not be estimated.*raise f_scale"):
+        _, cov = curve_fit(lambda t, a: a * t, T, 1e5 * (T + NOISE), [1e5], loss="huber")
+    assert np.isinf(cov).all()
+
+
+@pytest.mark.parametrize("maxfev", [1, 2, 3, 4])
+def test_even_the_smallest_maxfev_is_not_passed(maxfev):
+    calls = []
+    with pytest.raises(RuntimeError, match="Optimal parameters not found"):
+        curve_fit(lambda *p: calls.append(p) or decay(*p), T, Y, [1, 1, 1], maxfev=maxfev)
+    assert len(calls) <= maxfev
+
+
+def test_far_off_points_bring_no_warnings_from_workers():
+    def rooted(t, a, k, c):
+        return decay(t, a, k, np.sqrt(c) ** 2)
+
+    with ThreadPoolExecutor(2) as pool:
+        found, _ = curve_fit(rooted, T, Y, workers=pool)
+    assert found == pytest.approx(curve_fit(decay, T, Y)[0], rel=1e-6)
 
 
 def test_it_repeats_itself_counts_its_calls_and_leaves_numpys_generator_alone():

@@ -391,3 +391,90 @@ def test_a_failed_point_needs_no_slopes(failure):
     result = fsp.minimize(lambda x: (x @ x, 2 * x) if x[1] < 5 else failure, BOX, jac=True, rng=1)
     assert np.isfinite(fit.stderr).all()
     assert result.fun < 1e-20
+
+
+@pytest.mark.parametrize("loss", ["soft_l1", "huber", "cauchy", "arctan"])
+def test_a_loss_that_discounts_nearly_all_residuals_gives_no_error_bars(loss):
+    """Huber's variance would shrink with f_scale, to a small part of the true one."""
+    data = T + decay([2.5, 1.3, 0.5])
+    narrow, sound = (
+        fsp.least_squares(lambda p: p * T - data, [(0, 2)], loss=loss, f_scale=f, maxfev=600, rng=1)
+        for f in (1e-4, 0.1)
+    )
+    assert np.isnan(narrow.stderr).all()
+    assert "raise f_scale" in narrow.message
+    assert sound.stderr == pytest.approx(np.std(data - T) / np.linalg.norm(T), rel=0.3)
+
+
+def test_a_parameter_that_cannot_be_varied_leaves_the_others_without_error_bars():
+    """With the rate held, the others' errors would be too small."""
+    best = fsp.least_squares(decay, BOX, rng=1).x
+    fit = fsp.least_squares(
+        lambda p: decay(p) if p[1] == best[1] else np.nan, BOX, x0=best, maxfev=200, rng=1
+    )
+    assert np.isnan(fit.stderr).all()
+    assert "could not be varied" in fit.message
+
+
+def test_a_jacobian_cannot_give_an_error_bar_to_a_parameter_without_effect():
+    plain = fsp.least_squares(decay, BOX, rng=1)
+    taken = np.column_stack([plain.jac, plain.residuals])
+    column = np.cos(7 * T) - taken @ np.linalg.lstsq(taken, np.cos(7 * T), rcond=None)[0]
+    fit = fsp.least_squares(
+        decay,
+        [*BOX, (0, 1)],
+        jac=lambda p: np.column_stack([decay_jac(p), column]),
+        x0=[*plain.x, 0.5],
+        target=2 * plain.fun,
+    )
+    assert fit.stderr == pytest.approx([*plain.stderr, np.inf], rel=1e-5)
+
+
+def test_the_residuals_follow_x_to_a_probe_under_an_equality():
+    """The lowest point breaks the equality, and a probe gains within its tolerance."""
+    tied = scipy.optimize.LinearConstraint([1, 0, 0], 2, 2)
+    fun = Counted(decay)
+    fit = fsp.least_squares(
+        fun, BOX, constraints=tied, x0=[2, 4, 0.5], variant="classic", maxfev=200, rng=1
+    )
+    assert any(np.array_equal(fit.x, x) for x in fun.points[-6:])
+    assert min(decay(x) @ decay(x) for x in fun.points) < fit.fun
+    assert np.array_equal(fit.residuals, decay(fit.x))
+
+
+def test_random_residuals_that_hide_the_jacobian_are_blamed_and_not_the_data():
+    dice = np.random.default_rng(1)
+    fit = fsp.least_squares(lambda p: decay(p) + dice.normal(0, 0.03, 40), BOX, maxfev=1500, rng=1)
+    assert np.isnan(fit.stderr).all()
+    assert fit.account["undetermined"] == []
+    assert "too noisy for a Jacobian" in fit.message
+
+
+def test_rough_residuals_are_named_as_a_possible_cause():
+    def rough(p):
+        return decay(p) + np.random.default_rng(p.view(np.uint64)).normal(0, 0.03, len(T))
+
+    fit = fsp.least_squares(rough, BOX, maxfev=1500, rng=1)
+    assert not np.isfinite(fit.stderr).any()
+    assert "too rough to tell" in fit.message
+
+
+def test_a_fit_that_the_callback_stops_makes_no_further_call():
+    fun, jac, seen = Counted(decay), Counted(decay_jac), []
+
+    def stop(result):
+        seen.append((len(fun.points), len(jac.points)))
+        return True
+
+    fit = fsp.least_squares(fun, BOX, jac=jac, callback=stop, rng=1)
+    assert fit.status == fsp.Status.CALLBACK
+    assert seen == [(len(fun.points), len(jac.points))] == [(fit.nfev, fit.njev)]
+    assert np.array_equal(fit.residuals, decay(fit.x))
+    assert np.isnan(fit.stderr).all()
+    assert "the search was stopped" in fit.message
+
+
+def test_the_table_shows_a_time_stamp_to_within_its_error():
+    fit = fsp.least_squares(lambda p: p - 1.7e9 - Y, x0=[1.7e9], maxfev=200, rng=1)
+    shown = float(repr(fit).splitlines()[-1].split()[1])
+    assert abs(shown - fit.x[0]) < 0.1 * fit.stderr[0]

@@ -83,6 +83,10 @@ def test_a_gradient_is_used():
     assert result.nfev < solve(options={"target": 1e-10}).nfev
 
 
+def test_an_option_at_its_default_does_not_change_the_search():
+    assert solve(options={"rng": 1, "asynchronous": False}).nfev == solve(options={"rng": 1}).nfev
+
+
 def test_a_log_does_not_change_the_search(tmp_path):
     logged, plain = (
         solve(sum, [0], [(0, 1)], {"log": tmp_path / "run.csv"}),

@@ -52,14 +52,18 @@ def test_without_scipy_the_import_names_the_extra():
 def test_the_signature_is_scipys(ours):
     def described(function):
         parameters = inspect.signature(function).parameters.values()
-        return [(p.name, p.kind, p.default) for p in parameters if p.name != "seed"]
+        return [
+            ("rng" if p.name == "seed" else p.name, p.kind, p.default)  # as in older SciPy
+            for p in parameters
+            if (p.name, p.kind) != ("seed", p.KEYWORD_ONLY)
+        ]
 
     assert described(ours) == described(getattr(scipy.optimize, ours.__name__))
 
 
 @both
 def test_the_result_has_scipys_fields_and_types(ours):
-    theirs = getattr(scipy.optimize, ours.__name__)(rosen, BOX, maxiter=2, rng=1)
+    theirs = getattr(scipy.optimize, ours.__name__)(rosen, BOX, maxiter=2, seed=1)
     result = pickle.loads(pickle.dumps(ours(rosen, BOX, maxiter=2, rng=1)))
     assert type(result) is OptimizeResult
     assert result.keys() == theirs.keys()
@@ -166,7 +170,7 @@ def test_it_ends_by_itself_far_below_the_cap():
 
 def test_it_needs_fewer_evaluations_than_scipy_for_as_good_an_answer():
     ours, theirs = (
-        module.differential_evolution(rosen, [(0, 2)] * 2, rng=1, polish=False)
+        module.differential_evolution(rosen, [(0, 2)] * 2, seed=1, polish=False)
         for module in (fsp.scipy, scipy.optimize)
     )
     assert ours.fun < theirs.fun + 1e-15

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from fsp._core.bindings.native import Run
-from fsp._fit.covariance import find_spread
+from fsp._fit.covariance import Spread, find_spread
 from fsp._fit.jacobian import Differences, Jacobian, term_size
 from fsp._problem.details import GRADIENT, Details
 from fsp._problem.setup import Setup
@@ -22,24 +23,37 @@ _REASONS = {
     "stopped": "There are no error bars, since the search was stopped.",
     "blurred": "The residuals are too noisy for a Jacobian, so there are no error bars.",
     "unprobed": "There are no error bars, since the budget left no room for a Jacobian.",
+    "unmeasured": "There are no error bars, since a parameter could not be varied near the fit.",
+    "discounted": "The loss discounts most residuals, so there are no error bars: raise f_scale.",
     "unconverged": "The fit has not converged, so there are no error bars.",
     "saturated": "There are no more residuals than parameters, so there are no error bars.",
 }
 
 
+class Convention(NamedTuple):
+    """What the covariance assumes. `curve_fit` departs from the defaults, as SciPy's does."""
+
+    absolute: bool = False  # the residuals have a variance of 1, unless the loss is robust
+    ignores_bounds: bool = False  # a parameter on a bound varies like any other
+
+
 class Appraisal:
-    """`probe` evaluates, while the workers and the log are open. `complete` books and reports."""
+    """Works in two steps, after the search.
+
+    `probe` evaluates the points for the Jacobian, while the workers and the log are still open.
+    `complete` books them in the run, and fills in the result.
+    """
 
     _setup: Setup
     _details: Details
+    _least: float  # the value that the search ended with
 
-    def __init__(self, budget: int, absolute: bool = False) -> None:
-        """`absolute` takes the residuals to have a variance of 1."""
-        self._budget, self._absolute = budget, absolute
+    def __init__(self, budget: int, convention: Convention) -> None:
+        self._budget, self._convention = budget, convention
         self._evaluated: list[tuple[Floats, float, Floats | None]] = []
         self._residuals: Floats | None = None
         self._jacobian: Jacobian | None = None
-        self._is_wrong = False  # the user's Jacobian
+        self._is_wrong = False  # whether the user's Jacobian disagrees with the differences
 
     def _residuals_at(self, rows: Floats) -> list[Floats | None]:
         constraints, details, n = self._setup.constraints, self._details, rows.shape[1]
@@ -51,7 +65,9 @@ class Appraisal:
         found: list[Floats | None] = [None] * len(rows)
         for j, value in zip(admitted, values, strict=True):
             self._budget -= 1
-            self._evaluated.append((rows[j], float(value), None if margins is None else margins[j]))
+            # A value carries its residuals, which only a possible new best needs to keep.
+            kept = value if value <= self._least else float(value)
+            self._evaluated.append((rows[j], kept, None if margins is None else margins[j]))
             self._last, details.njev = value, details.njev + (details.jac is True)
             if math.isfinite(value):
                 found[j] = details.residuals_of(value, n)
@@ -65,32 +81,36 @@ class Appraisal:
         assert setup.details is not None
         self._setup, self._details, self._evaluate = setup, setup.details, evaluate
         details, x, self._free = self._details, result.x, setup.continuous()
-        if not (math.isfinite(result.fun) and result.status != Status.INFEASIBLE):
+        if not _has_fit(result):
             return
+        self._least = result.fun
         if details.best is not None and np.array_equal(details.best[0], x):
             self._last = details.best[1]
             self._residuals = details.residuals_of(self._last, len(x))
         elif self._budget:
             self._residuals = self._residuals_at(x[np.newaxis])[0]
-        if self._residuals is None:
+        is_stopped = result.status == Status.CALLBACK
+        if self._residuals is None or is_stopped or self._budget < len(self._free):
             return
         given = None
         if details.jac is not None and not details.doubted & GRADIENT:
             given = details.slopes_at(x, self._last).copy()
-        if self._budget >= len(self._free) and result.status != Status.CALLBACK:
-            self._jacobian = self._difference(result, self._residuals)
-            if given is not None:
-                self._adopt(given, self._jacobian)
+        self._jacobian = self._difference(result, self._residuals)
+        if given is not None:
+            self._adopt(given, self._jacobian)
 
     def _adopt(self, given: Floats, found: Jacobian) -> None:
-        """The user's columns, where differences bear them out. The search checks only their sum."""
+        """Takes the user's columns where the differences bear them out.
+
+        The search has checked them only in combination, where a strong column hides a wrong one.
+        """
         for i in self._free:
             with np.errstate(all="ignore"):
                 gap = np.linalg.norm(given[:, i] - found.columns[:, i])
                 allowed = (_MOST_GAP + 10 * found.errors[i]) * np.linalg.norm(found.columns[:, i])
             if gap > allowed and math.isfinite(gap):
                 self._is_wrong = True
-            elif np.isfinite(given[:, i]).all():
+            elif np.isfinite(given[:, i]).all() and found.columns[:, i].any():
                 found.columns[:, i], found.errors[i] = given[:, i], 1e-15
 
     def _noise(self, result: Result) -> float:
@@ -114,22 +134,19 @@ class Appraisal:
             return differences.take(self._free, self._budget, self._noise(result), quanta)
 
     def complete(self, run: Run, result: Result) -> Result:
-        """A probe may have been the best point, and lies near enough to share the Jacobian."""
-        setup, details = self._setup, self._details
+        """If a probe is the best point, it becomes `x`. It is near enough to share the Jacobian."""
+        setup, details, n, shown = self._setup, self._details, len(result.x), self._residuals
         for x, value, margins in self._evaluated:
             if setup.noisy:
                 run.count(1)
-            else:
-                run.book(x, value, margins)
+            elif run.book(x, value, margins):
+                shown = details.residuals_of(value, n)
         if self._evaluated:
             result = setup.result(run, run.status or result.status)
         if details.jac is not None:
             result.njev = details.njev
         if self._is_wrong:
             result.message += details.report_doubts(details.doubted | GRADIENT)
-        n, shown = len(result.x), self._residuals
-        if details.best is not None and np.array_equal(details.best[0], result.x):
-            shown = details.residuals_of(details.best[1], n)
         shape = (details.residual_count, n)
         result.update(
             residuals=np.full(shape[0], np.nan) if shown is None else shown.copy(),
@@ -139,8 +156,9 @@ class Appraisal:
         result.account |= {"undetermined": [], "constrained": [], "dof": None}
         if self._jacobian is not None:
             with np.errstate(all="ignore"):
-                self._add_covariance(result, self._jacobian)
-        elif math.isfinite(result.fun) and result.status != Status.INFEASIBLE:
+                if remark := self._add_covariance(result, self._jacobian):
+                    result.message += " " + remark
+        elif _has_fit(result):
             result.message += (
                 " " + _REASONS["stopped" if result.status == Status.CALLBACK else "unprobed"]
             )
@@ -150,7 +168,10 @@ class Appraisal:
         return result
 
     def _normals(self, result: Result, free: list[int], spreads: Floats) -> Floats:
-        """Of the equalities, and of the inequalities that hold x back, which it also notes."""
+        """The gradients of the equalities, and of the inequalities that hold x back.
+
+        It also notes the parameters of those inequalities in the result's account.
+        """
         setup, x = self._setup, result.x
         if setup.constraints is None:
             return np.empty((0, len(free)))
@@ -166,7 +187,10 @@ class Appraisal:
         return np.asarray(np.nan_to_num(slopes[is_active], posinf=0, neginf=0))
 
     def _has_run_off(self, x: Floats, lost: list[int], jacobian: Jacobian) -> bool:
-        """Terms that cancel can grow without end, and then fix the others by their rounding."""
+        """Whether terms that cancel have grown huge along an open side.
+
+        Their rounding then stalls the fit, although it is at no minimum.
+        """
         assert self._residuals is not None
         setup = self._setup
         start = np.ones(len(x)) if setup.starts is None else np.maximum(np.abs(setup.starts[0]), 1)
@@ -178,39 +202,66 @@ class Appraisal:
             for i in lost
         )
 
-    def _add_covariance(self, result: Result, jacobian: Jacobian) -> None:
+    def _measure(self, result: Result, jacobian: Jacobian, free: list[int]) -> tuple[Spread, float]:
+        """The spread of the `free` parameters with the others held, and the residuals' variance."""
+        assert self._residuals is not None
+        loss, residuals, columns = self._details.loss, self._residuals, jacobian.columns[:, free]
+        # With these in place of the residuals, `columns.T @ pulls` is half the loss's gradient.
+        pulls = residuals if loss is None else loss.soften(residuals) * loss.slopes(residuals)
+        scatter = np.linalg.norm(residuals) / math.sqrt(len(residuals))
+        normals = self._normals(result, free, scatter / np.linalg.norm(columns, axis=0))
+        spread = find_spread(columns, jacobian.errors[free], pulls, normals)
+        if not (dof := len(residuals) - spread.rank):
+            return spread, math.nan
+        if loss is None:
+            return spread, float(residuals @ residuals) / dof
+        return spread, loss.variance(residuals, spread.rank)
+
+    def _add_covariance(self, result: Result, jacobian: Jacobian) -> str:
+        """Returns a sentence for the message, if some error bars are missing."""
         assert self._residuals is not None
         account, loss, residuals = result.account, self._details.loss, self._residuals
         bound = {*account["on_lower"], *account["on_upper"]}
         free = [i for i in self._free if i not in bound]
-        columns = jacobian.columns[:, free]
-        lengths = np.linalg.norm(columns, axis=0)
-        size = term_size(result.x[free], residuals, lengths)
-        pulls = residuals if loss is None else loss.soften(residuals) * loss.slopes(residuals)
-        scatter = np.linalg.norm(residuals) / math.sqrt(len(residuals))
-        normals = self._normals(result, free, scatter / lengths)
-        spread = find_spread(columns, jacobian.errors[free], pulls, normals)
+        spread, variance = self._measure(result, jacobian, free)
+        if np.isnan(jacobian.columns[:, free]).any():  # without it, the others would look too firm
+            return _REASONS["unmeasured"]
         if account["random"] and spread.undetermined.any():
-            result.message += " " + _REASONS["blurred"]
-            return
-        account["dof"] = dof = len(residuals) - spread.rank
-        account["undetermined"] = lost = np.array(free, int)[spread.undetermined].tolist()
-        variance = float(pulls @ pulls) / dof if dof else math.nan
-        if loss is not None and dof:
-            variance = loss.variance(residuals, spread.rank)
-        floor = (1e-12 * size) ** 2 + 10 * account["noise"]
+            return _REASONS["blurred"]
+        lost = np.array(free, int)[spread.undetermined].tolist()
+        lengths = np.linalg.norm(jacobian.columns[:, free], axis=0)
+        floor = (1e-12 * term_size(result.x[free], residuals, lengths)) ** 2 + 10 * account["noise"]
         is_short = spread.shortfall > _MOST_SHORTFALL * np.nan_to_num(variance) + floor
         if is_short or self._has_run_off(result.x, lost, jacobian):
-            account["undetermined"], account["dof"] = [], None
-            result.message += " " + _REASONS["unconverged"]
-            return
-        if not (dof or self._absolute):
-            result.message += " " + _REASONS["saturated"]
-        result.cov[np.ix_(free, free)] = spread.cov * (
-            1 if self._absolute and loss is None else variance
-        )
+            return _REASONS["unconverged"]
+
+        if bound and self._convention.ignores_bounds:
+            free = self._free
+            spread, variance = self._measure(result, jacobian, free)
+            lost = np.array(free, int)[spread.undetermined].tolist()
+        account["dof"], account["undetermined"] = len(residuals) - spread.rank, lost
+        remarks = []
+        if self._convention.absolute and loss is None:
+            variance = 1.0
+        elif not account["dof"]:
+            remarks.append(_REASONS["saturated"])
+        elif loss is not None and not (variance >= 0 and loss.keeps_enough(residuals, spread.rank)):
+            variance = math.nan
+            remarks.append(_REASONS["discounted"])
+        result.cov[np.ix_(free, free)] = spread.cov * variance
         for i in lost + account["constrained"]:
             result.cov[i] = result.cov[:, i] = np.nan
         result.cov[lost, lost] = np.inf
         if lost:
-            result.message += f" The data do not determine {list_names(lost, self._setup.names)}."
+            is_rough = (account["noise"] or account["resolution"]) and jacobian.columns[
+                :, lost
+            ].any()
+            doubt = ", or the residuals are too rough to tell" if is_rough else ""
+            remarks.append(
+                f"The data do not determine {list_names(lost, self._setup.names)}{doubt}."
+            )
+        return " ".join(remarks)
+
+
+def _has_fit(result: Result) -> bool:
+    return math.isfinite(result.fun) and result.status != Status.INFEASIBLE

@@ -28,7 +28,11 @@ def _null_space(normals: Floats) -> Floats:
 
 
 def find_spread(jacobian: Floats, errors: Floats, residuals: Floats, normals: Floats) -> Spread:
-    """The parameters move only at right angles to the rows of `normals`."""
+    """Inverts `jacobian.T @ jacobian` in the directions that the data determine.
+
+    `errors` are the columns' relative errors. A direction counts as flat if they could explain its
+    singular value. The parameters move only at right angles to the rows of `normals`.
+    """
     n = jacobian.shape[1]
     is_lost = ~(errors < _MOST_ERROR)
     table = np.column_stack([jacobian, residuals])
@@ -36,6 +40,7 @@ def find_spread(jacobian: Floats, errors: Floats, residuals: Floats, normals: Fl
     sizes = np.abs(table[:, :n]).max(axis=0, initial=0)
     sizes[sizes == 0] = 1
     table[:, :n] /= sizes
+    # One QR factorization shrinks the problem to n + 1 rows, and carries the residuals along.
     triangle = np.zeros((n + 1, n + 1))
     triangle[: len(table)] = np.linalg.qr(table, mode="r")
     lengths = np.linalg.norm(triangle[:, :n], axis=0)

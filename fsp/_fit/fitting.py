@@ -3,7 +3,7 @@
 from typing import Any
 
 from fsp._core.bindings.native import NO_LIMIT
-from fsp._fit.appraisal import Appraisal
+from fsp._fit.appraisal import Appraisal, Convention
 from fsp._fit.jacobian import reserve_probes
 from fsp._minimize import solve
 from fsp._problem.objective import Objective
@@ -11,12 +11,12 @@ from fsp._problem.setup import Setup
 from fsp._result import Result
 
 
-def fit(setup: Setup, objective: Objective, *options: Any, absolute: bool = False) -> Result:
-    """`options` are those of `solve`. `absolute` takes the residuals to have a variance of 1."""
+def fit(setup: Setup, objective: Objective, convention: Convention, *options: Any) -> Result:
+    """`options` are those of `solve`, from its `callback` on."""
     maxfev = setup.limits[0]
     reserve = reserve_probes(maxfev, len(setup.continuous()))
     # The search keeps the residuals of its lowest point, which under noise is not its answer.
     reserve += setup.noisy and maxfev > 2 * reserve + 2
     if maxfev < NO_LIMIT:
         setup.limits = (maxfev - reserve, *setup.limits[1:])
-    return solve(setup, objective, *options, sequel=Appraisal(reserve, absolute))
+    return solve(setup, objective, *options, sequel=Appraisal(reserve, convention))

@@ -9,10 +9,10 @@ import numpy as np
 from fsp._types import Floats
 
 _ROUNDING = 2e-16
-_MOST_GROWTH = 1e6  # of a step that changed nothing
+_MOST_GROWTH = 1e6  # multiplies a step that changed nothing
 _MOST_RETAKES = 3
-_GOOD_ENOUGH = 1e-7  # of a column
-_MOST_BEND = 1e-4  # to assume of a one-sided difference
+_GOOD_ENOUGH = 1e-7  # a column's relative error
+_MOST_BEND = 1e-4  # the error from curvature to assume, where one probe cannot show it
 _MOST_STEP = 0.05  # of a variable's size
 
 # Gives the residuals at each row, or None where there are none.
@@ -25,14 +25,21 @@ class Jacobian(NamedTuple):
 
 
 def reserve_probes(maxfev: int, free: int) -> int:
-    """The evaluations to keep back: fewer than a tenth, but one side's if at all possible."""
+    """The evaluations to keep back for the Jacobian.
+
+    A small budget pays for one-sided differences, a larger one for central differences, and a
+    large one also for taking some again with better steps.
+    """
     if maxfev >= 200 * free:
         return 4 * free + 4 * (free > 0)
     return free * (2 if maxfev >= 60 * free else maxfev >= 4 * free + 4)
 
 
 def term_size(x: Floats, residuals: Floats, lengths: Floats) -> float:
-    """Of the model's terms, whose rounding the residuals carry, from the columns' lengths."""
+    """Estimates the size of the model's largest term, whose rounding the residuals carry.
+
+    `lengths` are those of the Jacobian's columns.
+    """
     return float(np.nanmax([np.linalg.norm(residuals), *(np.abs(x) * lengths)]))
 
 
@@ -66,7 +73,11 @@ class Differences:
         }
 
     def _take(self, steps: dict[int, float]) -> None:
-        """First towards the side that has more room, or else the one that has values."""
+        """Measures these variables' columns, each from two probes if the budget allows.
+
+        The first goes to the side that has room, or to the other if it fails there. The second
+        goes the opposite way, or else half as far, and shows the error from curvature.
+        """
         x, lower, upper = self._x, self._lower, self._upper
         steps = {
             i: h if upper[i] - x[i] >= min(h, x[i] - lower[i]) else -h for i, h in steps.items()
@@ -104,7 +115,8 @@ class Differences:
         share = min(share ** (1 / 3 if budget >= 2 * len(free) else 1 / 2), _MOST_STEP)
         steps = np.maximum(share * np.where(x == 0, 1e-3 * side, np.abs(x)), 10 * quanta)
         self._take({i: steps[i] for i in free})
-        # A variable near zero, or far from it like a time stamp, says nothing of its own scale.
+        # Steps in proportion to x suit neither a variable near zero nor one like a time stamp. So
+        # poor columns are taken again, with the step that balances rounding against curvature.
         for _ in range(_MOST_RETAKES):
             blur, bends = self._blur(noise, quanta), self._bends
             factors = np.cbrt(blur / np.maximum(bends, 1e-12))

@@ -11,6 +11,9 @@ from fsp._problem.checks import real_number, unknown_name
 from fsp._problem.values import as_reals
 from fsp._types import Floats
 
+_KEPT_WEIGHT = 0.7  # of a zero residual's; it ends at 0.65 to 1.4 f_scale, depending on the loss
+_LEAST_KEPT = 0.25  # of the residuals
+
 # Each gives rho(z) and its first two derivatives, for z = (residual / f_scale) ** 2.
 _Rho = tuple[Floats, Floats, Floats]
 
@@ -61,11 +64,22 @@ class Loss:
         return self.soften(self.scale * np.array([0.5, 3.0]))
 
     def slopes(self, residuals: Floats) -> Floats:
-        """Of the softened residuals, by the plain ones."""
+        """The derivative of each softened residual with respect to the plain one."""
         with np.errstate(all="ignore"):
             rho, first, _ = self._terms(residuals)
             ratio = np.abs(residuals) / (self.scale * np.sqrt(rho))
             return np.asarray(np.where(rho > 0, first * ratio, np.sqrt(first)))
+
+    def keeps_enough(self, residuals: Floats, fitted: int) -> bool:
+        """Whether enough residuals keep most of their weight for `variance` to hold.
+
+        Where `scale` is far below the scatter, the fit passes through `fitted` points and discounts
+        the rest. The variance then shrinks with `scale`, however uncertain the parameters are.
+        """
+        with np.errstate(all="ignore"):
+            weights, full = (self._terms(each)[1] for each in (residuals, np.zeros(len(residuals))))
+        kept = np.count_nonzero(weights >= _KEPT_WEIGHT * full)
+        return bool(kept - fitted >= _LEAST_KEPT * (len(residuals) - fitted))
 
     def variance(self, residuals: Floats, fitted: int) -> float:
         """What stands for the residuals' variance in the covariance (Huber, 1981, section 7.6)."""

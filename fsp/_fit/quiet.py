@@ -10,8 +10,11 @@ import numpy as np
 
 
 class _ThisThread:
-    """Stands for a filter's pattern. `catch_warnings` would silence other threads too, and two
-    at once could leave their filters behind."""
+    """Takes the place of a warning filter's pattern, and matches only in the thread that made it.
+
+    `catch_warnings` would silence other threads too, and two at once could leave their filters
+    behind. Our own warning about a wrong `jac` is let through.
+    """
 
     def __init__(self) -> None:
         self._ident = threading.get_ident()

@@ -7,6 +7,11 @@ from fsp._problem.setup import Setup
 
 
 class _Capped(Setup):
+    """The engine turns a strategy's own rule off if it starts with a maxfev.
+
+    So the run starts without one, and gets it afterwards, in a new ledger.
+    """
+
     def start(self, *, saveable: bool = False) -> Run:
         maxfev = self.limits[0]
         unlimited = replace(self, limits=(NO_LIMIT, *self.limits[1:]), budget=maxfev)

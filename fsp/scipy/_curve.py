@@ -1,4 +1,7 @@
-"""Reads the model, the data and the start of `curve_fit` as SciPy does."""
+"""Reads the model, the data and the start of `curve_fit` as SciPy does.
+
+A few errors begin with SciPy's words, because its tests and other programs match on them.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -10,15 +13,18 @@ from scipy.linalg import cholesky, solve_triangular
 from fsp._problem.box import Sides
 from fsp._problem.values import as_reals
 from fsp._types import Floats
+from fsp.scipy._far_points import NUMERICAL_ERRORS, Shielded
 
-_FAR_ERRORS = (ArithmeticError, ValueError, RuntimeError, AssertionError, IndexError)
+_FAR_ERRORS = (*NUMERICAL_ERRORS, RuntimeError, AssertionError, IndexError)
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
 
 def _count_parameters(f: Callable[..., Any]) -> int:
     count = sum(p.kind in _POSITIONAL for p in inspect.signature(f).parameters.values())
     if count < 2:
-        raise ValueError("Unable to determine number of fit parameters.")
+        raise ValueError(
+            "the signature of f does not show its parameters, as f(x, a, b) would: give p0"
+        )
     return count - 1
 
 
@@ -28,20 +34,28 @@ def read_start(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[Floats, Sid
     n = _count_parameters(f) if start is None else len(start)
     sides = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
     if len(sides) != 2:
-        raise ValueError("`bounds` must contain 2 elements.")
+        raise ValueError(f"bounds must be (lower, upper), not {len(sides)} items")
     lower, upper = (np.asarray(side, np.float64) for side in sides)
     if {lower.shape, upper.shape} - {(), (1,), (n,)}:
-        raise ValueError("Inconsistent shapes between bounds and `x0`.")
+        raise ValueError(
+            f"each side of bounds must be one number or {n}, one for each parameter, "
+            f"not shapes {lower.shape} and {upper.shape}"
+        )
     lower, upper = np.resize(lower, n), np.resize(upper, n)
-    if not (lower <= upper).all():
-        raise ValueError("Each lower bound must be strictly less than each upper bound.")
+    for i in np.flatnonzero(~(lower <= upper)):
+        raise ValueError(
+            f"the bounds of parameter {i} are reversed or NaN: ({lower[i]}, {upper[i]})"
+        )
     if start is None:
         has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
         start = np.where(has_lower, lower + 1, np.where(has_upper, upper - 1, 1.0))
         both = has_lower & has_upper
         start[both] = lower[both] / 2 + upper[both] / 2
-    if not ((lower <= start) & (start <= upper)).all():
-        raise ValueError("Initial guess is outside of provided bounds")
+    for i in np.flatnonzero(~((lower <= start) & (start <= upper))):
+        raise ValueError(
+            f"Initial guess is outside of provided bounds: p0[{i}] = {start[i]} is not within "
+            f"({lower[i]}, {upper[i]})"
+        )
     return start, Sides(lower, upper)
 
 
@@ -63,32 +77,33 @@ class Curve:
     ) -> None:
         if nan_policy not in (None, "raise", "omit"):
             raise ValueError(
-                "`nan_policy='propagate'` is not supported by this function."
+                "`nan_policy='propagate'` is not supported by this function. Write 'omit' to "
+                "leave out the observations with NaN."
                 if nan_policy == "propagate"
-                else "nan_policy must be one of {None, 'raise', 'omit'}"
+                else f"nan_policy must be one of {{None, 'raise', 'omit'}}, not {nan_policy!r}"
             )
         check_finite = nan_policy is None if check_finite is None else check_finite
         self._f, self.y = f, _read_data(ydata, check_finite)
         is_array = isinstance(xdata, (list, tuple, np.ndarray))
         self.x = _read_data(xdata, check_finite) if is_array else xdata
-        if not self.y.size:
-            raise ValueError("`ydata` must not be empty!")
         sigma = None if sigma is None else np.asarray(sigma, np.float64)
         if nan_policy is not None and not check_finite:
             sigma = self._drop_missing(sigma, nan_policy)
+        if not self.y.size:
+            raise ValueError("ydata holds no observation")
         self.size = self.y.size
         self._weights: Floats | None = None
         self._factor: Floats | None = None
         if sigma is not None:
             self._read_sigma(sigma)
-        self.jacobian: Callable[[Floats], Floats] | None = None
+        self._jac: Any = None
 
     def _drop_missing(self, sigma: Floats | None, nan_policy: str) -> Floats | None:
         in_x, in_y = np.isnan(np.asarray(self.x, np.float64)), np.isnan(self.y)
         if not (in_x.any() or in_y.any()):
             return sigma
         if nan_policy == "raise":
-            raise ValueError("The input contains nan values")
+            raise ValueError("The input contains nan, and nan_policy is 'raise'")
         kept = ~(in_y | in_x.reshape(-1, in_x.shape[-1]).any(axis=0))
         self.x, self.y = np.asarray(self.x, np.float64)[..., kept], self.y[kept]
         if sigma is None or sigma.size == 1:
@@ -102,9 +117,12 @@ class Curve:
             try:
                 self._factor = cholesky(sigma, lower=True)
             except np.linalg.LinAlgError as error:
-                raise ValueError("`sigma` must be positive definite.") from error
+                raise ValueError("sigma is a matrix, but not positive definite") from error
         else:
-            raise ValueError("`sigma` has incorrect shape.")
+            raise ValueError(
+                f"sigma must be one number, or have shape ({self.size},) or "
+                f"({self.size}, {self.size}), not {sigma.shape}"
+            )
 
     def _weigh(self, rows: Floats) -> Floats:
         if self._factor is not None:
@@ -112,38 +130,39 @@ class Curve:
         return rows if self._weights is None else (rows.T * self._weights).T
 
     def measure_data(self) -> float:
-        """Their weighted length, of which the residuals carry the rounding."""
+        """The weighted length of ydata, which sets the rounding error of the residuals."""
         return float(np.linalg.norm(self._weigh(self.y.ravel())))
 
     def residuals(self, p: Floats) -> Floats:
         return self._weigh(as_reals(self._f(self.x, *p) - self.y, "the model"))
 
-    def guarded(self, p: Floats) -> Floats | float:
-        """A model that was written for SciPy need not be ready for points far from p0."""
-        try:
-            differences = self._f(self.x, *p) - self.y
-            if type(differences) is np.ndarray and differences.dtype.kind == "c":
-                return np.nan
-            return self._weigh(as_reals(differences, "the model"))
-        except _FAR_ERRORS:
+    def _real_residuals(self, p: Floats) -> Floats | float:
+        """A power of a negative Python float is complex, and fails the point."""
+        differences = self._f(self.x, *p) - self.y
+        if type(differences) is np.ndarray and differences.dtype.kind == "c":
             return np.nan
+        return self._weigh(as_reals(differences, "the model"))
+
+    def shield_residuals(self) -> Shielded:
+        """For the search: a model written for SciPy need not be ready for points far from p0."""
+        return Shielded(self._real_residuals, np.nan, errors=_FAR_ERRORS)
+
+    def shield_jacobian(self, n: int) -> Shielded | None:
+        if self._jac is None:
+            return None
+        failed = np.broadcast_to(np.nan, (self.size, n))
+        return Shielded(self._weighted_jacobian, failed, errors=_FAR_ERRORS)
 
     def check(self, start: Floats) -> None:
-        """At p0, where the model's errors and warnings are the user's to see."""
+        """Calls the user's functions at p0, where their errors and warnings must come out."""
         shape = self.residuals(start.copy()).shape
-        if self.jacobian is not None:
+        if self._jac is not None:
             self._weighted_jacobian(start.copy())
         if len(shape) > 1 and max(shape) < np.prod(shape):
             raise ValueError(f"the model less ydata must be one-dimensional, not of shape {shape}")
 
     def use_jacobian(self, jac: Callable[..., Any], by_columns: bool) -> None:
-        self._jac, self._by_columns, self.jacobian = jac, by_columns, self._guarded_jacobian
-
-    def _guarded_jacobian(self, p: Floats) -> Floats:
-        try:
-            return self._weighted_jacobian(p)
-        except _FAR_ERRORS:
-            return np.full((self.size, len(p)), np.nan)
+        self._jac, self._by_columns = jac, by_columns
 
     def _weighted_jacobian(self, p: Floats) -> Floats:
         given = self._jac(self.x, *p)

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
-from fsp._fit.covariance import find_spread
+from fsp._fit.appraisal import Convention
 from fsp._fit.fitting import fit
-from fsp._fit.losses import Loss, read_loss
+from fsp._fit.losses import read_loss
 from fsp._fit.quiet import quietly
 from fsp._problem.box import Sides
+from fsp._problem.checks import real_number
 from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup, read_setup
-from fsp._result import Result, Status
+from fsp._result import MESSAGES, Result, Status
 from fsp._tuning import tuned
 from fsp._types import Floats
 from fsp.scipy._cap import capped
@@ -31,8 +32,9 @@ _WITHOUT_EFFECT = {
     *("ftol", "xtol", "gtol", "epsfcn", "factor", "diag", "col_deriv", "x_scale", "diff_step"),
     *("tr_solver", "tr_options", "jac_sparsity", "verbose", "callback"),
 }
-_COLUMN_ERROR = 1e-9  # of central differences
+_FEWEST_CALLS = 3  # at p0, in the search, and at the answer
 _PROBES = 5  # for each parameter: a descent's first step, and the Jacobian at its end
+_OUT_OF_CALLS = "Optimal parameters not found: maxfev is too small for the fit to converge."
 
 
 def curve_fit(
@@ -65,29 +67,29 @@ def curve_fit(
         array([1., 9.])
     """
     if "args" in kwargs:
-        raise ValueError("'args' is not a supported keyword argument.")
+        raise ValueError("curve_fit() takes no args: bind them to f with functools.partial")
     for word in kwargs.keys() - _OURS - _WITHOUT_EFFECT:
         raise TypeError(f"curve_fit() got an unexpected keyword argument {word!r}")
     start, box = read_start(f, p0, bounds)
     is_bounded = bool(np.isfinite(box).any())
     if method not in (None, "lm", "trf", "dogbox"):
-        raise ValueError(f"`method` must be 'trf', 'dogbox' or 'lm', not {method!r}.")
+        raise ValueError(f"method must be None, 'lm', 'trf' or 'dogbox', not {method!r}")
     if method == "lm" and is_bounded:
-        raise ValueError("Method 'lm' does not support bounds. Use 'trf' or 'dogbox' instead.")
+        raise ValueError("as in SciPy, method='lm' takes no bounds: leave method out")
     curve = Curve(f, xdata, ydata, sigma, check_finite, nan_policy)
     if method in (None, "lm") and not is_bounded and len(start) > curve.size > 1:
         raise TypeError(
-            f"The number of func parameters={len(start)} must not exceed the number of data "
-            f"points={curve.size}"
+            f"The number of func parameters={len(start)} is more than {curve.size} observations "
+            "can determine"
         )
     if callable(jac):
         curve.use_jacobian(jac, bool(kwargs.get("col_deriv")))
-    curve.check(start)
     fitter = _Fitter(curve, start, box, absolute_sigma, kwargs)
-    with quietly():
+    curve.check(start)
+    with quietly():  # our own arithmetic may overflow at far points too
         result = fitter.search()
     curve.residuals(result.x)  # the model's warnings at the answer are the user's to see
-    return _translated(result, absolute_sigma, fitter.loss, full_output)
+    return _translated(result, full_output)
 
 
 class _Fitter:
@@ -96,9 +98,16 @@ class _Fitter:
     def __init__(
         self, curve: Curve, start: Floats, box: Sides, absolute: bool, options: dict[str, Any]
     ) -> None:
-        self._curve, self._start, self._box, self._absolute = curve, start, box, absolute
-        self.loss = read_loss(options.get("loss", "linear"), options.get("f_scale", 1.0))
+        self._curve, self._start, self._box = curve, start, box
+        self._convention = Convention(absolute, ignores_bounds=True)
+        self._residuals, self._jacobian = (
+            curve.shield_residuals(),
+            curve.shield_jacobian(len(start)),
+        )
+        self._loss = read_loss(options.get("loss", "linear"), options.get("f_scale", 1.0))
         self._most = options.get("maxfev") or options.get("max_nfev") or math.inf
+        if real_number("maxfev", self._most) < _FEWEST_CALLS:
+            raise RuntimeError(_OUT_OF_CALLS)
         self._workers = options.get("workers")
         rng, seed = options.get("rng"), options.get("seed")
         self._seed = _SEED if rng is None and seed is None else choose_seed(rng, seed)
@@ -107,20 +116,20 @@ class _Fitter:
     def _setup(self, x0: Floats, most: float, **options: Any) -> Setup:
         most = max(most, 1)
         setup = read_setup(self._box, x0=x0, rng=self._seed, maxfev=most, **options)
-        setup.offer(self._curve.jacobian, fits=True, loss=self.loss)
+        setup.offer(self._jacobian, fits=True, loss=self._loss)
         return setup
 
     def _run(self, setup: Setup, objective: Objective) -> Result:
-        result = fit(setup, objective, None, False, absolute=self._absolute)
+        result = fit(setup, objective, self._convention, None, False)
         self._spent += result.nfev
         return result
 
     def _descend(self, x0: Floats, most: float) -> Result:
         setup = self._setup(x0, most, variant=tuned(1, only_descend=1))
-        return self._run(setup, Objective(self._curve.guarded, (), False, 1))
+        return self._run(setup, Objective(self._residuals, (), False, 1))
 
     def _search_globally(self, most: float) -> Result:
-        objective = Objective(self._curve.guarded, (), False, self._workers)
+        objective = Objective(self._residuals, (), False, self._workers)
         setup = self._setup(self._start, most, variant="adaptive", batch=objective.batch)
         setup.starts = draw_guesses(self._curve, self._start, self._box, self._seed)
         if most < math.inf:
@@ -132,7 +141,7 @@ class _Fitter:
         best = self._descend(self._start, self._most - self._spent)
         if self._most - self._spent > 4 * least:
             found = self._search_globally(np.floor(0.9 * (self._most - self._spent)))
-            equals = Equals(self._curve, self.loss, self._start, self._box, found)
+            equals = Equals(self._curve, self._loss, self._start, self._box, found)
             nearest = equals.find_nearest(best, self._most - self._spent - least)
             self._spent += equals.spent
             if nearest is not best.x:
@@ -145,38 +154,24 @@ class _Fitter:
         return polished if equals.is_as_good(polished.fun) else found
 
 
-def _translated(result: Result, absolute: bool, loss: Loss | None, full_output: bool) -> Any:
+def _translated(result: Result, full_output: bool) -> Any:
     if result.status == Status.NO_FINITE_VALUE:
         raise RuntimeError("Optimal parameters not found: the residuals were nowhere finite.")
     if result.status != Status.CONVERGED and result.account["dof"] is None:
-        raise RuntimeError("Optimal parameters not found: the number of calls has reached maxfev.")
-    cov = _covariance(result, absolute, loss)
-    if np.isinf(cov).any():
-        lost = result.account["undetermined"]
-        reason = f": the data do not determine those at {lost}" if lost else ""
+        raise RuntimeError(_OUT_OF_CALLS)
+    cov = result.cov
+    if not np.isfinite(cov).all():  # as in SciPy, it is all inf if any of it is unknown
+        cov = np.full(cov.shape, np.inf)
+        remarks = result.message.removeprefix(MESSAGES[result.status])
         warnings.warn(
-            f"Covariance of the parameters could not be estimated{reason}",
+            # Programs filter this warning by SciPy's words.
+            f"Covariance of the parameters could not be estimated.{remarks}",
             OptimizeWarning,
             stacklevel=3,
         )
     if not full_output:
         return result.x, cov
     return result.x, cov, _describe(result), result.message, 1
-
-
-def _covariance(result: Result, absolute: bool, loss: Loss | None) -> Floats:
-    """As in SciPy, it ignores the bounds, and is all inf if any of it is unknown."""
-    cov, (m, n), account = result.cov, result.jac.shape, result.account
-    if account["dof"] is not None and (account["on_lower"] or account["on_upper"]):
-        free = np.flatnonzero(cov.diagonal() != 0)
-        jacobian = result.jac[:, free]
-        errors = np.where(np.isfinite(jacobian).all(axis=0), _COLUMN_ERROR, np.nan)
-        spread = find_spread(jacobian, errors, result.residuals, np.empty((0, len(free))))
-        variance = 1 if absolute else result.fun / (m - len(free)) if m > len(free) else np.nan
-        if loss is not None and m > len(free):
-            variance = loss.variance(result.residuals, len(free))
-        cov[np.ix_(free, free)] = np.nan if spread.undetermined.any() else spread.cov * variance
-    return cov if np.isfinite(cov).all() else np.full((n, n), np.inf)
 
 
 def _describe(result: Result) -> dict[str, Any]:

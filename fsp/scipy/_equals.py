@@ -27,7 +27,7 @@ _TURNS = (2 * math.pi, math.pi, 360.0, 180.0)
 
 
 def _swaps(x: Floats) -> Iterator[Floats]:
-    """Of two terms, whose parameters stand side by side or are interleaved."""
+    """Copies of x with two terms swapped, whose parameters are side by side or interleaved."""
     n = len(x)
     for size in range(1, min(n // 2, _MOST_IN_TERM) + 1):
         for stride in range(1, n // size + 1 if size > 1 else 2):
@@ -41,7 +41,10 @@ def _swaps(x: Floats) -> Iterator[Floats]:
 
 
 def _flips(x: Floats, near: int | None = None) -> Iterator[Floats]:
-    """Of up to three signs among neighbours; with `near`, of up to two beside that parameter."""
+    """Copies of x with one to three neighbouring signs flipped.
+
+    With `near`, they have none to two flipped among the neighbours of that parameter.
+    """
     n = len(x)
     others = [i for i in range(n) if near is None or 0 < abs(i - near) <= 3]
     for count in range(near is None, 4 if near is None else 3):
@@ -53,16 +56,20 @@ def _flips(x: Floats, near: int | None = None) -> Iterator[Floats]:
 
 
 class Equals:
+    """Tries the symmetries on `found`, the result of the global search, and counts the calls."""
+
     def __init__(
         self, curve: Curve, loss: Loss | None, start: Floats, box: Sides, found: Result
     ) -> None:
         self._curve, self._loss, self._start, self._box = curve, loss, start, box
         self._found, self._scale = found, np.where(start == 0, 1, np.abs(start))
+        # Two fits are equally good if rounding or noise can explain the gap between their values.
         size = term_size(found.x, found.residuals, np.linalg.norm(found.jac, axis=0))
         size = max(size, curve.measure_data())
         self._slack = _SAME * found.fun + (1e-13 * size) ** 2 + 3 * found.account["noise"]
         self._slack += 1e-15 * size * math.sqrt(found.fun)
         self._luck = _LUCK * found.fun / max(curve.size - len(start), _LUCK)
+        self._residuals = curve.shield_residuals()
         self.spent = 0
 
     def is_as_good(self, value: float) -> bool:
@@ -73,7 +80,7 @@ class Equals:
 
     @cached_property
     def _periods(self) -> list[float]:
-        """Of a phase, and of a frequency in radians or cycles over evenly spaced data."""
+        """The turns of a phase, and for evenly spaced data the gaps between aliases."""
         x = self._curve.x
         if not (isinstance(x, np.ndarray) and x.ndim == 1 and len(places := np.unique(x)) > 1):
             return list(_TURNS)
@@ -84,6 +91,7 @@ class Equals:
         return [*_TURNS, *(turn / step for turn in (2 * math.pi, 1, 4 * math.pi, 2))]
 
     def _shifts(self, x: Floats) -> Iterator[Floats]:
+        """Copies of x with one parameter moved by whole periods towards the start."""
         for period in self._periods:
             for i, (value, wanted) in enumerate(zip(x, self._start, strict=True)):
                 # A period has aliases through its inverse.
@@ -102,18 +110,22 @@ class Equals:
 
     def _value(self, x: Floats) -> float:
         self.spent += 1
-        residuals = np.array(self._curve.guarded(x.copy()), np.float64, ndmin=1).ravel()
+        residuals = np.array(self._residuals(x.copy()), np.float64, ndmin=1).ravel()
         return sum_of_squares(residuals if self._loss is None else self._loss.soften(residuals))
 
     def _undoes_alias(self, x: Floats, copy: Floats) -> bool:
-        """Rounding, of the data's places or of a far alias, may happen to fit the noise."""
+        """Whether x is an alias of `copy`.
+
+        An alias may then be a little better by luck alone, since the rounding of the data's places
+        can happen to fit the noise.
+        """
         periods = np.array(self._periods[len(_TURNS) :])[:, np.newaxis]
         turns = np.concatenate([(x - copy) / periods, (x + copy) / periods])
         is_whole = (np.abs(turns) > 0.5) & (np.abs(turns - np.rint(turns)) < 1e-9 * np.abs(turns))
         return bool((is_whole & (np.abs(x) != np.abs(copy))).any())
 
     def _first_equal(self, x: Floats, moves: list[Floats], within: float) -> Floats | None:
-        """Of the moves from x that end within this distance of the start, the nearest first."""
+        """Of the moves that are as good as the best and this near the start, the nearest."""
         (lower, upper), copies = self._box, np.reshape(moves, (-1, len(x)))
         distances = np.linalg.norm((copies - self._start) / self._scale, axis=1)
         is_open = ((lower <= copies) & (copies <= upper)).all(axis=1)
@@ -136,7 +148,10 @@ class Equals:
             x = nearer
 
     def find_nearest(self, local: Result, most: float) -> Floats:
-        """`local` is the descent from the start. Its `x`, or the best's, comes back as it is."""
+        """`local` is the descent from the start, and `most` caps the calls.
+
+        If the answer is `local.x` or `found.x`, that very array comes back.
+        """
         found, self._most = self._found, min(most, _MOST_TRIALS)
         if not math.isfinite(found.fun) or local.fun < found.fun - self._slack:
             return local.x

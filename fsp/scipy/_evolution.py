@@ -15,7 +15,7 @@ from fsp._problem.box import Sides, read_bounds
 from fsp._problem.checks import real_number, unknown_name, whole_number
 from fsp._problem.compiled import read_compiled
 from fsp._problem.objective import Objective
-from fsp._problem.setup import Setup, _snapped, read_setup
+from fsp._problem.setup import Setup, read_setup
 from fsp._result import MESSAGES, Result, Status
 from fsp._types import Floats
 from fsp._variants import Adaptive
@@ -157,7 +157,7 @@ def _take_init(setup: Setup, init: Any, popsize: Any, free: int) -> int:
         raise ValueError("init must not hold NaN")
     if setup.starts is not None:
         rows[0] = setup.starts[0]
-    rows = _snapped(rows, setup.lower, setup.upper, setup.whole)
+    rows = setup.snap(rows)
     firsts = np.unique(rows, axis=0, return_index=True)[1]  # a result's population has repeats
     setup.starts = np.ascontiguousarray(rows[np.sort(firsts)])
     return len(rows)

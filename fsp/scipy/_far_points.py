@@ -1,4 +1,4 @@
-"""Shields a search without a box from functions that were written for a local method."""
+"""Shields a global search from functions that were written for a local method."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,24 +8,32 @@ import numpy as np
 from fsp._fit.quiet import quietly
 from fsp._types import Floats
 
+NUMERICAL_ERRORS = (ArithmeticError, ValueError)  # LinAlgError is a ValueError
+
 
 class Shielded:
-    """Away from the start, warnings are hidden and a numerical error fails that point alone.
+    """Hides the function's warnings, and returns `failed` where it raises one of `errors`.
 
-    At the start both are the user's to see. It pickles if the function does.
+    At `start`, if there is one, both are the user's to see. It pickles if the function does.
     """
 
-    def __init__(self, fun: Callable[..., Any], start: Floats, failed: Floats | float) -> None:
-        self._fun, self._start, self._failed = fun, start, failed
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        failed: Floats | float,
+        start: Floats | None = None,
+        errors: tuple[type[Exception], ...] = NUMERICAL_ERRORS,
+    ) -> None:
+        self._fun, self._failed, self._start, self._errors = fun, failed, start, errors
         self._count, self._last = 0, ""
 
     def __call__(self, x: Floats, *args: Any) -> Any:
-        if np.array_equal(x, self._start):
+        if self._start is not None and np.array_equal(x, self._start):
             return self._fun(x, *args)
         try:
             with quietly():
                 return self._fun(x, *args)
-        except (ArithmeticError, ValueError) as error:  # LinAlgError is a ValueError
+        except self._errors as error:
             self._count, self._last = self._count + 1, f"{type(error).__name__}: {error}"
             return self._failed
 

@@ -27,7 +27,8 @@ from fsp.scipy._lmfit import count_allowed, find_fitter, fit_box
 from fsp.scipy._pace import count_free, evolution_patience
 
 _OPTIONS = frozenset(inspect.signature(minimize).parameters)
-_OWN_ENDINGS = ("maxfev", "maxtime", "target", "patience", "variant", "checkpoint", "asynchronous")
+# With any of these options, or with asynchronous=True, a search ends as `fsp.minimize` would.
+_OWN_ENDINGS = ("maxfev", "maxtime", "target", "patience", "variant", "checkpoint")
 _POPSIZE = 30  # twice the wait of differential_evolution, since no polish follows
 _STOPPED_BY_CALLBACK = 99  # the status that SciPy's own methods give
 
@@ -72,9 +73,9 @@ def method(
     )
     fun = read_function(fun)
     if is_open and _is_plain_python(fun, options):
-        fun = Shielded(fun, options["x0"], math.nan)
+        fun = Shielded(fun, math.nan, options["x0"])
         if callable(jac := options.get("jac")):
-            options["jac"] = Shielded(jac, options["x0"], np.full(len(lower), np.nan))
+            options["jac"] = Shielded(jac, np.full(len(lower), np.nan), options["x0"])
     maxiter = options.get("maxiter")
     only_x0 = maxiter is not None and real_number("maxiter", maxiter) == 0
     if only_x0:
@@ -89,13 +90,14 @@ def method(
             callback(result.x)
 
     watch = None if callback is None else on_iteration
-    if any(options.get(name) is not None for name in _OWN_ENDINGS):
+    if options.get("asynchronous") or any(options.get(name) is not None for name in _OWN_ENDINGS):
         if cap < math.inf:
             most = options["maxfev"]
             options["maxfev"] = cap if most is None else min(real_number("maxfev", most), cap)
         result = minimize(fun, args=args, callback=watch, **options)
     else:
-        options = {name: value for name, value in options.items() if name not in _OWN_ENDINGS}
+        for name in (*_OWN_ENDINGS, "asynchronous"):
+            options.pop(name, None)
         tol = 0.01 if tol is None else real_number("tol", tol)
         result = _minimize_briefly(fun, args, watch, tol, cap, **options)
     if isinstance(fun, Shielded):
