@@ -1,6 +1,6 @@
 # The slow checks, for the Makefile. Special builds go to copies under build/checks.
 CHECKS := sanitizers bounds plain-double clang warnings aarch64 windows old-cpus stress races fuzz \
-	install
+	install oldest
 .PHONY: check-all $(CHECKS:%=check-%)
 
 WARNINGS := -Wall -Wextra -Werror
@@ -21,7 +21,8 @@ define test-copy
 endef
 
 check-all: $(CHECKS:%=check-%)
-$(filter-out check-install,$(CHECKS:%=check-%)): $(VENV)/has-test build
+check-oldest: build
+$(filter-out check-install check-oldest,$(CHECKS:%=check-%)): $(VENV)/has-test build
 
 # Python leaks by design. C++ extensions of other packages need libstdc++ to load before they throw.
 check-sanitizers: UNDER := LD_PRELOAD="$(call runtime,libasan) $(call runtime,libstdc++)" \
@@ -83,3 +84,14 @@ check-fuzz:
 
 check-install:
 	for way in wheel sdist git; do PYTHON=$(PYTHON) bash .ci/install-check $$way || exit; done
+
+# fsp.scipy on the oldest SciPy and NumPy that we declare, which need Python 3.10 or 3.11. SciPy's
+# first patch release is allowed, since its 1.11.0 was withdrawn.
+oldest = $(shell sed -n 's/.*"$(1)>=\([0-9.]*\)".*/\1/p' pyproject.toml | sort -V | head -n 1)
+check-oldest:
+	"$(BIN)/python" -m venv --clear build/checks/$@
+	build/checks/$@/bin/python -m pip install --quiet --disable-pip-version-check \
+		--only-binary numpy,scipy "numpy==$(call oldest,numpy)" \
+		"scipy>=$(call oldest,scipy),<=$(call oldest,scipy).1" \
+		pytest pytest-xdist loky lmfit statsmodels scikit-learn
+	build/checks/$@/bin/python $(PYTEST) tests/test_scipy_*.py tests/test_curve_fit.py $(ARGS)

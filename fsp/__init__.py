@@ -1,4 +1,9 @@
-"""Fast derivative-free global minimization in a box: the Fisherman Search Procedure."""
+"""Fast derivative-free global minimization in a box: the Fisherman Search Procedure.
+
+Start with `minimize` for a function, `least_squares` to fit a model, or `Search` to evaluate the
+points yourself. `Command` makes an outside program the objective, and `fsp.scipy` has SciPy's
+signatures.
+"""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING

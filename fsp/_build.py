@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-VERSION = "1.0.0"
+VERSION = "1.1.0"
 
 if find_spec("fsp._core.bindings.native") is None:
     raise ImportError(
@@ -14,12 +14,27 @@ if find_spec("fsp._core.bindings.native") is None:
 
 
 def build_info() -> dict[str, object]:
-    """The version, the instruction set in use (`isa`), and those that FSP_ISA may force here."""
+    """The version, the instruction set in use (`isa`), and those `available` on this CPU.
+
+    The environment variable FSP_ISA can force one of them. All give the same results.
+
+    Examples:
+        >>> import fsp
+        >>> info = fsp.build_info()
+        >>> info["isa"] in info["available"]
+        True
+    """
     from fsp._core.bindings import native
 
     return {"version": VERSION, "isa": native.isa, "available": native.usable_isas}
 
 
 def get_include() -> str:
-    """The folder that holds fsp.h and fsp.pxd, for a compiler's include path."""
+    """The folder that holds fsp.h, fsp.pxd and fsp.f90, for a compiler's include path.
+
+    Examples:
+        >>> import pathlib, fsp
+        >>> pathlib.Path(fsp.get_include(), "fsp.h").exists()
+        True
+    """
     return str(Path(__file__).resolve().parent / "include")

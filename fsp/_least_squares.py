@@ -1,5 +1,7 @@
 """Global nonlinear least squares."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -13,20 +15,20 @@ from fsp._problem.keywords import explains_keywords
 from fsp._problem.objective import Objective
 from fsp._problem.setup import read_setup
 from fsp._result import Result
-from fsp._types import Bounds, Workers
+from fsp._types import Bounds, Values, Workers
 from fsp._variants import Variant
 
 
 @explains_keywords
 def least_squares(
-    fun: Callable[..., Any],
+    fun: Callable[..., Values],
     bounds: Bounds | None = None,
     *,
-    loss: str | Callable[..., Any] = "linear",
+    loss: str | Callable[..., Values] = "linear",
     f_scale: float = 1.0,
     args: Any = (),
     x0: ArrayLike | Mapping[str, Any] | None = None,
-    jac: Callable[..., Any] | bool | None = None,
+    jac: Callable[..., Values] | bool | None = None,
     variant: Variant | str = "adaptive",
     maxfev: float | None = None,
     maxiter: float | None = None,
@@ -47,28 +49,33 @@ def least_squares(
 ) -> Result:
     """Search for the parameters that make a sum of squared residuals least, with error bars.
 
-    The other keywords are those of `fsp.minimize`. A few evaluations for each parameter are kept
-    back from `maxfev`, for the Jacobian at the fit.
+    Unlike in SciPy, the second argument is the bounds, and a start is given as `x0=`. The keywords
+    that are not listed here are those of `fsp.minimize`. As there, `maxfev` is a budget to spend,
+    and not only a cap. Up to about four evaluations for each parameter are kept back from it for
+    the Jacobian at the fit, which may not need them all.
 
     Args:
         fun: `fun(x, *args)` gives the residuals, as many on each call. NaN among them marks a
             failed point. With `vectorized`, it takes shape (n, S) and returns (m, S).
         bounds: As for `fsp.minimize`. Leave them out, and give `x0`, to search without any.
+            The search then tries far points, where `fun` may overflow and warn.
         loss: "linear", "soft_l1", "huber", "cauchy", "arctan" or a callable, as in SciPy.
-        f_scale: The size of residual from which a robust loss begins to discount it.
+        f_scale: The size of residual from which a robust loss begins to discount it. Set it
+            near the scatter of the good data: far below that, there are no error bars.
         jac: `jac(x, *args)` gives the Jacobian, of shape (m, n). True if `fun` returns both.
 
     Returns:
-        A result whose `fun` is the sum of squares, or of losses. It also has `residuals`, `jac`,
-        `cov` and `stderr`. The errors are scaled by the scatter of the residuals. One is inf
-        if the data do not determine its parameter, and NaN if that is on a bound.
+        A result whose `fun` is the sum of squares, or of losses: twice SciPy's `cost`. It also has
+        `residuals`, `jac`, `cov` and `stderr`. The errors are scaled by the scatter of the
+        residuals. An error is inf if the data do not determine its parameter, and NaN on a bound.
+        If the fit has not converged, all are NaN and `message` says so, but `success` can be true.
 
-    Example:
+    Examples:
         >>> import numpy as np, fsp
         >>> t, y = np.array([0.0, 1, 2, 3]), np.array([2.0, 1.2, 0.75, 0.44])
-        >>> fit = fsp.least_squares(lambda p: p[0] * np.exp(-p[1] * t) - y, x0=[1, 1], rng=1)
-        >>> fit.x.round(2)
-        array([2. , 0.5])
+        >>> fit = fsp.least_squares(lambda p: p[0] * np.exp(-p[1] * t) - y, [(0, 9), (0, 9)], rng=1)
+        >>> print(fit.x.round(2), fit.stderr.round(3))
+        [2.  0.5] [0.014 0.007]
     """
     from fsp._fit.appraisal import Convention
     from fsp._fit.fitting import fit

@@ -1,5 +1,7 @@
 """The main entry point."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -13,7 +15,7 @@ from fsp._problem.keywords import explains_keywords
 from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup, read_setup
 from fsp._result import Result, Status
-from fsp._types import Bounds, Workers
+from fsp._types import Bounds, ObjectiveFunction, Values, Workers
 from fsp._variants import Variant
 from fsp.functions import Function
 
@@ -23,12 +25,12 @@ if TYPE_CHECKING:
 
 @explains_keywords
 def minimize(
-    fun: Any,
+    fun: ObjectiveFunction,
     bounds: Bounds | None = None,
     *,
     args: Any = (),
     x0: ArrayLike | Mapping[str, Any] | None = None,
-    jac: Callable[..., Any] | bool | None = None,
+    jac: Callable[..., Values] | bool | None = None,
     variant: Variant | str = "adaptive",
     maxfev: float | None = None,
     maxiter: float | None = None,
@@ -49,6 +51,13 @@ def minimize(
 ) -> Result:
     """Search for the global minimum of `fun`. It needs no derivatives, and can use them.
 
+    With no limit given, the search ends when more of it has stopped paying. `maxfev`, `maxtime` and
+    `patience` replace that rule, so **a budget is spent in full**, even if the minimum comes early.
+    Add `target` or `patience` to stop sooner.
+
+    Return NaN from `fun` to mark a failed point: it ranks last, and the search goes on. An
+    exception ends the search.
+
     Args:
         fun: `fun(x, *args) -> float`, a built-in from `fsp.functions`, or a compiled
             `double f(int n, double *x, void *data)`: a numba cfunc, a ctypes or cffi function, a
@@ -61,14 +70,15 @@ def minimize(
         x0: A point to evaluate first, and to search from. It sets the scale of open sides.
         jac: `jac(x, *args)` gives the gradient; or True if `fun` returns it after the value.
         variant: A variant's name, or an instance that holds its settings.
-        maxfev: The most evaluations; a hard cap.
-        maxiter: The most iterations.
-        maxtime: The most seconds, checked between evaluations.
-        target: Stop at a value this low.
+        maxfev: The budget of evaluations. It is never exceeded.
+        maxiter: The most iterations. Each takes many evaluations.
+        maxtime: The budget of seconds, checked between evaluations.
+        target: Stop at a value this low or lower.
         patience: Stop after this many evaluations without a real gain.
         noisy: `fun` is random. The search ends by choosing a point and evaluating it afresh, so
             that the result's `fun` is an unbiased mean, with the standard error `fun_stderr`.
         rng: An int, `SeedSequence`, `Generator` or None. A seed repeats a run within one release.
+            With None, the result's `seed` does.
         callback: Called with the result so far after each iteration. A true return or
             `StopIteration` stops the search.
         vectorized: `fun` takes shape (n, S) and returns (S,); constraints return (M, S).
@@ -89,14 +99,32 @@ def minimize(
             log of the search in `checkpoint`.
 
     Returns:
-        The best point evaluated, and how the search went. An exception from a user's function,
-        or Ctrl-C, comes out with the result so far as its attribute `fsp_result`.
+        The best point evaluated, and how the search went. `success` is true also when the budget
+        ran out, and does not prove that the minimum is the global one. An exception from a user's
+        function, or Ctrl-C, comes out with the result so far as its attribute `fsp_result`.
+
+    Examples:
+        >>> import fsp
+        >>> def loss(x):
+        ...     return (x[0] - 1) ** 2 + (x[1] + 2) ** 2
+        >>> result = fsp.minimize(loss, [(-5, 5), (-5, 5)], maxfev=500, rng=1)
+        >>> print(result.x.round(3), result.nfev)
+        [ 1. -2.] 500
+
+        Variables may have names and kinds:
+
+        >>> bounds = {"rate": fsp.Real(1e-6, 1, log=True), "layers": fsp.Integer(1, 9)}
+        >>> def error(p):
+        ...     return (p["rate"] - 0.01) ** 2 + (p["layers"] - 4) ** 2
+        >>> best = fsp.minimize(error, bounds, rng=1).params
+        >>> round(best["rate"], 4), best["layers"]
+        (0.01, 4)
     """
     check_callback(callback)
-    builtin, args = isinstance(fun, Function), read_args(args)
+    builtin, args = fun if isinstance(fun, Function) else None, read_args(args)
     objective = Objective(fun, args, vectorized, workers, asynchronous)
     setup = read_setup(
-        fun.bounds if builtin and bounds is None else bounds,
+        builtin.bounds if builtin and bounds is None else bounds,
         x0=x0,
         variant=variant,
         maxfev=maxfev,
@@ -111,7 +139,7 @@ def minimize(
         integrality=integrality,
         vectorized=vectorized,
         batch=objective.batch,
-        size_hint=fun.dim if builtin else None,
+        size_hint=builtin.dim if builtin else None,
     )
     if jac is not None or setup.constraints is not None:
         setup.offer(jac, args)
@@ -127,12 +155,16 @@ def solve(
     given: tuple[Any, Any, Any] = (None, None, None),
     log: Any = None,
     *,
-    sequel: "Appraisal | None" = None,
+    sequel: Appraisal | None = None,
 ) -> Result:
-    """A whole search. `given` is the caller's fun, variant and rng, for the checkpoint."""
+    """A whole search.
+
+    `given` is the caller's fun, variant and rng, for the checkpoint. `sequel` adds a fit's error
+    bars, and evaluates its points before the workers and the log are closed.
+    """
     monitored: AbstractContextManager[tuple[Setup, Run, Callable[[], None] | None]]
     if not progress and checkpoint is None and log is None:
-        if sequel is None:  # the same, but quicker
+        if sequel is None:  # a shortcut, for people who run millions of small searches
             with objective:
                 objective.result = drive(setup, setup.start(), objective, callback)
                 return objective.result

@@ -12,7 +12,29 @@ from fsp._types import Floats
 
 
 class Status(IntEnum):
-    """Why a search ended."""
+    """Why a search ended. `CONVERGED` to `TARGET` count as a success.
+
+    Attributes:
+        RUNNING: It has not ended yet.
+        CONVERGED: By the variant's own rule or `patience`, or because no point was left to try.
+        MAXITER: It reached `maxiter`, or the variant's `iterations`.
+        MAXFEV: It spent `maxfev`.
+        MAXTIME: It spent `maxtime`.
+        TARGET: It found a feasible value at or below `target`.
+        CALLBACK: The callback stopped it.
+        UNBOUNDED: The objective returned -inf, or falls without end along an open side.
+        NO_FINITE_VALUE: The objective returned only NaN and +inf.
+        INFEASIBLE: No point met the constraints.
+        INTERRUPTED: Ctrl-C. Seen in the exception's `fsp_result`.
+        FAILED: Another exception. Seen in its `fsp_result`.
+        NO_INTERIOR: `x` is feasible, but the inequalities left the search no room to move.
+
+    Examples:
+        >>> import fsp
+        >>> result = fsp.minimize(fsp.functions.sphere(2), maxfev=100)
+        >>> result.status is fsp.Status.MAXFEV, result.success
+        (True, True)
+    """
 
     RUNNING = 0
     CONVERGED = 1
@@ -33,7 +55,7 @@ MESSAGES = dict(zip(Status, STATUS_MESSAGES, strict=True))
 
 
 class Result(dict[str, Any]):
-    """The outcome of a search. Reads by attribute or by key.
+    """The outcome of a search. It is a dict whose keys are also attributes. Print it for a summary.
 
     Attributes:
         x: The best point evaluated. With `noisy`, the point judged best.
@@ -44,21 +66,30 @@ class Result(dict[str, Any]):
         njev: With `jac`, the number of gradients or Jacobians; else no key.
         nit: The number of finished iterations.
         success: Whether a finite, feasible best exists and the search ended by its own rule, its
-            target or its budget.
+            target or its budget. It does not prove that the minimum is the global one.
         status: Why it ended.
         message: The same in words.
         seed: Pass it as `rng` to repeat the run, within one release.
         maxcv: The largest violation of a constraint at `x`.
         batch: The batch size that `Adaptive` used; None for other variants.
-        population: The capture points' memories, as rows.
+        population: Good points that the variant keeps, as rows. Their spread is no error bar.
         population_energies: Their values; +inf where there is no finite, feasible one.
         history: Rows of (evaluations, best value so far); at most about 1,400.
         account: What the search did and found, as plain data: `solvers`, `noise`, `random`,
-            `resolution`, `draws`, `on_lower` and `on_upper`. See docs/guarantees.md.
+            `resolution`, `draws`, `on_lower` and `on_upper`.
         residuals: Only from `least_squares`, like the next three: what `fun` returned at `x`.
         jac: Their Jacobian, with a row for each residual.
         cov: The covariance of the parameters.
-        stderr: Their standard errors: inf if undetermined, NaN on a bound. See docs/fitting.md.
+        stderr: Their standard errors: inf if undetermined, NaN on a bound or if there is none.
+
+    Examples:
+        >>> import fsp
+        >>> result = fsp.minimize(lambda x: (x[0] - 2) ** 2, [(0, 5)])
+        >>> print(result.x.round(3), result["success"])
+        [2.] True
+        >>> again = fsp.minimize(lambda x: (x[0] - 2) ** 2, [(0, 5)], rng=result.seed)
+        >>> again.nfev == result.nfev
+        True
     """
 
     __slots__ = ()

@@ -1,5 +1,7 @@
 """Ask and tell: a search for callers who own the evaluation loop."""
 
+from __future__ import annotations
+
 import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -17,7 +19,7 @@ from fsp._problem.readers import read_pairs
 from fsp._problem.setup import Setup, read_setup
 from fsp._problem.values import as_reals
 from fsp._result import Result, Status
-from fsp._types import Floats
+from fsp._types import Bounds, Floats, Values
 from fsp._variants import Variant
 
 if TYPE_CHECKING:
@@ -31,25 +33,34 @@ _EXPECTED_WORKERS = 8  # of an asynchronous search, until it has seen more point
 class Search:
     """A search whose points the caller evaluates. It gives the same bits as `minimize`.
 
-        search = fsp.Search(bounds, maxfev=1000)
-        while not search.done:
-            search.tell([simulate(x) for x in search.ask()])
-        print(search.result)
+    Call `ask` for points, evaluate them in any way you like, and `tell` their values, until `done`.
+    The arguments are those of `minimize`. As there, `maxfev` is spent in full, and a value of NaN
+    marks a failed point.
 
-    The arguments are those of `minimize`. The search calls the constraints itself, and hands out
-    no point that violates an inequality. A call that raises leaves the search usable.
+    Points come as the rows of an array, even with `vectorized=True`, which here asks for larger
+    batches and calls the constraints with columns. The search calls the constraints itself, and
+    hands out no point that violates an inequality. A call that raises leaves the search usable.
 
     With `asynchronous=True`, each `ask` gives new points while others are out, and
     `tell(values, x)` takes the values in any order, from any thread.
+
+    Examples:
+        >>> import fsp
+        >>> search = fsp.Search([(-5, 5), (-5, 5)], maxfev=500, rng=1)
+        >>> while not search.done:
+        ...     points = search.ask()
+        ...     search.tell([(x - 1) ** 2 + (y + 2) ** 2 for x, y in points])
+        >>> print(search.result.x.round(3), search.result.nfev)
+        [ 1. -2.] 500
     """
 
     @explains_keywords
     def __init__(
         self,
-        bounds: Any = None,
+        bounds: Bounds | None = None,
         *,
         x0: ArrayLike | Mapping[str, Any] | None = None,
-        jac: Callable[..., Any] | bool | None = None,
+        jac: Callable[..., Values] | bool | None = None,
         variant: Variant | str = "adaptive",
         maxfev: float | None = None,
         maxiter: float | None = None,
@@ -99,9 +110,10 @@ class Search:
             self._async = ask_tell.AskTell(setup, run)
         self._asked = 0  # points that await their values
         self._log: SearchLog | None = None
-        self._log_mark: Any = None  # of the file that it was loaded from
+        self._log_mark: Any = None  # how far the log had got, if the search was loaded
         self._lock = threading.RLock()
-        # Threads that hold the asked points, and threads whose points another has answered.
+        # Several threads may hold the same asked points. Once one has told their values, the
+        # others are overtaken, and their values must not be taken for the next points'.
         self._askers: set[threading.Thread] = set()
         self._overtaken: set[threading.Thread] = set()
 
@@ -175,7 +187,7 @@ class Search:
             raise ValueError(f"params() takes a row of ask(), and {point} cannot be one")
         return setup.params(point) or {}
 
-    def tell(self, values: Any, x: Any = None) -> None:
+    def tell(self, values: Values, x: Any = None) -> None:
         """Takes a value for each point of the last `ask`, in order. NaN marks a failed point.
 
         With `jac=True`, it takes a (value, gradient) pair for each.
@@ -221,7 +233,7 @@ class Search:
         with self._lock:
             self._asynchronous("give_up()").give_up(x)
 
-    def _asynchronous(self, call: str) -> "AskTell":
+    def _asynchronous(self, call: str) -> AskTell:
         if self._async is None:
             raise TypeError(
                 f"{call} needs Search(asynchronous=True). This search takes a value for each point "
@@ -241,12 +253,12 @@ class Search:
         cls,
         path: str | os.PathLike[str],
         *,
-        bounds: Any = None,
-        jac: Callable[..., Any] | bool | None = None,
+        bounds: Bounds | None = None,
+        jac: Callable[..., Values] | bool | None = None,
         constraints: Any = (),
         vectorized: bool = False,
         log: str | os.PathLike[str] | None = None,
-    ) -> "Search":
+    ) -> Search:
         """Goes on from a file that `save` or `minimize(checkpoint=...)` wrote.
 
         A file holds no code, so a search that had constraints or a `jac` needs them again. It needs
@@ -269,7 +281,7 @@ class Search:
             return encode(State(self._setup, self._run, self._asked, log=mark))
 
     def _restore(
-        self, file: "Checkpoint", bounds: Any, constraints: Any, vectorized: bool, jac: Any
+        self, file: Checkpoint, bounds: Any, constraints: Any, vectorized: bool, jac: Any
     ) -> None:
         from fsp._checkpoint.details import compare_details, join_details
 
@@ -310,13 +322,13 @@ class Search:
 
 
 def _kept(items: Any) -> Any:
+    """An iterator can be read only once, so it becomes a list."""
     return list(items) if isinstance(items, Iterator) else items
 
 
 def _read_values(values: Any, count: int) -> Floats:
-    given = _kept(values)
     try:
-        array = as_reals(given, "the objective")
+        array = as_reals(values, "the objective")
     except (TypeError, ValueError) as error:
         raise type(error)(f"tell() takes one real number for each point: {error}") from None
     if array.size != count or max(array.shape, default=1) != count:

@@ -1,12 +1,24 @@
 """Type aliases shared across the package."""
 
+import datetime
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, SupportsFloat, SupportsInt, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    from typing_extensions import CapsuleType  # type checkers bring it along
+else:
+    CapsuleType = type(datetime.datetime_CAPI)  # it has no public name before Python 3.13
+
 Floats: TypeAlias = NDArray[np.float64]
+
+
+class HasArray(Protocol):
+    """Such as an array, a tensor or a data frame."""
+
+    def __array__(self) -> NDArray[Any]: ...
 
 
 class HasSides(Protocol):
@@ -25,8 +37,22 @@ class HasMap(Protocol):
     def map(self) -> Callable[..., Any]: ...
 
 
-Bounds: TypeAlias = Iterable[Any] | Mapping[str, Any] | HasSides
-Workers: TypeAlias = int | HasMap | Callable[..., Iterable[Any]] | None
+class LowLevel(Protocol):
+    """SciPy's `LowLevelCallable`, which Python cannot call."""
+
+    @property
+    def function(self) -> object: ...
+    @property
+    def signature(self) -> str: ...
+
+
+# One number, several, or a pair of a value and its derivatives.
+Values: TypeAlias = SupportsFloat | HasArray | Iterable[object]
+# The parameters are open, since x may be an array or a dict, and `args` follow it.
+ObjectiveFunction: TypeAlias = Callable[..., Values] | LowLevel | CapsuleType
+# The items are pairs, Real, Integer or Choice. To a type checker, a mix of them is just `object`.
+Bounds: TypeAlias = Iterable[object] | Mapping[str, object] | HasArray | HasSides
+Workers: TypeAlias = SupportsInt | HasMap | Callable[..., Iterable[object]] | None
 # A variant as the engine reads it: name, settings, a width for each variable, fishermen, tuning.
 Spec: TypeAlias = tuple[
     bytes, dict[bytes, float], "Floats | None", tuple["Spec", ...], "Floats | None"

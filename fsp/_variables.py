@@ -12,7 +12,7 @@ from fsp._problem.box import read_pair
 from fsp._problem.checks import number_within
 from fsp._problem.options import find_repeat, record_text
 
-_MOST_STEPS = 1e15  # from zero, so that doubles tell neighbours apart
+_MOST_STEPS = 1e15  # from zero; further out, doubles cannot tell neighbouring steps apart
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,17 @@ class Real:
     """A real variable from `low` to `high`, both included. None leaves a side open.
 
     Attributes:
+        low: The least value, or None.
+        high: The greatest value, or None.
         log: Search its logarithm, so that each decade gets the same attention. Needs `low > 0`.
-        step: The finest change that matters. Its values are the multiples of this.
+        step: The finest change that matters. Its values are the multiples of this, counted from
+            zero and not from `low`.
+
+    Examples:
+        >>> import fsp
+        >>> bounds = {"dose": fsp.Real(0, 2, step=0.25)}
+        >>> fsp.minimize(lambda p: abs(p["dose"] - 0.8), bounds).params
+        {'dose': 0.75}
     """
 
     low: float | None
@@ -61,7 +70,15 @@ class Real:
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from `low` to `high`, both included. None leaves a side open."""
+    """A whole number from `low` to `high`, both included. None leaves a side open.
+
+    It arrives as an int if the variables have names, and otherwise as a float in the array.
+
+    Examples:
+        >>> import fsp
+        >>> fsp.minimize(lambda p: abs(p["layers"] - 3.8), {"layers": fsp.Integer(1, 9)}).params
+        {'layers': 4}
+    """
 
     low: int | None
     high: int | None
@@ -84,7 +101,15 @@ class Integer:
 class Choice:
     """One of several options, which may be any objects. Their order means nothing to the search.
 
-    The objective gets the option itself, and `result.x` holds its index in `options`.
+    The objective gets the option itself, and `result.x` holds its index in `options`. A choice
+    needs a name, so `bounds` must be a dict.
+
+    Examples:
+        >>> import fsp
+        >>> cost = {"steel": 3.0, "oak": 1.5, "glass": 2.0}
+        >>> result = fsp.minimize(lambda p: cost[p["material"]], {"material": fsp.Choice([*cost])})
+        >>> print(result.params, result.x)
+        {'material': 'oak'} [1.]
     """
 
     options: Sequence[Any]

@@ -60,7 +60,7 @@ class Variant:
         return None
 
     def _in_units(self, units: Sequence[float]) -> "Variant":
-        """With its lengths multiplied by these, one for each variable."""
+        """A copy whose widths are multiplied by `units`, one for each variable."""
         return self
 
     def _with_batch(self, batch: int) -> "Variant":
@@ -107,6 +107,10 @@ class _Fishing(Variant):
 class Classic(_Fishing, name="classic"):
     """The Fisherman Search Procedure, as in section 2 of the paper.
 
+    It is here to reproduce the paper: `Adaptive` needs far fewer evaluations. Like the paper's
+    other variants it needs finite bounds, and `iterations` and `patience` end it even if some of
+    `maxfev` is left.
+
     Attributes:
         points: N, the number of capture points.
         throws: L, the throws from each capture point in an iteration.
@@ -117,6 +121,12 @@ class Classic(_Fishing, name="classic"):
         patience: Iterations without a better g_best that end the search. None is 10% of T.
         shrink: Multiplies a capture point's width after an iteration in which it improved.
         widen: The multiple of the first width that follows an iteration in which it did not.
+
+    Examples:
+        >>> import fsp
+        >>> variant = fsp.Classic(points=10, knots=50, width=0.5)
+        >>> fsp.minimize(fsp.functions.sphere(2), variant=variant, rng=1).fun < 0.01
+        True
     """
 
     points: int = DEFAULT
@@ -135,6 +145,12 @@ class Shrinking(_Fishing, name="shrinking"):
 
     Each improving throw multiplies the knots and the width by `shrink`; both reset at the next
     iteration. The other settings are those of `Classic`.
+
+    Examples:
+        >>> import fsp
+        >>> variant = fsp.Shrinking(points=10, shrink=0.9)
+        >>> fsp.minimize(fsp.functions.sphere(2), variant=variant, rng=1).fun < 0.01
+        True
     """
 
     points: int = DEFAULT
@@ -154,6 +170,12 @@ class Restarting(_Fishing, name="restarting"):
     an iteration's throws (None is 4,000). A capture point that did not improve restarts at
     random, or with `restart="unexplored"` far from where nets have been. The other settings are
     those of `Classic`.
+
+    Examples:
+        >>> import fsp
+        >>> variant = fsp.Restarting(points=10, restart="unexplored")
+        >>> fsp.minimize(fsp.functions.sphere(2), variant=variant, rng=1).fun < 0.01
+        True
     """
 
     points: int = DEFAULT
@@ -179,6 +201,12 @@ class Roaming(_Fishing, name="roaming"):
     """The paper's extension 3: a capture point moves to each throw's best knot, even a worse one.
 
     Its memory keeps the best. The settings are those of `Classic`.
+
+    Examples:
+        >>> import fsp
+        >>> variant = fsp.Roaming(points=10, throws=5)
+        >>> fsp.minimize(fsp.functions.sphere(2), variant=variant, rng=1).fun < 0.01
+        True
     """
 
     points: int = DEFAULT
@@ -197,10 +225,18 @@ class Adaptive(Variant, name="adaptive"):
 
     Attributes:
         batch: Each round offers a multiple of this many points, for workers or a vectorized
-            objective to evaluate together. None picks it from `workers` and `vectorized`.
+            objective to evaluate together. None picks it from `workers` and `vectorized`. It
+            shapes the search, so to repeat a run on other workers, pass on the result's `batch`.
         models: Whether to fit quadratic models where the budget is small or the values are rough.
             They save evaluations, and cost up to about a millisecond for each. False suits an
             objective that takes microseconds.
+
+    Examples:
+        >>> import fsp
+        >>> variant = fsp.Adaptive(batch=8, models=False)
+        >>> result = fsp.minimize(fsp.functions.sphere(2), variant=variant, rng=1)
+        >>> result.batch, result.fun < 1e-8
+        (8, True)
     """
 
     _work_version: ClassVar[int] = 2
@@ -231,6 +267,12 @@ class Cooperative(Variant, name="cooperative"):
 
     Attributes:
         fishermen: A variant, or its name, for each subregion.
+
+    Examples:
+        >>> import fsp
+        >>> variant = fsp.Cooperative(["classic", fsp.Roaming(points=10)])
+        >>> fsp.minimize(fsp.functions.sphere(2), variant=variant, rng=1).fun < 0.01
+        True
     """
 
     fishermen: Sequence[Variant | str] = ("classic",) * 4

@@ -24,6 +24,12 @@ class GRASP(_Variant, name="grasp"):
             best to the worst: 0 is greedy, and 1 is random.
         steps: The most steps in a local search.
         tolerance: A local search ends when it reaches less far than this share of each side.
+
+    Examples:
+        >>> import fsp
+        >>> variant = fsp.baselines.GRASP(iterations=20)
+        >>> fsp.minimize(fsp.functions.sphere(2), variant=variant, rng=1).fun < 0.01
+        True
     """
 
     iterations: int = _DEFAULT
@@ -47,6 +53,12 @@ class PSO(_Variant, name="pso"):
         last_inertia: That of the last move which `iterations` and `maxfev` allow.
         constriction: chi, which multiplies the whole new velocity.
         top_speed: The longest move, as a share of each side.
+
+    Examples:
+        >>> import fsp
+        >>> variant = fsp.baselines.PSO(particles=20)
+        >>> fsp.minimize(fsp.functions.sphere(2), variant=variant, rng=1).fun < 0.01
+        True
     """
 
     particles: int = _DEFAULT
@@ -68,6 +80,12 @@ class DE(_Variant, name="de"):
         iterations: The most generations. The search ends sooner if all vectors become equal.
         mutation: F, which multiplies the two differences.
         recombination: CR, the chance that the crossover goes on to one more variable.
+
+    Examples:
+        >>> import fsp
+        >>> variant = fsp.baselines.DE(vectors=20)
+        >>> fsp.minimize(fsp.functions.sphere(2), variant=variant, rng=1).fun < 0.01
+        True
     """
 
     vectors: int = _DEFAULT

@@ -54,6 +54,14 @@ class Function:
 
     Call it with shape (n,) for a float, or with shape (n, S) for S values. `fsp.minimize`
     evaluates it without going through Python, and gets the same bits.
+
+    Examples:
+        >>> import fsp
+        >>> bowl = fsp.functions.sphere(dim=2, shift=[1, -2])
+        >>> bowl([0, 0])
+        5.0
+        >>> print(fsp.minimize(bowl, rng=1).x.round(3), bowl.x_min)  # it brings its own bounds
+        [ 1. -2.] [ 1. -2.]
     """
 
     def __init__(
@@ -136,24 +144,48 @@ class Function:
 
 
 def names() -> list[str]:
-    """The names of all the factories, in alphabetical order."""
+    """The names of all the factories, in alphabetical order.
+
+    Examples:
+        >>> import fsp
+        >>> "rastrigin" in fsp.functions.names()
+        True
+    """
     return [name for name in __all__ if name not in ("Function", "names")]
 
 
 def sphere(dim: int = 3, *, shift: ArrayLike = 0.0) -> Function:
-    """De Jong's first function: the sum of squares, on [-5.12, 5.12]."""
+    """De Jong's first function: the sum of squares, on [-5.12, 5.12].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.sphere(dim=2).f_min, 4)
+        0.0
+    """
     shifts = _shifts("sphere", dim, shift)
     return Function("sphere", shifts, (-5.12, 5.12), 0.0, 0.0)
 
 
 def rosenbrock(dim: int = 2, *, shift: ArrayLike = 0.0) -> Function:
-    """De Jong's second function: a narrow curved valley, on [-2.048, 2.048]."""
+    """De Jong's second function: a narrow curved valley, on [-2.048, 2.048].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.rosenbrock(dim=2).f_min, 4)
+        0.0
+    """
     shifts = _shifts("rosenbrock", dim, shift, least=2)
     return Function("rosenbrock", shifts, (-2.048, 2.048), 0.0, 1.0)
 
 
 def step(dim: int = 5, *, shift: ArrayLike = 0.0) -> Function:
-    """De Jong's third function: the sum of floor(x_i), on [-5.12, 5.12]."""
+    """De Jong's third function: the sum of floor(x_i), on [-5.12, 5.12].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.step(dim=2).f_min, 4)
+        -12.0
+    """
     shifts = _shifts("step", dim, shift)
     function = Function("step", shifts, (-5.12, 5.12), 0.0, 0.0)
     # The stairs go down for ever, so the lowest corner is a minimum under any shift.
@@ -163,44 +195,86 @@ def step(dim: int = 5, *, shift: ArrayLike = 0.0) -> Function:
 
 
 def quartic_noise(dim: int = 30, *, shift: ArrayLike = 0.0) -> Function:
-    """De Jong's fourth function, on [-1.28, 1.28]. `f_min` leaves out its N(0, 1) noise."""
+    """De Jong's fourth function, on [-1.28, 1.28]. `f_min` leaves out its N(0, 1) noise.
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.quartic_noise(dim=2).f_min, 4)
+        0.0
+    """
     shifts = _shifts("quartic_noise", dim, shift)
     return Function("quartic_noise", shifts, (-1.28, 1.28), 0.0, 0.0)
 
 
 def foxholes(dim: int = 2, *, shift: ArrayLike = 0.0) -> Function:
-    """De Jong's fifth function: 25 holes in a plain, on [-65.536, 65.536]^2."""
+    """De Jong's fifth function: 25 holes in a plain, on [-65.536, 65.536]^2.
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.foxholes(dim=2).f_min, 4)
+        0.998
+    """
     shifts = _shifts("foxholes", dim, shift, only=2)
     x_min = (-31.97833483565697, -31.978334837300796)
     return Function("foxholes", shifts, (-65.536, 65.536), 0.9980038377944502, x_min)
 
 
 def axis_parallel_ellipsoid(dim: int = 10, *, shift: ArrayLike = 0.0) -> Function:
-    """The sum of i x_i^2, on [-5.12, 5.12]."""
+    """The sum of i x_i^2, on [-5.12, 5.12].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.axis_parallel_ellipsoid(dim=2).f_min, 4)
+        0.0
+    """
     shifts = _shifts("axis_parallel_ellipsoid", dim, shift)
     return Function("axis_parallel_ellipsoid", shifts, (-5.12, 5.12), 0.0, 0.0)
 
 
 def rotated_ellipsoid(dim: int = 10, *, shift: ArrayLike = 0.0) -> Function:
-    """The sum of (x_1 + ... + x_i)^2, on [-65.536, 65.536]."""
+    """The sum of (x_1 + ... + x_i)^2, on [-65.536, 65.536].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.rotated_ellipsoid(dim=2).f_min, 4)
+        0.0
+    """
     shifts = _shifts("rotated_ellipsoid", dim, shift)
     return Function("rotated_ellipsoid", shifts, (-65.536, 65.536), 0.0, 0.0)
 
 
 def sum_of_powers(dim: int = 10, *, shift: ArrayLike = 0.0) -> Function:
-    """The sum of |x_i|^(i + 1), on [-1, 1]."""
+    """The sum of |x_i|^(i + 1), on [-1, 1].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.sum_of_powers(dim=2).f_min, 4)
+        0.0
+    """
     shifts = _shifts("sum_of_powers", dim, shift)
     return Function("sum_of_powers", shifts, (-1.0, 1.0), 0.0, 0.0)
 
 
 def rastrigin(dim: int = 10, *, shift: ArrayLike = 0.0) -> Function:
-    """A bowl with a local minimum near every integer point, on [-5.12, 5.12]."""
+    """A bowl with a local minimum near every integer point, on [-5.12, 5.12].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.rastrigin(dim=2).f_min, 4)
+        0.0
+    """
     shifts = _shifts("rastrigin", dim, shift)
     return Function("rastrigin", shifts, (-5.12, 5.12), 0.0, 0.0)
 
 
 def schwefel(dim: int = 10, *, shift: ArrayLike = 0.0) -> Function:
-    """The sum of -x_i sin(sqrt|x_i|), on [-500, 500]: the second-best minimum is far away."""
+    """The sum of -x_i sin(sqrt|x_i|), on [-500, 500]: the second-best minimum is far away.
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.schwefel(dim=2).f_min, 4)
+        -837.9658
+    """
     shifts = _shifts("schwefel", dim, shift)
     f_min, x_min = -418.9828872724337 * len(shifts), 420.96874635998205
     return Function(
@@ -209,27 +283,51 @@ def schwefel(dim: int = 10, *, shift: ArrayLike = 0.0) -> Function:
 
 
 def griewank(dim: int = 10, *, shift: ArrayLike = 0.0) -> Function:
-    """A wide bowl under a product of cosines, on [-600, 600]."""
+    """A wide bowl under a product of cosines, on [-600, 600].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.griewank(dim=2).f_min, 4)
+        0.0
+    """
     shifts = _shifts("griewank", dim, shift)
     turns = 1 / (2 * np.pi * np.sqrt(_ordinals(len(shifts))))
     return Function("griewank", shifts, (-600.0, 600.0), 0.0, 0.0, constants=turns)
 
 
 def ackley(dim: int = 10, *, shift: ArrayLike = 0.0) -> Function:
-    """A rippled funnel in a nearly flat plain, on [-32.768, 32.768]."""
+    """A rippled funnel in a nearly flat plain, on [-32.768, 32.768].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.ackley(dim=2).f_min, 4)
+        0.0
+    """
     shifts = _shifts("ackley", dim, shift)
     return Function("ackley", shifts, (-32.768, 32.768), 0.0, 0.0)
 
 
 def langermann(dim: int = 2, *, shift: ArrayLike = 0.0) -> Function:
-    """Five overlapping sets of damped rings, on [0, 10]^2."""
+    """Five overlapping sets of damped rings, on [0, 10]^2.
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.langermann(dim=2).f_min, 4)
+        -4.1558
+    """
     shifts = _shifts("langermann", dim, shift, only=2)
     x_min = (2.7934022086450367, 1.5972325013283601)
     return Function("langermann", shifts, (0.0, 10.0), -4.155809291847785, x_min)
 
 
 def michalewicz(dim: int = 10, *, shift: ArrayLike = 0.0) -> Function:
-    """Steep, narrow valleys (m = 10) in a flat plain, on [0, pi]."""
+    """Steep, narrow valleys (m = 10) in a flat plain, on [0, pi].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.michalewicz(dim=2).f_min, 4)
+        -1.8013
+    """
     shifts = _shifts("michalewicz", dim, shift)
     f_min, x_min = _michalewicz_minimum(len(shifts))
     return Function(
@@ -238,26 +336,50 @@ def michalewicz(dim: int = 10, *, shift: ArrayLike = 0.0) -> Function:
 
 
 def branin(dim: int = 2, *, shift: ArrayLike = 0.0) -> Function:
-    """Three equal minima, on [-5, 10] x [0, 15]."""
+    """Three equal minima, on [-5, 10] x [0, 15].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.branin(dim=2).f_min, 4)
+        0.3979
+    """
     shifts = _shifts("branin", dim, shift, only=2)
     box = ((-5.0, 10.0), (0.0, 15.0))
     return Function("branin", shifts, box, 0.3978873577297383, (np.pi, 2.275))
 
 
 def easom(dim: int = 2, *, shift: ArrayLike = 0.0) -> Function:
-    """One small hole in a flat plain, on [-100, 100]^2."""
+    """One small hole in a flat plain, on [-100, 100]^2.
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.easom(dim=2).f_min, 4)
+        -1.0
+    """
     shifts = _shifts("easom", dim, shift, only=2)
     return Function("easom", shifts, (-100.0, 100.0), -1.0, np.pi)
 
 
 def goldstein_price(dim: int = 2, *, shift: ArrayLike = 0.0) -> Function:
-    """A polynomial of degree eight with four local minima, on [-2, 2]^2."""
+    """A polynomial of degree eight with four local minima, on [-2, 2]^2.
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.goldstein_price(dim=2).f_min, 4)
+        3.0
+    """
     shifts = _shifts("goldstein_price", dim, shift, only=2)
     return Function("goldstein_price", shifts, (-2.0, 2.0), 3.0, (0.0, -1.0))
 
 
 def six_hump_camel(dim: int = 2, *, shift: ArrayLike = 0.0) -> Function:
-    """Six local minima, two of them global, on [-3, 3] x [-2, 2]."""
+    """Six local minima, two of them global, on [-3, 3] x [-2, 2].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.six_hump_camel(dim=2).f_min, 4)
+        -1.0316
+    """
     shifts = _shifts("six_hump_camel", dim, shift, only=2)
     box = ((-3.0, 3.0), (-2.0, 2.0))
     x_min = (0.08984201310031806, -0.7126564030207396)
@@ -265,27 +387,51 @@ def six_hump_camel(dim: int = 2, *, shift: ArrayLike = 0.0) -> Function:
 
 
 def drop_wave(dim: int = 2, *, shift: ArrayLike = 0.0) -> Function:
-    """Rings of local minima about the origin, on [-5.12, 5.12]^2."""
+    """Rings of local minima about the origin, on [-5.12, 5.12]^2.
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.drop_wave(dim=2).f_min, 4)
+        -1.0
+    """
     shifts = _shifts("drop_wave", dim, shift, only=2)
     return Function("drop_wave", shifts, (-5.12, 5.12), -1.0, 0.0)
 
 
 def shubert(dim: int = 2, *, shift: ArrayLike = 0.0) -> Function:
-    """A periodic function with 18 global minima on [-10, 10]^2."""
+    """A periodic function with 18 global minima on [-10, 10]^2.
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.shubert(dim=2).f_min, 4)
+        -186.7309
+    """
     shifts = _shifts("shubert", dim, shift, only=2)
     x_min = (-1.425128428319761, -0.8003211004719731)
     return Function("shubert", shifts, (-10.0, 10.0), -186.73090883102384, x_min)
 
 
 def shekel(dim: int = 4, *, shift: ArrayLike = 0.0) -> Function:
-    """Ten holes of different depths, on [0, 10]^4."""
+    """Ten holes of different depths, on [0, 10]^4.
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.shekel(dim=4).f_min, 4)
+        -10.5364
+    """
     shifts = _shifts("shekel", dim, shift, only=4)
     x_min = (4.000746531592046, 4.000592934138532, 3.9996633980403224, 3.9995098005868077)
     return Function("shekel", shifts, (0.0, 10.0), -10.536409816692043, x_min)
 
 
 def deceptive(dim: int = 10, *, shift: ArrayLike = 0.0) -> Function:
-    """Slopes that lead away from a narrow minimum at x_i = i / (n + 1), on [0, 1]."""
+    """Slopes that lead away from a narrow minimum at x_i = i / (n + 1), on [0, 1].
+
+    Examples:
+        >>> import fsp
+        >>> round(fsp.functions.deceptive(dim=2).f_min, 4)
+        -1.0
+    """
     shifts = _shifts("deceptive", dim, shift)
     peaks = _ordinals(len(shifts)) / (len(shifts) + 1)
     return Function("deceptive", shifts, (0.0, 1.0), -1.0, peaks, constants=peaks)

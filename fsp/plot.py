@@ -12,7 +12,7 @@ from fsp._fit.picture import draw_fit, read_curve, split_axes
 from fsp._problem.checks import real_number
 from fsp._problem.section import Section, cut_section
 from fsp._result import Result
-from fsp._types import Floats
+from fsp._types import Bounds, Floats, ObjectiveFunction
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,6 +50,13 @@ def convergence(
         labels: A name for each result, for the legend. None numbers them, if there are several.
         f_min: The known minimum. The distance to it is drawn instead of the value.
         ax: Where to draw. None makes a new figure.
+
+    Examples:
+        >>> import fsp
+        >>> problem, names = fsp.functions.rastrigin(4), ["adaptive", "classic"]
+        >>> results = [fsp.minimize(problem, variant=name, maxfev=2000) for name in names]
+        >>> ax = fsp.plot.convergence(*results, labels=names, f_min=problem.f_min)
+        >>> ax.figure.savefig("convergence.png")
     """
     if not results:
         raise TypeError("convergence() needs at least one result")
@@ -76,7 +83,7 @@ def convergence(
 
 
 def _scale_to_lines(ax: Axes) -> None:
-    """By all the lines there are, so that a second call cannot hide those of the first."""
+    """Chooses the scales from all the lines, so that a second call cannot hide the first's."""
     values = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
     values = values[np.isfinite(values)]
     if not len(values):
@@ -118,6 +125,15 @@ def fit(
 
     Returns:
         The Axes of the data, and that of the residuals.
+
+    Examples:
+        >>> import numpy as np, fsp
+        >>> t, y = np.array([0.0, 1, 2, 3]), np.array([2.0, 1.2, 0.75, 0.44])
+        >>> def decay(t, height, rate):
+        ...     return height * np.exp(-rate * t)
+        >>> result = fsp.least_squares(lambda p: decay(t, *p) - y, [(0, 5), (0, 5)])
+        >>> upper, lower = fsp.plot.fit(decay, t, y, result)
+        >>> upper.figure.savefig("fit.png")
     """
     require("matplotlib", "plot")  # before any evaluation
     curve = read_curve(model, xdata, ydata, result, sigma)
@@ -127,8 +143,8 @@ def fit(
 
 
 def landscape(
-    fun: Any,
-    bounds: Any = None,
+    fun: ObjectiveFunction,
+    bounds: Bounds | None = None,
     result: Result | None = None,
     *,
     args: Any = (),
@@ -148,13 +164,20 @@ def landscape(
     a result, and is drawn to a little beyond its best point.
 
     Args:
-        fun, bounds, args, vectorized, constraints, integrality: As for `fsp.minimize`.
-        result: What it returned.
+        fun: The objective. It, `bounds`, `args`, `vectorized`, `constraints` and `integrality` are
+            as for `fsp.minimize`.
+        result: What `fsp.minimize` returned.
         variables: The indices or names of one or two variables to draw. None takes the first two
             free ones.
         resolution: Points along each axis; `fun` is evaluated at its square. None is 101, or 401
             for a built-in.
         ax: Where to draw. None makes a new figure.
+
+    Examples:
+        >>> import fsp
+        >>> problem = fsp.functions.branin()
+        >>> ax = fsp.plot.landscape(problem, result=fsp.minimize(problem), resolution=50)
+        >>> ax.figure.savefig("landscape.png")
     """
     if isinstance(bounds, Result) and result is None:
         bounds, result = None, bounds
@@ -212,8 +235,11 @@ def _lay_out_axis(ax: Axes, section: Section, place: int) -> None:
 
 
 def _levels(finite: Floats) -> Floats:
-    """Between even steps, where a peak would flatten the rest, and even areas, where a plain
-    would use up the colours."""
+    """The contours' levels, as a compromise between even steps of value and even areas.
+
+    With even steps a peak would flatten the rest, and with even areas a plain would use up the
+    colours.
+    """
     values = np.unique(finite)
     if len(values) == 1:
         return np.asarray(values[0] + np.array([-1, 1]) * max(1, abs(values[0])))

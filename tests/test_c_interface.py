@@ -11,6 +11,7 @@ import c_models
 import native
 import pytest
 from c_abi import ARGUMENT, ORDER, TOO_LARGE, VARIANT, api, variant
+from c_clients import check_one_import_serves_several_files
 from c_models import assert_agrees
 from native import bowl
 from searches import BOX, small
@@ -18,7 +19,6 @@ from searches import BOX, small
 import fsp
 from fsp._variants import BY_NAME
 
-RELEASED_HEADER = native.HERE / "c" / "released" / "fsp.h"  # its guard keeps today's out
 every_variant = pytest.mark.parametrize("name", BY_NAME)
 
 
@@ -295,18 +295,8 @@ def test_statuses_agree_between_python_header_and_pxd():
     assert len({api.message(number) for number in [*numbers.values(), 99]}) == len(numbers) + 1
 
 
-@pytest.mark.parametrize("flags", [[], ["-include", RELEASED_HEADER]], ids=["today", "released"])
-def test_the_header_serves_several_files_from_one_import(tmp_path, flags):
-    sources = [*flags, *(native.HERE / "c" / name for name in ("caller.c", "importer.c"))]
-    library = ctypes.PyDLL(native.build_library(tmp_path, *sources))
-    assert library.check_before_import() == 0
-    assert library.prepare() == 0
-    assert library.check_after_import() == 0
-    made, expected = c_abi.Problem(), c_abi.problem([(-1, 2)])
-    library.make_problem(ctypes.byref(made))
-    assert (made.lower[0], made.upper[0]) == (-1, 2)
-    expected.lower, expected.upper = made.lower, made.upper
-    assert bytes(made) == bytes(expected)
+def test_the_header_serves_several_files_from_one_import(tmp_path):
+    check_one_import_serves_several_files(tmp_path)
 
 
 @pytest.mark.parametrize("way", ["-UFSP_LINKED", "-DFSP_LINKED"])

@@ -1,4 +1,4 @@
-"""SciPy's global minimizers' signatures and results, over fsp's search. See docs/scipy.md."""
+"""SciPy's global minimizers' signatures and results, over fsp's search."""
 
 from fsp._extras import require as _require
 

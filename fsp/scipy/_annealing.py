@@ -1,12 +1,15 @@
 """The counterpart of `scipy.optimize.dual_annealing`."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import Bounds as SciPyBounds
+from scipy.optimize import OptimizeResult
 
 from fsp._core.bindings.native import ADAPTIVE_ITERATION, NO_LIMIT
 from fsp._minimize import attach_result, check_callback, drive
@@ -15,7 +18,7 @@ from fsp._problem.checks import real_number, whole_number
 from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup, read_setup
 from fsp._result import MESSAGES, Status
-from fsp._types import Floats
+from fsp._types import Bounds, Floats, Values
 from fsp.scipy._conventions import (
     choose_seed,
     clipped_start,
@@ -31,8 +34,8 @@ _LOCAL_ALLOWANCE = 25  # points for each free variable, where SciPy's local sear
 
 
 def dual_annealing(
-    func: Callable[..., Any],
-    bounds: Any,
+    func: Callable[..., Values],
+    bounds: Bounds,
     args: Any = (),
     maxiter: float = 1000,
     minimizer_kwargs: Mapping[str, Any] | None = None,
@@ -52,8 +55,14 @@ def dual_annealing(
 
     `maxiter` and `maxfun` cap the evaluations, and the search ends sooner when more of it has
     stopped paying. `minimizer_kwargs` sets up one local search at the end, and its `jac` also
-    serves the search itself. `initial_temp`,
-    `restart_temp_ratio`, `visit` and `accept` have no effect. docs/scipy.md has the details.
+    serves the search itself. `initial_temp`, `restart_temp_ratio`, `visit` and `accept` have no
+    effect. A seed repeats a run, but it is not SciPy's run.
+
+    Examples:
+        >>> from scipy.optimize import rosen
+        >>> from fsp.scipy import dual_annealing
+        >>> print(dual_annealing(rosen, [(-2, 2), (-2, 2)], rng=1).x.round(3))
+        [1. 1.]
     """
     if not callable(func):
         raise TypeError(f"func must be callable, not {type(func).__name__}")
@@ -140,4 +149,4 @@ def _local_settings(
     for key in ("jac", "hess", "hessp"):
         if callable(settings.get(key)):
             settings[key] = bind(settings[key])
-    return settings or {"method": "L-BFGS-B", "bounds": Bounds(setup.lower, setup.upper)}
+    return settings or {"method": "L-BFGS-B", "bounds": SciPyBounds(setup.lower, setup.upper)}

@@ -1,5 +1,7 @@
 """The counterpart of `scipy.optimize.curve_fit`."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable
@@ -19,7 +21,7 @@ from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup, read_setup
 from fsp._result import MESSAGES, Result, Status
 from fsp._tuning import tuned
-from fsp._types import Floats
+from fsp._types import Bounds, Floats, Values
 from fsp.scipy._cap import capped
 from fsp.scipy._conventions import choose_seed
 from fsp.scipy._curve import Curve, read_start
@@ -38,14 +40,14 @@ _OUT_OF_CALLS = "Optimal parameters not found: maxfev is too small for the fit t
 
 
 def curve_fit(
-    f: Callable[..., Any],
+    f: Callable[..., Values],
     xdata: Any,
     ydata: ArrayLike,
     p0: ArrayLike | None = None,
     sigma: ArrayLike | None = None,
     absolute_sigma: bool = False,
     check_finite: bool | None = None,
-    bounds: Any = (-np.inf, np.inf),
+    bounds: Bounds = (-np.inf, np.inf),
     method: str | None = None,
     jac: Callable[..., Any] | str | None = None,
     *,
@@ -57,9 +59,19 @@ def curve_fit(
 
     Among equally good fits it returns the one nearest `p0`. The same call gives the same fit,
     unless `rng` says otherwise. `method` and the tolerances have no effect, and `maxfev` is a cap
-    that is not spent in full. docs/scipy.md has the details.
+    that is not spent in full. It also takes `loss`, `f_scale` and `workers`.
 
-    Example:
+    The model is called far from `p0`. Its warnings there are hidden, and a numerical error fails
+    that point alone.
+
+    Returns:
+        The parameters and their covariance, and with `full_output` SciPy's three further values.
+        If any of the covariance is unknown, it is all inf, and an `OptimizeWarning` says why.
+
+    Raises:
+        RuntimeError: The fit has not converged within `maxfev`, or the model was nowhere finite.
+
+    Examples:
         >>> import numpy as np, fsp.scipy
         >>> t = np.linspace(0, 3, 40)
         >>> popt, pcov = fsp.scipy.curve_fit(lambda t, a, w: a * np.sin(w * t), t, np.sin(9 * t))

@@ -1,5 +1,7 @@
 """The counterpart of `scipy.optimize.differential_evolution`."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable, Sized
@@ -17,7 +19,7 @@ from fsp._problem.compiled import read_compiled
 from fsp._problem.objective import Objective
 from fsp._problem.setup import Setup, read_setup
 from fsp._result import MESSAGES, Result, Status
-from fsp._types import Floats
+from fsp._types import Bounds, Floats, ObjectiveFunction, Workers
 from fsp._variants import Adaptive
 from fsp.scipy._conventions import choose_seed, read_function, unpack_args
 from fsp.scipy._generations import Generations
@@ -37,8 +39,8 @@ _SETTLED = 3  # generations without a gain, for a search that ends at the cap to
 
 
 def differential_evolution(
-    func: Any,
-    bounds: Any,
+    func: ObjectiveFunction,
+    bounds: Bounds,
     args: Any = (),
     strategy: str | Callable[..., Any] = "best1bin",
     maxiter: float | None = 1000,
@@ -53,7 +55,7 @@ def differential_evolution(
     init: str | ArrayLike = "latinhypercube",
     atol: float = 0,
     updating: str = "immediate",
-    workers: Any = 1,
+    workers: Workers = 1,
     constraints: Any = (),
     x0: ArrayLike | None = None,
     *,
@@ -66,7 +68,14 @@ def differential_evolution(
     A generation is `popsize` points for each free variable, and there are at most `maxiter` after
     the first. The search ends sooner when more of it has stopped paying; a larger `popsize` or a
     smaller `tol` or `atol` makes it wait longer. `strategy`, `mutation` and `recombination` have no
-    effect. docs/scipy.md has the details.
+    effect. A seed repeats a run, but it is not SciPy's run. The result's `population` holds a few
+    good points, repeated, so its spread says nothing of convergence.
+
+    Examples:
+        >>> from scipy.optimize import rosen
+        >>> from fsp.scipy import differential_evolution
+        >>> print(differential_evolution(rosen, [(-2, 2), (-2, 2)], rng=1).x.round(3))
+        [1. 1.]
     """
     _check_unused(strategy, mutation)
     args, maxiter = unpack_args(args), _read_maxiter(maxiter)

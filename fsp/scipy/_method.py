@@ -1,5 +1,7 @@
 """A custom method for `scipy.optimize.minimize`, and so for the tools that call that."""
 
+from __future__ import annotations
+
 import inspect
 import math
 import os
@@ -19,6 +21,7 @@ from fsp._problem.compiled import read_compiled
 from fsp._problem.objective import Objective
 from fsp._problem.setup import read_setup
 from fsp._result import MESSAGES, Result, Status
+from fsp._types import Bounds, ObjectiveFunction
 from fsp.functions import Function
 from fsp.scipy._cap import capped
 from fsp.scipy._conventions import choose_seed, clipped_start, read_function, wants_result
@@ -34,11 +37,11 @@ _STOPPED_BY_CALLBACK = 99  # the status that SciPy's own methods give
 
 
 def method(
-    fun: Callable[..., Any],
+    fun: ObjectiveFunction,
     x0: ArrayLike,
     args: Any = (),
     *,
-    bounds: Any = None,
+    bounds: Bounds | None = None,
     constraints: Any = (),
     callback: Callable[..., object] | None = None,
     tol: float | None = None,
@@ -51,9 +54,18 @@ def method(
 
     The bounds may be open or missing, and `x0` is clipped to them. The options are the keywords of
     `fsp.minimize`, with `seed` for `rng`, `maxfun` for `maxfev`, and `disp`. All others have no
-    effect, and neither have `hess` and `hessp`. Unless an option says how long to search, a
-    smaller `tol` makes it wait longer for a further gain. With an open side, a numerical error
-    away from `x0` fails only that point. docs/scipy.md has the details.
+    effect, and neither have `hess` and `hessp`.
+
+    As in `fsp.minimize`, the option `maxfev` is spent in full, and that counts as a success. Unless
+    an option says how long to search, a smaller `tol` makes it wait longer for a further gain. With
+    an open side, a numerical error away from `x0` fails only that point.
+
+    Examples:
+        >>> from scipy.optimize import minimize, rosen
+        >>> from fsp.scipy import method
+        >>> result = minimize(rosen, [0, 0], method=method, bounds=[(-2, 2)] * 2, options={"rng": 1})
+        >>> print(result.x.round(3))
+        [1. 1.]
     """
     lower, upper = read_bounds([(None, None)] if bounds is None else bounds, allow_open=True)
     if len(lower) == 1:

@@ -21,6 +21,7 @@ def count_free(lower: Floats, upper: Floats) -> int:
 
 
 def plain_patience(points: float, stride: int = 1) -> Patience:
+    """Waits for `points`, and longer after a late gain. It ends at a multiple of `stride`."""
     return Patience(points, share=_LATE_SHARE, stride=stride)
 
 
