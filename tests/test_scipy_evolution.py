@@ -66,7 +66,8 @@ def test_the_result_has_scipys_fields_and_types(ours):
     theirs = getattr(scipy.optimize, ours.__name__)(rosen, BOX, maxiter=2, seed=1)
     result = pickle.loads(pickle.dumps(ours(rosen, BOX, maxiter=2, rng=1)))
     assert type(result) is OptimizeResult
-    assert result.keys() == theirs.keys()
+    is_old = ours is differential_evolution and scipy.__version__.startswith("1.11.")
+    assert result.keys() == {*theirs, *(["population", "population_energies"] if is_old else [])}
     for key, value in theirs.items():
         assert type(result[key]) is type(value), key
         assert np.shape(result[key]) == np.shape(value), key

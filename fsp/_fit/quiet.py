@@ -3,10 +3,12 @@
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
+
+_state = threading.local()
 
 
 class _ThisThread:
@@ -23,14 +25,21 @@ class _ThisThread:
         return threading.get_ident() == self._ident and not message.startswith("jac disagrees")
 
 
+def quietly() -> AbstractContextManager[None]:
+    """Within another, it costs next to nothing, so it can surround each call of a quick model."""
+    return nullcontext() if getattr(_state, "is_quiet", False) else _silence()
+
+
 @contextmanager
-def quietly() -> Iterator[None]:
+def _silence() -> Iterator[None]:
     filters: Any = warnings.filters
     entry = ("ignore", _ThisThread(), Warning, None, 0)
     filters.insert(0, entry)
     try:
+        _state.is_quiet = True
         with np.errstate(all="ignore"):
             yield
     finally:
+        _state.is_quiet = False
         with suppress(ValueError):  # the model has reset them
             filters.remove(entry)

@@ -56,14 +56,15 @@ def method(
     `fsp.minimize`, with `seed` for `rng`, `maxfun` for `maxfev`, and `disp`. All others have no
     effect, and neither have `hess` and `hessp`.
 
-    As in `fsp.minimize`, the option `maxfev` is spent in full, and that counts as a success. Unless
-    an option says how long to search, a smaller `tol` makes it wait longer for a further gain. With
-    an open side, a numerical error away from `x0` fails only that point.
+    As in `fsp.minimize`, the option `maxfev` is spent in full, and that counts as a success.
+    Unless an option says how long to search, a smaller `tol` makes it wait longer for a further
+    gain. With an open side, a numerical error away from `x0` fails only that point.
 
     Examples:
         >>> from scipy.optimize import minimize, rosen
         >>> from fsp.scipy import method
-        >>> result = minimize(rosen, [0, 0], method=method, bounds=[(-2, 2)] * 2, options={"rng": 1})
+        >>> box = [(-2, 2), (-2, 2)]
+        >>> result = minimize(rosen, [0, 0], method=method, bounds=box, options={"rng": 1})
         >>> print(result.x.round(3))
         [1. 1.]
     """
