@@ -1,5 +1,7 @@
 """A custom method for `scipy.optimize.minimize`, and so for the tools that call that."""
 
+from __future__ import annotations
+
 import inspect
 import math
 import os
@@ -19,6 +21,7 @@ from fsp._problem.compiled import read_compiled
 from fsp._problem.objective import Objective
 from fsp._problem.setup import read_setup
 from fsp._result import MESSAGES, Result, Status
+from fsp._types import Bounds, ObjectiveFunction
 from fsp.functions import Function
 from fsp.scipy._cap import capped
 from fsp.scipy._conventions import choose_seed, clipped_start, read_function, wants_result
@@ -27,17 +30,18 @@ from fsp.scipy._lmfit import count_allowed, find_fitter, fit_box
 from fsp.scipy._pace import count_free, evolution_patience
 
 _OPTIONS = frozenset(inspect.signature(minimize).parameters)
-_OWN_ENDINGS = ("maxfev", "maxtime", "target", "patience", "variant", "checkpoint", "asynchronous")
+# With any of these options, or with asynchronous=True, a search ends as `fsp.minimize` would.
+_OWN_ENDINGS = ("maxfev", "maxtime", "target", "patience", "variant", "checkpoint")
 _POPSIZE = 30  # twice the wait of differential_evolution, since no polish follows
 _STOPPED_BY_CALLBACK = 99  # the status that SciPy's own methods give
 
 
 def method(
-    fun: Callable[..., Any],
+    fun: ObjectiveFunction,
     x0: ArrayLike,
     args: Any = (),
     *,
-    bounds: Any = None,
+    bounds: Bounds | None = None,
     constraints: Any = (),
     callback: Callable[..., object] | None = None,
     tol: float | None = None,
@@ -50,9 +54,19 @@ def method(
 
     The bounds may be open or missing, and `x0` is clipped to them. The options are the keywords of
     `fsp.minimize`, with `seed` for `rng`, `maxfun` for `maxfev`, and `disp`. All others have no
-    effect, and neither have `hess` and `hessp`. Unless an option says how long to search, a
-    smaller `tol` makes it wait longer for a further gain. With an open side, a numerical error
-    away from `x0` fails only that point. docs/scipy.md has the details.
+    effect, and neither have `hess` and `hessp`.
+
+    As in `fsp.minimize`, the option `maxfev` is spent in full, and that counts as a success.
+    Unless an option says how long to search, a smaller `tol` makes it wait longer for a further
+    gain. With an open side, a numerical error away from `x0` fails only that point.
+
+    Examples:
+        >>> from scipy.optimize import minimize, rosen
+        >>> from fsp.scipy import method
+        >>> box = [(-2, 2), (-2, 2)]
+        >>> result = minimize(rosen, [0, 0], method=method, bounds=box, options={"rng": 1})
+        >>> print(result.x.round(3))
+        [1. 1.]
     """
     lower, upper = read_bounds([(None, None)] if bounds is None else bounds, allow_open=True)
     if len(lower) == 1:
@@ -72,9 +86,9 @@ def method(
     )
     fun = read_function(fun)
     if is_open and _is_plain_python(fun, options):
-        fun = Shielded(fun, options["x0"], math.nan)
+        fun = Shielded(fun, math.nan, options["x0"])
         if callable(jac := options.get("jac")):
-            options["jac"] = Shielded(jac, options["x0"], np.full(len(lower), np.nan))
+            options["jac"] = Shielded(jac, np.full(len(lower), np.nan), options["x0"])
     maxiter = options.get("maxiter")
     only_x0 = maxiter is not None and real_number("maxiter", maxiter) == 0
     if only_x0:
@@ -89,13 +103,14 @@ def method(
             callback(result.x)
 
     watch = None if callback is None else on_iteration
-    if any(options.get(name) is not None for name in _OWN_ENDINGS):
+    if options.get("asynchronous") or any(options.get(name) is not None for name in _OWN_ENDINGS):
         if cap < math.inf:
             most = options["maxfev"]
             options["maxfev"] = cap if most is None else min(real_number("maxfev", most), cap)
         result = minimize(fun, args=args, callback=watch, **options)
     else:
-        options = {name: value for name, value in options.items() if name not in _OWN_ENDINGS}
+        for name in (*_OWN_ENDINGS, "asynchronous"):
+            options.pop(name, None)
         tol = 0.01 if tol is None else real_number("tol", tol)
         result = _minimize_briefly(fun, args, watch, tol, cap, **options)
     if isinstance(fun, Shielded):
