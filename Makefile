@@ -9,7 +9,7 @@ ARGS ?=
 PREFIX ?= /usr/local
 PYTEST := -m pytest -q -p no:benchmark -n logical --maxprocesses 8 --dist worksteal
 
-.PHONY: run test build install lint bench clean
+.PHONY: run test build install lint docs tutorials bench clean
 .NOTPARALLEL:
 .PRECIOUS: $(VENV)/has-%
 
@@ -35,6 +35,12 @@ lint: $(VENV)/has-lint
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/cython-lint" $$(find . -name '*.p[xy][dix]' ! -name '*.pyi' ! -path './.*' ! -path './build/*')
 	"$(BIN)/mypy"
+
+docs: $(VENV)/has-docs build
+	NO_MKDOCS_2_WARNING=1 "$(BIN)/python" -m mkdocs build --strict
+
+tutorials: $(VENV)/has-test build
+	"$(BIN)/python" tests/tutorials.py
 
 bench: $(VENV)/has-bench build
 	"$(BIN)/python" -m pytest benchmarks $(ARGS)

@@ -1,7 +1,7 @@
 """The pages' code samples run, and their links lead somewhere.
 
 The samples of one page share a namespace and an empty folder. One that cannot run there follows the
-line `<!-- not run -->`, and need only be valid Python.
+line `<!-- not run -->`, and need only be valid Python. test_tutorials.py runs the tutorials.
 """
 
 import re
@@ -10,6 +10,9 @@ from textwrap import dedent
 
 import pytest
 from drivers import run_python
+from tutorials import TUTORIALS
+
+import fsp
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -73,7 +76,11 @@ def count_samples(page):
     return len(re.findall(r"(?:```|~~~) *py", page.read_text(encoding="utf-8"), re.IGNORECASE))
 
 
-@pytest.mark.parametrize("page", [*filter(count_samples, PAGES)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if count_samples(page) and page not in TUTORIALS],
+    ids=lambda page: page.name,
+)
 def test_the_samples_run(page, tmp_path):
     assert len(list(samples(page.read_text(encoding="utf-8")))) == count_samples(page)
     if failure := run_samples(page, tmp_path):
@@ -83,6 +90,12 @@ def test_the_samples_run(page, tmp_path):
 @every_page
 def test_the_links_lead_somewhere(page):
     assert list(broken_links(page)) == []
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^::: fsp\.(\w+)$", text, re.MULTILINE)
+    assert sorted(listed) == sorted([*fsp.__all__, "plot", "scipy"])
 
 
 def test_these_checks_notice_a_bad_page(tmp_path):

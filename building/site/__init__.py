@@ -1,0 +1,1 @@
+"""Additions to MkDocs for the documentation site. mkdocs.yml names them."""

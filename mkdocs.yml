@@ -1,0 +1,101 @@
+# `make docs` builds the site into build/site. See docs/development.md.
+site_name: fsp
+site_description: Global minimization and model fitting without derivatives
+site_dir: build/site
+use_directory_urls: false  # so that the pages also open as files
+
+theme:
+  name: material
+  font: false  # web fonts would come from another host
+  icon:
+    logo: material/chart-bell-curve
+  features: [content.code.copy, navigation.footer, navigation.sections, toc.follow]
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+extra_css: [site.css]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - admonition
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+      # The same anchors as in a repository's view of the Markdown.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+hooks: [building/site/source_pages.py]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            extensions: [building/site/reference.py]
+            allow_inspection: false
+            docstring_style: google
+            docstring_section_style: list
+            docstring_options:
+              returns_multiple_items: false
+              warn_missing_types: false
+              warn_unknown_params: false  # one entry may describe several arguments
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            line_length: 72
+            show_bases: false
+            show_root_heading: true
+            show_root_members_full_path: false
+            show_source: false
+
+nav:
+  - Start: index.md
+  - Choosing: choosing.md
+  - Tutorials:
+      - tutorials/minimize.md
+      - tutorials/fit.md
+      - tutorials/calibrate.md
+      - tutorials/embed.md
+  - Your problem:
+      - variables.md
+      - fitting.md
+      - gradients.md
+      - noise.md
+      - simulators.md
+      - scipy.md
+  - Running a search:
+      - parallel.md
+      - asynchronous.md
+      - ask-tell.md
+      - checkpoints.md
+      - log.md
+      - plots.md
+  - Reference:
+      - reference.md
+      - guarantees.md
+      - command-line.md
+      - embedding.md
+      - functions.md
+  - Methods and figures:
+      - adaptive.md
+      - quality.md
+      - performance.md
+      - paper.md
+      - paper-study.md
+  - Working on fsp:
+      - architecture.md
+      - development.md
