@@ -26,7 +26,7 @@ validation:
 markdown_extensions:
   - admonition
   - tables
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - toc:
       permalink: true

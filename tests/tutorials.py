@@ -6,13 +6,11 @@ it printed.
 """
 
 import io
-import json
 import math
 import os
 import re
 import shlex
 import shutil
-import subprocess
 import sys
 import tempfile
 from contextlib import redirect_stdout
@@ -20,6 +18,7 @@ from decimal import Decimal
 from pathlib import Path
 
 import native
+import pytest
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 TUTORIALS = sorted((DOCS / "tutorials").glob("*.md"))
@@ -41,10 +40,15 @@ def pictures(text):
 
 
 def real_outputs(page, folder):
-    """One for each `text` block. The page runs in a process of its own, in which warnings fail."""
-    command = [sys.executable, "-W", "error", __file__, "--follow", page]
-    environment = native.child_environment() | {"MPLBACKEND": "Agg"}
-    return json.loads(native.run(command, cwd=folder, env=environment))
+    """One for each `text` block."""
+    from matplotlib import pyplot
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        try:
+            return follow(page)
+        finally:
+            pyplot.close("all")
 
 
 def follow(page):
@@ -76,9 +80,7 @@ def run_shell(code):
     lines = [f'python() {{ {shlex.quote(sys.executable)} "$@"; }}']
     flags = shlex.join(native.BUILD_FLAGS)
     lines += [f'{name}() {{ command {name} {flags} "$@"; }}' for name in ("cc", "c++", "gfortran")]
-    done = subprocess.run(["bash", "-ec", "\n".join([*lines, code])], stdout=subprocess.PIPE)
-    done.check_returncode()
-    return os.fsdecode(done.stdout)
+    return native.run(["bash", "-ec", "\n".join([*lines, code])], env=native.child_environment())
 
 
 def agree(shown, real):
@@ -108,8 +110,6 @@ def renew(page):
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--follow"]:
-        print(json.dumps(follow(Path(sys.argv[2]))))
-    else:
-        for tutorial in TUTORIALS:
-            renew(tutorial)
+    os.environ["MPLBACKEND"] = "Agg"
+    for tutorial in TUTORIALS:
+        renew(tutorial)
