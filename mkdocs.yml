@@ -59,7 +59,7 @@ plugins:
             line_length: 72
             show_bases: false
             show_root_heading: true
-            show_root_members_full_path: false
+            show_labels: false
             show_source: false
 
 nav:
