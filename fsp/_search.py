@@ -24,7 +24,7 @@ from fsp._variants import Variant
 
 if TYPE_CHECKING:
     from fsp._asynchronous.ask_tell import AskTell
-    from fsp._checkpoint.state import Checkpoint
+    from fsp._checkpoint.state import Checkpoint, State
     from fsp._monitors.search_log import SearchLog
 
 _EXPECTED_WORKERS = 8  # of an asynchronous search, until it has seen more points out at once
@@ -117,11 +117,13 @@ class Search:
         self._askers: set[threading.Thread] = set()
         self._overtaken: set[threading.Thread] = set()
 
-    def _open_log(self, path: Any, replayed: Any = ()) -> None:
+    def _open_log(self, path: Any, replayed: Any = (), unused: Any = ()) -> None:
         if path is not None:
             from fsp._monitors.search_log import SearchLog
 
-            self._log = SearchLog(path, self._setup, self._run.nfev, self._log_mark, replayed)
+            self._log = SearchLog(
+                path, self._setup, self._run.nfev, self._log_mark, replayed, unused
+            )
 
     @property
     def done(self) -> bool:
@@ -269,8 +271,8 @@ class Search:
 
         search = cls.__new__(cls)
         file = state.Checkpoint(files.resolve(path))
-        search._restore(file, bounds, _kept(constraints), vectorized, jac)
-        search._open_log(log, file.journal.records)
+        restored = search._restore(file, bounds, _kept(constraints), vectorized, jac)
+        search._open_log(log, file.journal.records, restored.backlog.unbooked(restored.run.nfev))
         return search
 
     def _encode(self) -> bytes:
@@ -282,7 +284,7 @@ class Search:
 
     def _restore(
         self, file: Checkpoint, bounds: Any, constraints: Any, vectorized: bool, jac: Any
-    ) -> None:
+    ) -> "State":
         from fsp._checkpoint.details import compare_details, join_details
 
         if file.setup.variables is not None:
@@ -301,6 +303,7 @@ class Search:
         state = file.restore()
         self._open(state.setup, state.run, constraints, vectorized, jac)
         self._asked, self._log_mark = state.asked, state.log
+        return state
 
     def __getstate__(self) -> dict[str, Any]:
         return {"checkpoint": self._encode(), **self._for_pickle}

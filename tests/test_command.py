@@ -459,13 +459,16 @@ def test_a_resumed_fit_whose_runs_maxtime_kills_still_has_a_result(expire):
     assert fit.status == fsp.Status.MAXTIME and fit.residuals.tolist() == [fit.x[0], 1]
 
 
-def test_maxtime_does_not_hide_how_an_asynchronous_search_had_ended(expire):
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_maxtime_does_not_hide_a_value_of_minus_infinity(expire, asynchronous):
     ended = []
     expire("fsp._pools.programs", lambda: ended)
     command = shell(
         "[ $1 = 0.75 ] && sleep 600; echo", parse=lambda *_: ended.append(1) or -math.inf
     )
-    result = fsp.minimize(command, LINE, x0=[0.75], workers=2, maxtime=3600, asynchronous=True)
+    result = fsp.minimize(
+        command, LINE, x0=[0.75], workers=2, maxtime=3600, asynchronous=asynchronous
+    )
     assert (result.status, result.success) == (fsp.Status.UNBOUNDED, False)
 
 

@@ -478,3 +478,19 @@ def test_the_table_shows_a_time_stamp_to_within_its_error():
     fit = fsp.least_squares(lambda p: p - 1.7e9 - Y, x0=[1.7e9], maxfev=200, rng=1)
     shown = float(repr(fit).splitlines()[-1].split()[1])
     assert abs(shown - fit.x[0]) < 0.1 * fit.stderr[0]
+
+
+@pytest.mark.parametrize("unit", [1e-120, 1e120])
+def test_the_size_of_the_residuals_does_not_matter(unit):
+    times = np.linspace(0, 4, 40)
+    readings = 2.5 * np.exp(-1.3 * times) + 0.5 + 0.05 * np.sin(40 * times)
+
+    def fit(factor):
+        def residuals(p):
+            return factor * (p[0] * np.exp(-p[1] * times) + p[2] - readings)
+
+        return fsp.least_squares(residuals, [(0, 10), (0, 10), (-5, 5)], maxfev=200, rng=1)
+
+    plain, scaled = fit(1), fit(unit)
+    assert scaled.x == pytest.approx(plain.x, rel=1e-6)
+    assert scaled.stderr == pytest.approx(plain.stderr, rel=1e-4)

@@ -1,5 +1,6 @@
 """`log=`: a CSV row for each evaluation."""
 
+import copy
 import csv
 import errno
 import os
@@ -299,9 +300,6 @@ def test_a_fit_that_resumes_within_its_jacobian_repeats_no_probe(failing, paths,
         options = {"maxfev": 150, "rng": 1, "variant": fsp.Adaptive(3)}
         return fsp.least_squares(residuals, BOX, workers=backwards, **options, **more)
 
-    def backwards(function, points):
-        return [function(x) for x in points[::-1]][::-1]
-
     calls, doomed = [], None
     expected = fit()
     calls, doomed = [], calls[-failing]
@@ -320,6 +318,42 @@ def test_a_search_does_not_write_over_the_rows_of_another(log):
         advance(second, 1)
     assert log.read_bytes() == before
     assert advance(first, 5).result.nfev == len(read(log))
+
+
+def backwards(function, points):
+    """A map whose later points finish first. It goes on after an exception."""
+    return [copy.copy(function)(x) for x in points[::-1]][::-1]
+
+
+def test_a_loaded_search_repeats_no_row_that_lay_after_a_gap(paths, log):
+    options = {"x0": [0, 0, 0], "variant": fsp.Adaptive(8), "maxfev": 8, "rng": 1}
+    with pytest.raises(ZeroDivisionError):
+        fsp.minimize(
+            lambda x: bumpy(x) if x.any() else 1 // 0, BOX, workers=backwards, **options, **paths
+        )
+    assert len(read(log)) == 7
+    advance(fsp.Search.load(paths["checkpoint"], log=log), 8)
+    assert_holds(log, calls_of(**options))
+
+
+@pytest.mark.parametrize("logs", [False, True])
+def test_an_error_in_a_constrained_fits_jacobian_comes_out_as_itself(logs, log):
+    def residuals(x):
+        calls.append(x.tobytes())
+        if calls[-1] == doomed:
+            raise KeyError
+        return np.append(x**3 - 1, x.sum())
+
+    def fit(**more):
+        return fsp.least_squares(residuals, BOX, workers=backwards, **options, **more)
+
+    limit = {"type": "ineq", "fun": lambda x: x[0] + 2}
+    options = {"maxfev": 200, "rng": 1, "variant": fsp.Adaptive(1), "constraints": limit}
+    calls, doomed = [], None
+    fit()
+    doomed = calls[-1]  # the first row of the last batch
+    with pytest.raises(KeyError):
+        fit(log=log if logs else None)
 
 
 @pytest.mark.parametrize("options", [{}, {"noisy": True}, {"jac": True}], ids=str)

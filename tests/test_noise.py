@@ -202,6 +202,30 @@ def test_failed_repeats_do_not_pass_for_infinite_noise(failures):
     assert 0 < deviation < 1 if failures == 1 else deviation == 0
 
 
+def test_a_later_release_estimates_at_the_best_point_on_a_log_scale(tmp_path, monkeypatch):
+    """It has no shortlist, so its one candidate comes from the ledger, which holds values."""
+    space = [fsp.Real(1e-6, 1, log=True)]
+    options = {"variant": CLASSIC, "maxfev": 400, "noisy": True, "rng": 1}
+    search = fsp.Search(space, x0=[1e-5], **options)
+    while search.result.nfev < 385:
+        search.tell([abs(x[0] - 1e-5) for x in search.ask(1)])
+    search.save(tmp_path / "racing")
+    monkeypatch.setattr(state, "ENGINE_VERSION", state.ENGINE_VERSION + 1)
+    with pytest.warns(UserWarning, match="earlier release"):
+        result = fsp.minimize(
+            lambda x: abs(x[0] - 1e-5), space, x0=[1e-5], checkpoint=tmp_path / "racing", **options
+        )
+    assert result.x == 1e-5
+
+
+def test_a_minimum_near_a_bound_is_not_reported_on_it():
+    """CMA-ES mirrors its points into the box, so its mean may settle outside."""
+    options = {"variant": fsp.Adaptive(models=False), "maxfev": 300, "noisy": True}
+    for seed in range(20):
+        fun = shaken(lambda x: 100 * bowl(x - 0.15), seed, 0.01)
+        assert fsp.minimize(fun, [(0, 1)] * 2, rng=seed, **options).x.min() > 0.01
+
+
 @pytest.mark.parametrize(("late", "status"), [(np.nan, "MAXFEV"), (-np.inf, "UNBOUNDED")])
 def test_a_finale_without_finite_values(late, status):
     calls = itertools.count(1)

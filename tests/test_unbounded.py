@@ -101,7 +101,7 @@ def test_a_tail_that_falls_to_zero_does_not_hide_a_well(seed):
     def potential(x):
         return 1 / x[0] - 3 * np.exp(-20 * (x[0] - 1) ** 2)
 
-    result = fsp.minimize(potential, [(0.1, None)], x0=[5], maxfev=6000, rng=seed)
+    result = fsp.minimize(potential, [(0.1, None)], x0=[5], maxfev=1500, rng=seed)
     assert result.success and result.fun < -2
 
 

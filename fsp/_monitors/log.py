@@ -151,6 +151,11 @@ class Log:
     def is_behind(self) -> bool:
         return bool(self._at.unwritten)
 
+    def expect_again(self, records: Sequence[Record]) -> None:
+        """For evaluations that have their rows, and that the search will make a second time."""
+        if not self.is_new:
+            self._ahead.update(_result_key(self._rows.cells(record)) for record in records)
+
     def give_up_if_changed(self, is_taken: bool) -> None:
         """For a writer that holds no lock. Its next row would overwrite what another has written.
 

@@ -19,14 +19,24 @@ from fsp._types import Floats
 
 class SearchLog:
     def __init__(
-        self, path: Any, setup: Setup, nfev: int, mark: Any = None, replayed: Sequence[Record] = ()
+        self,
+        path: Any,
+        setup: Setup,
+        nfev: int,
+        mark: Any = None,
+        replayed: Sequence[Record] = (),
+        unused: Sequence[Record] = (),
     ) -> None:
-        """For a search that was loaded, `mark` is its state's `log`, and `replayed` its journal."""
+        """For a search that was loaded, `mark` is its state's `log`, and `replayed` its journal.
+
+        `unused` are the file's values after a gap, whose points the search will ask for again.
+        """
         resolved = files.resolve(path, "log")
         self._lock = Lock(resolved, "log")
         if self._lock.is_taken():
             raise in_use(resolved, "log")
         self._log = Log(resolved, setup, nfev, mark, replayed)
+        self._log.expect_again(unused)
         self._log.close()
         self._inequalities = setup.constraints.inequalities if setup.constraints else 0
         self._count = 0

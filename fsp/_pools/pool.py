@@ -96,6 +96,9 @@ class Pool(ABC):
             for row, value in enumerate(outcome.values, first):
                 yield row, self._rows[row], value
 
+    def drop_strays(self) -> None:
+        self._outcomes = {}
+
 
 class ChunkPool(Pool):
     """A pool that is fed chunk by chunk, so that the load is balanced and a batch can end early."""

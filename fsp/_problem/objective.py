@@ -156,6 +156,8 @@ class Objective:
                 own = None if margins is None else margins[len(values) :][: len(rest)]
                 found, error = self.recorder.watch_sequel(self._evaluate, rest, own)
             if error is not None:
+                if self._pool is not None:  # these are not the search's points, to be booked later
+                    self._pool.drop_strays()
                 raise error
             values += found
         return values
@@ -318,4 +320,6 @@ class Objective:
         for index, x, value in strays:
             row = index if self.recorder is None else self.recorder.sent[index]
             run.book(x, value, None if margins is None else margins[row])
+        if reason == Status.MAXTIME:  # a stray may have met the target, or be -inf
+            reason = Status(run.status or reason)
         result.update(setup.result(run, reason))

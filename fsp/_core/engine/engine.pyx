@@ -57,8 +57,8 @@ cdef void allocate_parts(
     if engine.domain.ticket_count:
         open_tickets(engine)
     if problem.noisy:
-        engine.finale = create_finale(
-            store, engine.strategy, &engine.domain, &engine.ledger, problem.limits.target)
+        engine.finale = create_finale(store, engine.strategy, &engine.domain, engine.encodings,
+                                      &engine.ledger, problem.limits.target)
         engine.ledger.limits.target = -INFINITY
         engine.ledger.reserve = reserve_for(problem.limits.maxfev)
     if store.naming:

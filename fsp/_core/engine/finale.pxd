@@ -7,6 +7,7 @@
 # Outside SEARCHING the finale proposes in the strategy's place, in rounds of the same shape.
 from libc.stdint cimport int64_t
 
+from fsp._core.engine.encoding cimport Encoding
 from fsp._core.engine.ledger cimport Ledger
 from fsp._core.engine.shortlist cimport Shortlist
 from fsp._core.engine.store cimport Store
@@ -24,6 +25,7 @@ cdef struct Finale:
     Strategy base
     Strategy* strategy
     const Domain* domain
+    const Encoding* encodings  # as in the engine
     Ledger* ledger
     double target  # the ledger has none, since one draw must not end the search
     Shortlist shortlist
@@ -54,7 +56,8 @@ cdef extern int64_t finale_size(int64_t evaluations) noexcept nogil
 # The same for this maxfev, which may be MOST_COUNT.
 cdef extern int64_t reserve_for(int64_t maxfev) noexcept nogil
 cdef extern Finale* create_finale(
-    Store* store, Strategy* strategy, const Domain* domain, Ledger* ledger, double target,
+    Store* store, Strategy* strategy, const Domain* domain, const Encoding* encodings,
+    Ledger* ledger, double target,
 ) noexcept nogil
 # Takes note of the strategy's points, once the ledger has booked them.
 cdef extern void note_candidates(

@@ -1,6 +1,7 @@
 from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.string cimport memset
 
+from fsp._core.engine.encoding cimport encode
 from fsp._core.engine.ledger cimport Score, book_draw, feasible_value, set_estimate
 from fsp._core.engine.shortlist cimport (
     enlist, find_equal_row, open_shortlist, snap_to_domain, would_enlist)
@@ -123,6 +124,8 @@ cdef void gather_candidates(Finale* self, int64_t room) noexcept nogil:
         add_candidate(self, spare + i * domain.n)
     for i in range(domain.n):
         spare[i] = self.ledger.best_x[domain.variable[i]]
+        if self.encodings != NULL:
+            spare[i] = encode(&self.encodings[i], spare[i])
     self.fallback = add_candidate(self, self.shortlist.points if self.shortlist.count else spare)
     for i in range(1, self.shortlist.count):
         if self.count < room:
@@ -390,7 +393,8 @@ cdef void declare_state(Finale* self, Store* store) noexcept nogil:
 
 
 cdef Finale* create_finale(
-    Store* store, Strategy* strategy, const Domain* domain, Ledger* ledger, double target,
+    Store* store, Strategy* strategy, const Domain* domain, const Encoding* encodings,
+    Ledger* ledger, double target,
 ) noexcept nogil:
     cdef Finale* self = <Finale*>allocate(store, 1, sizeof(Finale))
     if self == NULL:
@@ -399,6 +403,7 @@ cdef Finale* create_finale(
         strategy.batch_count, strategy.most_points, strategy.most_in_round, 0, size, propose,
         observe, advance, NULL, NULL, NULL, NULL, NULL, 0, NULL, NULL)
     self.strategy, self.domain, self.ledger, self.target = strategy, domain, ledger, target
+    self.encodings = encodings
     self.reason, self.count, self.alive_count = CONVERGED, 1, 1
     enter(store, "finale", -1)
     open_shortlist(&self.shortlist, store, domain.n)

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport (
     allocate, declare, enter, integers, keep_count, keep_integer, keep_real, leave, reals)
-from fsp._core.engine.strategy cimport GRADIENT, Request
+from fsp._core.engine.strategy cimport GRADIENT, LEVELS_OFF, Request
 from fsp._core.solvers.derivatives cimport read_gradient, trusted_details
 from fsp._core.solvers.inverse_hessian cimport (
     InverseHessian, allocate_hessian, direction_length, isolate_variable, move_along, newton_step,
@@ -359,6 +359,10 @@ cdef bint is_hopeless(const BFGS* self, const SolverContext* context) noexcept n
         tuning.progress_window + tuning.progress_window_per_variable * context.n, 1, RECENT - 1)
     if self.iteration <= window:
         return False
+    if (context.shared.runaway == LEVELS_OFF and self.cost > context.shared.best_rank
+            and scaling_of(context).is_boundless
+            and magnitude(self.x, context.n) > tuning.far_out):
+        return True  # it crawls out along a tail that the leaps have followed to its end
     cdef double gained = self.recent_costs[(self.iteration - window) % RECENT] - self.cost
     return (
         self.cost - context.to_beat > tuning.bfgs_hope * max(gained, self.gain)

@@ -101,7 +101,7 @@ cdef void derive_rates(CMAES* self, const Tuning* tuning, double n) noexcept nog
     cdef double mu = good * good / good_squares
     cdef double diagonal_speedup = 1 if self.dense else (n + 2) / 3
     r.population = 2 * self.pairs
-    # Mirrored points that are both mu_eff cancel, which shortens the paths.
+    # Mirrored points that are both selected cancel, which shortens the paths.
     r.mu_eff = 1 / (1 / mu - tuning.mirror_correction * (1 - 1 / mu) / (r.population - 1))
     r.c_sigma = (mu + 2) / (n + mu + tuning.c_sigma_offset)  # (55)
     r.d_sigma = 1 + 2 * max(0.0, sqrt((mu - 1) / (n + 1)) - 1) + r.c_sigma
@@ -321,7 +321,10 @@ cdef bint step_cmaes(Solver* base, SolverContext* context) noexcept nogil:
     if has_settled(self, context):
         return False
     update_distribution(self, context)
-    judge_best(context, self.mean, context.costs[self.order[self.pairs // 2]])
+    if context.shared.noise.random:  # a mean outside the box stands for its mirror image
+        context.kernel.fold_into_box(self.shift, self.mean, 0, self.mean, scaling_of(context).lower,
+                                     scaling_of(context).upper, 1, context.stride)
+        judge_best(context, self.shift, context.costs[self.order[self.pairs // 2]])
     if context.costs[self.order[0]] == context.costs[self.order[3 * self.pairs // 2]]:
         self.sigma *= context.tuning.plateau_growth
     if not limit_variances(self, context):

@@ -2,7 +2,8 @@ from libc.math cimport sqrt
 
 from fsp._core.engine.store cimport allocate, reals, scratch, unset_scratch
 from fsp._core.solvers.qr cimport absorb_rows
-from fsp._core.support.scalar cimport clip, copy, fill
+from fsp._core.support.scalar cimport clip, copy, fill, from_bits, to_bits
+from fsp._core.support.triangles cimport largest_entry
 from fsp._kernel.table cimport padded
 
 
@@ -141,17 +142,28 @@ cdef double expected_gain(const DampedStep* self) noexcept nogil:
     return gain
 
 
+cdef double safe_length(const double* vector, int64_t n) noexcept nogil:
+    """A slope goes as the residuals' square, so its own square would overflow long before that."""
+    cdef double unit = from_bits(to_bits(max(largest_entry(vector, n), 1e-300)) >> 52 << 52)
+    cdef double squares = 0
+    cdef int64_t d
+    for d in range(n):
+        squares += (vector[d] / unit) * (vector[d] / unit)
+    return unit * sqrt(squares)
+
+
 cdef double solve_damped_step(DampedStep* self, double radius) noexcept nogil:
     cdef int64_t d, _turn
-    cdef double slope, squares = 0
+    cdef double slope
     for d in range(self.n):
         slope, self.step[d] = half_slope(self, d), 0
         self.held[d] = (self.low[d] if slope > 0 else self.high[d]) == 0 or slope == 0
-        squares += 0 if self.held[d] else (slope / self.metric[d]) * (slope / self.metric[d])
-    if not squares > 0:
+        self.spare[d] = 0 if self.held[d] else slope / self.metric[d]
+    cdef double steepness = safe_length(self.spare, self.n)
+    if not steepness > 0:
         return 0
     for _turn in range(self.n + 1):
-        fit_radius(self, radius, sqrt(squares))
+        fit_radius(self, radius, steepness)
         if not hold_first_limit(self):
             break
     return expected_gain(self)

@@ -17,7 +17,7 @@ from fsp._core.solvers.lshade cimport create_lshade
 from fsp._core.solvers.roughness cimport create_noise_meter, create_resolution_meter
 from fsp._core.solvers.runaway cimport create_runaway
 from fsp._core.solvers.scaling cimport Scaling, from_user, to_user
-from fsp._core.solvers.solver cimport SolverContext, Start, scaling_of
+from fsp._core.solvers.solver cimport SolverContext, Start, resolution, scaling_of
 from fsp._core.solvers.sqp cimport create_sqp
 from fsp._core.solvers.trust_region cimport create_trust_region
 from fsp._core.strategies.adaptive.sampler cimport (
@@ -129,6 +129,11 @@ cdef int64_t recommend_points(
         points[count], count = running.judged, count + 1
     if self.judged_cost < INFINITY:
         points[count], count = self.judged, count + 1
+    # With no race to test it, a judgement must lie within luck's reach of the lowest draw.
+    if room == 1 and self.shared.noise.rough and min(running.judged_cost, self.judged_cost) > (
+            self.shared.best_rank
+            + self.shared.tuning.most_luck * resolution(self.shared, self.shared.best_rank)):
+        count = 0
     points[count], count = self.shared.best, min(count + 1, room)
     for i in range(count):
         copy(rows + i * running.n, points[i], running.n)

@@ -69,7 +69,7 @@ cdef struct Tuning:
     double coverage_turns, reshaping_rate, rough_reshaping_rate, reshaping_offset, reshaping_slope
     double trust_window, least_trust_progress, trust_hope
     double trust_signal, signal_rate, drowning_growth, step_allowance, exploring_allowance
-    double noise_allowance, luck
+    double noise_allowance, most_luck, luck
     double informed_factor, informed_hop_factor, informed_sample_per_variable, informed_trust_share
     double wolfe_share, check_step, check_share, same_fit, fit_witnesses, confirmed_patience
     double least_fit_pivot, most_correlation, fit_patience
@@ -80,8 +80,8 @@ cdef struct Tuning:
     double probe_quanta, projecting_share, shortest_fit, fitting_share, longest_fit, resuming_share
     double fitting_hope
     double warp_depth, warp_rate, deep_warp_depth, deep_warp_rate, scanned_reach, opening_decades
-    double least_decades, most_decades, most_flips, best_centre_share, runaway_ratio, first_leap
-    double leaping_share
+    double least_decades, most_decades, most_flips, best_centre_share, runaway_ratio, far_out
+    double first_leap, leaping_share
     double island_points_per_variable, island_points, leg_numbers, most_leg_points
     double cmaes_quorum, lshade_quorum, trust_quorum, sample_quorum, overdue_turns, overdue_margin
     double wait_memory, steady_slots, steady_population, steady_fan, steady_model_budget

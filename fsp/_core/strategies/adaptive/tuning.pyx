@@ -327,6 +327,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.step_allowance = 1.9  # by which a step may seem worse and still be taken
     t.exploring_allowance = 0.76  # by which an exploring point must be better
     t.noise_allowance = 0.28  # added to a step's gain when it is judged
+    t.most_luck = 8  # by which the lowest of all draws may lie below its point's mean
     t.luck = 0.74  # by which the model may raise the value at the centre
 
     # Descents that get residuals or gradients.
@@ -386,6 +387,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.most_flips = 0.5  # the chance of the other sign; half of the samples have none
     t.best_centre_share = 0.5  # of the samples lie around the best point, and not the start
     t.runaway_ratio = 30  # on the best point's distance, after which it is followed outward again
+    t.far_out = 100  # in scaled units; beyond it, a descent leaves a level tail alone
     t.first_leap = 10  # and each further one is the square of the last
     t.leaping_share = 1e-3  # of the farthest variable's distance, for others to leap with it
 
