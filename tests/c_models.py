@@ -10,7 +10,7 @@ from c_abi import Batch, Doubles, Problem, Result
 from native import Objective
 
 BUFFER, FUNCTION = -8, -7
-LOSSES = ["linear", "soft_l1", "huber"]
+LOSSES = ["linear", "soft_l1", "huber", "cauchy", "arctan"]
 Function = CFUNCTYPE(c_int, c_int, Doubles, Doubles, c_void_p)
 
 

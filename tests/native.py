@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import fsp
+from fsp._flags import describe
 
 HERE = Path(__file__).parent
 CC = shlex.split(os.environ.get("CC", "cc"))
@@ -25,6 +26,8 @@ BUILD_FLAGS = [
 ]
 INCLUDES = ["-I", fsp.get_include(), "-isystem", sysconfig.get_path("include")]
 SHARED = ["-shared", "-fPIC", *(["-undefined", "dynamic_lookup"] * (sys.platform == "darwin"))]
+# Spares CMake the trial build by which it learns that a compiler works.
+QUICK_CMAKE = [f"-DCMAKE_{language}_COMPILER_FORCED=1" for language in ("C", "CXX", "Fortran")]
 Objective = ctypes.CFUNCTYPE(
     ctypes.c_double, ctypes.c_int, ctypes.POINTER(ctypes.c_double), ctypes.c_void_p
 )
@@ -50,9 +53,9 @@ def child_environment():
     return os.environ | {"PYTHONPATH": os.pathsep.join(path)}
 
 
-@functools.cache
 def fsp_flags(*options):
-    return shlex.split(run([sys.executable, "-m", "fsp", *options], env=child_environment()))
+    """What `python -m fsp` prints. test_library.py runs the command itself."""
+    return shlex.split(describe([*options]))
 
 
 def build_program(path, source, *flags, compiler=None):

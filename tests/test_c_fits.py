@@ -10,6 +10,7 @@ from c_abi import ORDER
 from c_models import LOSSES, api, appraise, ask, assert_agrees, doubles, model, opened, solve
 
 import fsp
+from fsp._fit.losses import read_loss
 
 INF = math.inf
 T = np.arange(12.0)
@@ -59,6 +60,46 @@ def compare(fun, bounds, jac=None, loss="linear", limit=None, threads=1, **optio
 def test_a_fit_and_its_errors_are_pythons(jac, loss, options):
     stderr, _ = compare(decay, jac=jac, loss=loss, **{"bounds": BOX} | options)
     assert ((stderr > 0) & (stderr < INF)).all()
+
+
+@pytest.mark.parametrize(
+    ("loss", "exact"),
+    [
+        ("cauchy", lambda z: [np.log1p(z), 1 / (1 + z), -1 / (1 + z) ** 2]),
+        ("arctan", lambda z: [np.arctan(z), 1 / (1 + z * z), -2 * z / (1 + z * z) ** 2]),
+    ],
+)
+def test_our_own_logarithm_and_arctangent_are_exact_to_rounding(loss, exact):
+    z = np.concatenate([np.linspace(0, 4, 4001), np.geomspace(1e-300, 1e70, 4001), [math.nan]])
+    rho = read_loss(loss, 1).rho
+    np.testing.assert_allclose(rho(z), exact(z), rtol=1e-15)
+    assert rho(np.array([INF]))[0] == {"cauchy": INF, "arctan": math.pi / 2}[loss]
+
+
+def test_the_residuals_kept_are_those_of_the_point_that_wins_a_tie():
+    """These budgets have no evaluation to spare for fetching them again."""
+
+    def leaning(x):  # a point on the last bound ties with one just inside, and wins
+        return x[0] + x[1] * T - Y - 1e-6 * x[2] * (T == 5)
+
+    def level(x):  # points on the integer's bounds tie with x0, and lose
+        return np.ones(3)
+
+    stderr, _ = compare(leaning, [(-5, 5), (-5, 5), (0, 1)], maxfev=60)
+    assert np.isfinite(stderr).tolist() == [True, True, False]
+    options = {"x0": [0.5, 1], "integrality": [0, 1], "maxfev": 30}
+    assert compare(level, [(0, 1), (0, 2)], **options)[0][0] == INF
+
+
+def test_a_long_message_still_says_why_errors_are_missing():
+    def redundant(x):
+        return decay([x[0] * x[1], x[2], 0.1])
+
+    given = model(residuals=redundant, residual_count=12, jac=slopes)  # the wrong one
+    with opened(given, [(1, 3), (0.5, 3), (0, 2)]) as search:
+        assert "jac disagrees" in c_abi.outcome(api.run, search, n=3).message
+        found, stderr, _ = appraise(search, 3)
+    assert stderr[0] == INF and "do not determine" in found.message
 
 
 @pytest.mark.parametrize("jac", [None, slopes])

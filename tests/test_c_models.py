@@ -167,7 +167,7 @@ def test_asking_goes_on_after_a_function_has_failed(name):
         ({"objective": None, "residuals": margins}, "residual_count"),
         ({"residual_count": -1}, "residual_count"),
         ({"residual_count": 3}, "not an objective"),
-        ({"loss": 3}, "FSP_LOSS_HUBER"),
+        ({"loss": 5}, "loss must be FSP_LOSS_LINEAR"),
         ({"loss": 1}, "needs a residual_count"),
         ({"f_scale": math.nan}, "f_scale"),
         ({"jac_told": 1}, "jac_told"),

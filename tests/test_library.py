@@ -69,7 +69,9 @@ def test_every_variant_and_manner_gives_pythons_bits(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "source", sorted(set(PROGRAMS.glob("*.c")) - {PROGRAMS / "bits.c"}), ids=lambda path: path.stem
+    "source",
+    [path for path in sorted(PROGRAMS.glob("*.c")) if path.stem not in ("bits", "models")],
+    ids=lambda path: path.stem,
 )
 def test_a_program_that_checks_itself_passes(tmp_path, source):
     assert native.run([native.build_program(tmp_path / "check", source)], env={}) == "passed\n"
@@ -110,9 +112,12 @@ def test_the_flags_serve_a_plain_shell_command(tmp_path, fit):
 
 
 def test_each_option_prints_its_own_part():
-    flags = native.fsp_flags
-    assert flags("--cflags") + flags("--libs") == flags("--cflags", "--libs")
-    assert f"-I{fsp.get_include()}" in flags("--cflags")
+    def flags(*options):
+        return shlex.split(native.run([sys.executable, "-m", "fsp", *options]))
+
+    compiling = flags("--cflags")
+    assert compiling + flags("--libs") == native.fsp_flags("--cflags", "--libs")
+    assert f"-I{fsp.get_include()}" in compiling
     assert flags("--prefix") == [str(native.PREFIX)]
 
 
@@ -158,8 +163,9 @@ def test_cmake_finds_what_make_installed(tmp_path, installed, fit):
         f"-DCMAKE_PREFIX_PATH={installed}",
         f"-DCMAKE_C_FLAGS={' '.join(native.BUILD_FLAGS)}",
     ]
-    native.run([cmake, "-S", EXAMPLE, "-B", tmp_path, *settings])
-    assert str(installed / "lib" / "libfsp.a") in native.run([cmake, "--build", tmp_path, "-v"])
+    native.run([cmake, "-S", EXAMPLE, "-B", tmp_path, *settings, *native.QUICK_CMAKE])
+    build = [cmake, "--build", tmp_path, "--target", "fit", "-v"]
+    assert str(installed / "lib" / "libfsp.a") in native.run(build)
     assert native.run([tmp_path / "fit"], env={}) == fit
 
 

@@ -1,12 +1,15 @@
 """The guarantees, over random boxes, settings and hostile objectives. FSP_STRESS runs more."""
 
+import csv
 import math
 import os
 import struct
 import sys
-import zlib
+import tempfile
+from pathlib import Path
 
 import numpy as np
+import pytest
 from drivers import (
     DRIVERS,
     Recorder,
@@ -17,6 +20,7 @@ from drivers import (
 )
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from keyword_problems import LIMITS, cases, lot
 from searches import assert_same
 
 import fsp
@@ -29,6 +33,7 @@ seeded = settings(
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )
+fewer = settings(seeded, max_examples=seeded.max_examples // 2)
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
 sides = st.one_of(
@@ -49,11 +54,6 @@ SETTINGS = {
     "width": st.floats(0, LARGEST, exclude_min=True),
     "widen": st.floats(1, LARGEST),
 }
-
-
-def lot(x):
-    """Repeatable, but without any order."""
-    return zlib.crc32(np.ascontiguousarray(x))
 
 
 def slope(x):
@@ -119,7 +119,7 @@ def test_any_search_keeps_the_guarantees(variant, problem, changed, objective, d
 
 
 @every_variant
-@settings(seeded, max_examples=seeded.max_examples // 2)
+@fewer
 @given(problems(), changes, objectives, drivers, st.sampled_from(list(CONSTRAINTS)))
 def test_any_constrained_search_keeps_them(variant, problem, changed, objective, driver, kind):
     bounds, options = problem
@@ -153,3 +153,132 @@ def test_any_constrained_search_keeps_them(variant, problem, changed, objective,
     if result.status != fsp.Status.UNBOUNDED:
         expected = fsp.minimize(OBJECTIVES[objective], bounds, constraints=watched, **options)
         assert_same(result, expected)
+
+
+wrong_slopes = pytest.mark.filterwarnings("ignore:jac disagrees")
+
+
+def assert_kept(case, result, in_order=True):
+    """What guarantees.md promises of a result, whatever the keywords."""
+    assert result.nfev == len(case.calls) <= case.options["maxfev"]
+    assert case.numbers(result.params or result.x).tolist() == result.x.tolist()
+    values = [value for x, value in case.calls if case.is_feasible(x) and value < math.inf]
+    own = [value for x, value in case.calls if (x == result.x).all()]
+    if case.options.get("loss", "linear") != "linear":
+        assert own or not result.success
+    elif not values:
+        assert not result.success
+    elif case.options["noisy"]:
+        own = [value for value in own if value < math.inf]
+        assert min(own) * (1 - 1e-12) <= result.fun <= max(own) * (1 + 1e-12)
+    else:
+        assert result.fun == pytest.approx(min(values), rel=1e-14 * case.fits, abs=0)
+        assert result.fun == pytest.approx(own[0], rel=1e-14 * case.fits, abs=0)
+    if result.success:
+        assert case.is_feasible(result.x) and math.isfinite(result.fun)
+    if case.start and ("ineq" not in case.limits or LIMITS["ineq"](case.start) >= 0):
+        assert case.start in [x.tolist() for x, _ in case.calls[: 1 if in_order else None]]
+    if case.fits:
+        assert_honest_errors(case, result)
+
+
+def assert_honest_errors(case, result):
+    for kind, value, error in zip(case.kinds, result.x, result.stderr, strict=True):
+        if kind == fsp.Real(1.5, 1.5) or kind == fsp.Choice(["only"]):
+            assert error == 0
+        elif not isinstance(kind, fsp.Real) or kind.step or value in (kind.low, kind.high):
+            assert math.isnan(error)
+        elif case.landscape == "flat" and not (case.options["noisy"] or case.limits):
+            assert not error < math.inf
+    if result.success and not case.options["noisy"] and "eq" not in case.limits:
+        assert result.residuals.tolist() == case.residuals(result.x).tolist()
+
+
+def assert_logged(case, path, result):
+    with path.open(newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert [int(row["number"]) for row in rows] == [*range(1, result.nfev + 1)]
+    if not case.fits:
+        assert [row["value"] for row in rows] == [repr(value) for _, value in case.calls]
+
+
+any_case = st.one_of(cases(), cases(fits=True))
+
+
+@wrong_slopes
+@seeded
+@given(any_case, st.sampled_from(["vectorized", "mapped"]))
+def test_keywords_in_any_combination_keep_them(case, driver):
+    result = case.solve()
+    assert_kept(case, result)
+    if driver == "vectorized":
+        assert_same(case.vectorized(), result)
+    else:
+        assert_same(case.solve(workers=lambda f, items: [f(x) for x in items]), result)
+
+
+@wrong_slopes
+@fewer
+@given(any_case, st.floats(0, 1), st.booleans())
+def test_a_search_that_fails_anywhere_resumes_with_its_log(case, share, asynchronous):
+    expected = case.solve(asynchronous=asynchronous)  # which one worker makes repeatable
+    # A fit's last evaluations are those of its Jacobian, which come after the search.
+    breaks = [int(share * max(expected.nfev - case.fits * (8 * len(case.kinds) + 5), 0))]
+    breaks = breaks if breaks[0] or not case.fits else []
+
+    def fragile(point):
+        if len(case.calls) in breaks:
+            raise ZeroDivisionError(breaks.pop())
+        return case.objective(point)
+
+    solve = fsp.least_squares if case.fits else fsp.minimize
+    with tempfile.TemporaryDirectory() as folder:
+        files = {"checkpoint": Path(folder, "run.fsp"), "log": Path(folder, "run.csv")}
+        keywords = case.keywords() | files | {"asynchronous": asynchronous}
+        try:
+            result = solve(fragile, **keywords)
+        except ZeroDivisionError as error:
+            assert error.fsp_result.nfev <= len(case.calls)
+            result = solve(fragile, **keywords)
+        assert_logged(case, files["log"], result)
+    assert_kept(case, result)
+    if not asynchronous:
+        assert_same(result, expected)
+
+
+@wrong_slopes
+@fewer
+@given(cases(), st.integers(1, 7), st.integers(0, 20))
+def test_asking_and_a_saved_search_give_the_same(case, room, pause):
+    expected = case.solve()
+    search, turn = fsp.Search(**case.keywords()), 0
+    while not search.done:
+        rows, turn = search.ask(room), turn + 1
+        if turn == pause:
+            search = reloaded(case, search)
+        search.tell([case.answer(search, row) for row in rows])
+    assert_same(search.result, expected)
+
+
+def reloaded(case, search):
+    with tempfile.TemporaryDirectory() as folder:
+        search.save(path := Path(folder, "run.fsp"))
+        return fsp.Search.load(path, **case.functions())
+
+
+@wrong_slopes
+@fewer
+@given(cases(), st.integers(1, 6), st.integers(0, 20))
+def test_values_may_come_back_in_any_order(case, most_out, pause):
+    search, turn = fsp.Search(asynchronous=True, **case.keywords()), 0
+    out, dice = [], np.random.default_rng(case.options["rng"])
+    while not search.done or out:
+        if len(out) < most_out:
+            out += list(search.ask(most_out - len(out)))
+        assert out or search.done
+        if (turn := turn + 1) == pause:
+            search = reloaded(case, search)
+        if out:
+            row = out.pop(dice.integers(len(out)))
+            search.tell([case.answer(search, row)], [row])
+    assert_kept(case, search.result, in_order=False)

@@ -3,7 +3,7 @@
 cmake_minimum_required(VERSION 3.16)
 project(fit CXX)
 
-find_package(fsp 1.0 REQUIRED)
+find_package(fsp REQUIRED)
 add_executable(fit fit.cpp)
 target_link_libraries(fit PRIVATE fsp::shared)
 target_compile_features(fit PRIVATE cxx_std_11)

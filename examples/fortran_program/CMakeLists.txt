@@ -3,7 +3,7 @@
 cmake_minimum_required(VERSION 3.16)
 project(fit Fortran)
 
-find_package(fsp 1.0 REQUIRED)
+find_package(fsp REQUIRED)
 add_executable(fit fit.f90)
 target_link_libraries(fit PRIVATE fsp::fortran)
 add_executable(track track.f90)

@@ -3,41 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fsp._core.bindings.native import ROBUST_LOSSES, evaluate_loss
 from fsp._problem.checks import real_number, unknown_name
 from fsp._problem.values import as_reals
 from fsp._types import Floats
 
-# Each gives rho(z) and its first two derivatives, for z = (residual / f_scale) ** 2.
-_Rho = tuple[Floats, Floats, Floats]
-
-
-def _soft_l1(z: Floats) -> _Rho:
-    root = np.sqrt(1 + z)
-    return 2 * z / (root + 1), 1 / root, -0.5 / root**3
-
-
-def _huber(z: Floats) -> _Rho:
-    root = np.sqrt(np.maximum(z, 1))
-    return np.where(z <= 1, z, 2 * root - 1), 1 / root, np.where(z <= 1, 0, -0.5 / root**3)
-
-
-def _cauchy(z: Floats) -> _Rho:
-    return np.log1p(z), 1 / (1 + z), -1 / (1 + z) ** 2
-
-
-def _arctan(z: Floats) -> _Rho:
-    return np.arctan(z), 1 / (1 + z * z), -2 * z / (1 + z * z) ** 2
-
-
-_LOSSES = {"soft_l1": _soft_l1, "huber": _huber, "cauchy": _cauchy, "arctan": _arctan}
-
 
 @dataclass(frozen=True)
 class Loss:
+    # Gives rho(z) and its first two derivatives, for z = (residual / f_scale) ** 2.
     rho: Callable[[Floats], Any]
     scale: float
 
@@ -88,6 +67,6 @@ def read_loss(loss: Any, f_scale: Any) -> Loss | None:
         return Loss(loss, scale)
     if not isinstance(loss, str):
         raise TypeError(f"loss must be a name or a callable, not {type(loss).__name__}")
-    if loss != "linear" and loss not in _LOSSES:
-        raise unknown_name("loss", loss, ["linear", *_LOSSES])
-    return None if loss == "linear" else Loss(_LOSSES[loss], scale)
+    if loss != "linear" and loss not in ROBUST_LOSSES:
+        raise unknown_name("loss", loss, ["linear", *ROBUST_LOSSES])
+    return None if loss == "linear" else Loss(partial(evaluate_loss, ROBUST_LOSSES[loss]), scale)

@@ -12,8 +12,8 @@ from fsp._core.bindings.native import (
     DETAIL_FLAGS,
     Run,
     expect_residual_count,
-    hand_over,
-    wanted_details,
+    find_wish,
+    wins_ties,
 )
 from fsp._problem.checks import user_level
 from fsp._problem.evaluation import Evaluation
@@ -31,7 +31,7 @@ _DOUBTS = {
 }
 
 
-def read_jac(jac: Any, name: str = "jac") -> Any:
+def read_jac(jac: Any) -> Any:
     """A callable, True or None."""
     if callable(jac):
         return jac
@@ -39,7 +39,7 @@ def read_jac(jac: Any, name: str = "jac") -> Any:
         return bool(jac) or None
     if jac is None or (isinstance(jac, str) and jac in _SCHEMES):
         return None
-    raise TypeError(f"{name} must be a callable, True or None, not {jac!r}")
+    raise TypeError(f"jac must be a callable, True or None, not {jac!r}")
 
 
 def read_slopes(given: Any, rows: int, n: int, names: Sequence[str] | None, source: str) -> Floats:
@@ -66,7 +66,7 @@ class Details:
     jac: Any = None  # a function of an array, True if the objective returns it, or None
     names: Sequence[str] | None = None
     loss: "Loss | None" = None
-    sides: Any = None  # a row of lower bounds, and one of upper bounds
+    sides: Any = None  # unused, but `join_details` still copies it
     saved_loss: Sequence[float] = ()  # the fingerprint that a checkpoint had
     residual_count: int = 0  # until the first are known
     njev: int = 0
@@ -103,21 +103,20 @@ class Details:
         self.njev += 1
         return read_slopes(self.jac(x.copy()), rows, len(x), self.names, "jac")
 
-    def note(self, x: Floats, value: float) -> None:
-        """Of equal points the ledger keeps the first, unless a later one has landed on a bound."""
-        kept, least = self.best or (None, math.inf)
-        if value < least or (
-            value == least < math.inf
-            and np.count_nonzero(x == self.sides) > np.count_nonzero(kept == self.sides)
-        ):
+    def note(self, x: Floats, value: float, run: Run | None = None) -> None:
+        """Keeps a fit's lowest point. The `run` that proposed this one decides a tie."""
+        least = math.inf if self.best is None else self.best[1]
+        if value < least or (value == least < math.inf and run is not None and wins_ties(run, x)):
             self.best = x.copy(), value
 
     def deliver(self, run: Run, x: Floats, value: float) -> None:
         self.njev += self.jac is True
         if self.fits:
             self._deliver_residuals(run, x, value)
-        elif value < math.inf and self.jac is not None and wanted_details(run, x, value) & GRADIENT:
-            hand_over(run, x, GRADIENT, self.slopes_at(x, value))
+        elif value < math.inf and self.jac is not None:
+            wish = find_wish(run, x, value, GRADIENT)
+            if wish is not None:
+                wish.give(GRADIENT, self.slopes_at(x, value))
 
     def _deliver_residuals(self, run: Run, x: Floats, value: float) -> None:
         is_first = not self.residual_count
@@ -125,19 +124,19 @@ class Details:
             return
         if is_first:
             expect_residual_count(run, len(residuals))
-        self.note(x, value)
-        if not (wanted := wanted_details(run, x, value) & ~MARGIN_GRADIENTS):
+        self.note(x, value, run)
+        if (wish := find_wish(run, x, value, RESIDUALS | GRADIENT | JACOBIAN)) is None:
             return
         softened = residuals if self.loss is None else self.loss.soften(residuals)
-        hand_over(run, x, RESIDUALS, softened)
-        if wanted & (GRADIENT | JACOBIAN) and self.jac is not None:
+        wish.give(RESIDUALS, softened)
+        if wish.kinds & (GRADIENT | JACOBIAN) and self.jac is not None:
             jacobian = self.slopes_at(x, value)
             with np.errstate(all="ignore"):
                 if self.loss is not None:
                     jacobian = jacobian * self.loss.slopes(residuals)[:, np.newaxis]
-                hand_over(run, x, JACOBIAN, jacobian)
-                if wanted & GRADIENT:  # not by BLAS, whose rounding depends on the CPU
-                    hand_over(run, x, GRADIENT, 2 * (softened[:, np.newaxis] * jacobian).sum(0))
+                wish.give(JACOBIAN, jacobian)
+                if wish.kinds & GRADIENT:  # not by BLAS, whose rounding depends on the CPU
+                    wish.give(GRADIENT, 2 * (softened[:, np.newaxis] * jacobian).sum(0))
 
     def deliver_rows(self, run: Run, rows: Floats, values: Iterable[float]) -> None:
         for x, value in zip(rows, values, strict=False):

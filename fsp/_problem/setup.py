@@ -16,9 +16,8 @@ from fsp._core.bindings.native import (
     RUNAWAY_LEVELS_OFF,
     Run,
     expect_residual_count,
-    hand_over,
+    find_wish,
     read_plain_pairs,
-    wanted_details,
 )
 from fsp._problem.box import label, read_integrality, read_x0, warn_if_transposed
 from fsp._problem.checks import real_number, whole_number
@@ -79,12 +78,9 @@ class Setup:
         if constraints and (jac is not None or constraints.have_jac or constraints.are_linear):
             flags |= MARGIN_GRADIENTS
             blamed |= MARGIN_GRADIENTS * constraints.have_jac
-        sides = np.array([self.lower, self.upper]) if fits else None
         if callable(jac):
             jac = partial(_with_args, self.adapt(jac, False), args)
-        self.details = (
-            Details(flags, jac, self.names, loss, sides, blamed=blamed) if flags else None
-        )
+        self.details = Details(flags, jac, self.names, loss, blamed=blamed) if flags else None
 
     def continuous(self) -> list[int]:
         """The variables that may take any value between their bounds, and have room to."""
@@ -110,8 +106,8 @@ class Setup:
         margins = self.constraints.margins(rows)
         if self.details is not None and self.details.flags & MARGIN_GRADIENTS:
             for x in rows:
-                if wanted_details(run, x, math.inf) & MARGIN_GRADIENTS:
-                    hand_over(run, x, MARGIN_GRADIENTS, self.margin_gradients(x))
+                if (wish := find_wish(run, x, math.inf, MARGIN_GRADIENTS)) is not None:
+                    wish.give(MARGIN_GRADIENTS, self.margin_gradients(x))
         return margins
 
     def inside(self, shares: Floats | float) -> Floats:

@@ -35,7 +35,12 @@ module fsp
     FSP_INTERRUPTED = 10, &
     FSP_FAILED = 11, &
     FSP_NO_INTERIOR = 12
-  integer(c_int), parameter, public :: FSP_LOSS_LINEAR = 0, FSP_LOSS_SOFT_L1 = 1, FSP_LOSS_HUBER = 2
+  integer(c_int), parameter, public :: &
+    FSP_LOSS_LINEAR = 0, &
+    FSP_LOSS_SOFT_L1 = 1, &
+    FSP_LOSS_HUBER = 2, &
+    FSP_LOSS_CAUCHY = 3, &
+    FSP_LOSS_ARCTAN = 4
 
   ! By its bits, since ieee_value is not a constant expression.
   real(c_double), parameter :: infinity = transfer(shiftl(2047_c_int64_t, 52), 1.0_c_double)

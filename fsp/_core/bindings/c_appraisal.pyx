@@ -1,16 +1,18 @@
 from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport int64_t, uint8_t
+from libc.stdio cimport snprintf
 from libc.string cimport memmove, memset
 
 from fsp._core.bindings.c_covariance cimport FitSpread, allocate_fit_spread, find_fit_spread
 from fsp._core.bindings.c_jacobian cimport (
     FitJacobian, allocate_fit_jacobian, euclidean_length, fit_term_size, take_fit_jacobian)
-from fsp._core.bindings.c_losses cimport LossTerms, find_loss, soften_residual, softening_slope
+from fsp._core.bindings.c_losses cimport find_loss, soften_residual, softening_slope
 from fsp._core.bindings.c_model cimport Caller, call_model, find_margin_slopes
 from fsp._core.bindings.c_problem cimport refuse_failure
 from fsp._core.bindings.c_search cimport (
     ERRORS_ARENA, extend_message, offer_own_arena, report_c_error, report_c_search)
 from fsp._core.bindings.c_types cimport FSP_LOSS_LINEAR, FSP_MESSAGE_SIZE, fsp_model
+from fsp._core.bindings.losses cimport LossTerms
 from fsp._core.engine.arena cimport offer_arena
 from fsp._core.engine.engine cimport Engine
 from fsp._core.engine.ledger cimport Ledger, feasible_value, stop
@@ -20,10 +22,12 @@ from fsp._core.engine.store cimport Store, allocate, release
 from fsp._core.engine.strategy cimport GRADIENT, Domain, Findings
 
 
-cdef const double MOST_SHORTFALL = 0.1  # variances, by which the value may lie above its minimum
-# Of the variables' errors: an inequality this near holds the fit back.
+# A fit has converged if its value lies less than this many variances above its minimum.
+cdef const double MOST_SHORTFALL = 0.1
+# An inequality holds the fit back if it is nearer than this share of the variables' errors.
 cdef const double ACTIVE = 1e-3
-cdef const double RUNAWAY = 1e6  # times the start, for one that has only followed a flat valley
+# An undetermined parameter that is this many times its start has only followed a flat valley.
+cdef const double RUNAWAY = 1e6
 
 cdef struct Appraisal:
     Caller* caller
@@ -228,6 +232,7 @@ cdef fsp_status appraise_c_fit(
         write_covariance(&self, covariance)
     release(&store)
     cdef fsp_status status = report_c_search(search, <Status>ledger.status, x, result)
-    if remark != NULL:
-        extend_message(result, remark)
+    if remark != NULL and result != NULL and not extend_message(result, remark):
+        # Why errors are missing matters more than what else the message had to say.
+        snprintf(result.message, FSP_MESSAGE_SIZE, "%s", remark)
     return status

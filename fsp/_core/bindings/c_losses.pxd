@@ -1,24 +1,14 @@
-# Robust losses, operation for operation as in _fit/losses.py, so that they round alike.
+# A robust loss as a change of the residuals. The operations are those of _fit/losses.py, in the
+# same order, so that they round alike.
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
-from fsp._core.bindings.c_types cimport FSP_LOSS_LINEAR, FSP_LOSS_SOFT_L1, fsp_model
-
-
-cdef struct LossTerms:
-    double z  # the residual's square, in units of f_scale
-    double rho, first, second  # the loss, and its derivatives by z
+from fsp._core.bindings.c_types cimport FSP_LOSS_LINEAR, fsp_model
+from fsp._core.bindings.losses cimport LossTerms, find_loss_terms
 
 
 cdef inline LossTerms find_loss(const fsp_model* model, double residual) noexcept nogil:
     cdef double scaled = residual / model.f_scale
-    cdef double root, z = scaled * scaled
-    if model.loss == FSP_LOSS_SOFT_L1:
-        root = sqrt(1 + z)
-        return LossTerms(z, 2 * z / (root + 1), 1 / root, -0.5 / (root * root * root))
-    if z <= 1:
-        return LossTerms(z, z, 1, 0)
-    root = sqrt(z)
-    return LossTerms(z, 2 * root - 1, 1 / root, -0.5 / (root * root * root))
+    return find_loss_terms(model.loss, scaled * scaled)
 
 
 cdef inline double soften_residual(const fsp_model* model, double residual) noexcept nogil:
@@ -29,6 +19,7 @@ cdef inline double soften_residual(const fsp_model* model, double residual) noex
 
 
 cdef inline double softening_slope(const fsp_model* model, double residual) noexcept nogil:
+    """The derivative of `soften_residual`."""
     if model.loss == FSP_LOSS_LINEAR:
         return 1
     cdef LossTerms terms = find_loss(model, residual)

@@ -24,9 +24,6 @@ cdef struct Caller:  # its arrays lie in the engine's store
 # The caller checks the store.
 cdef extern void open_caller(Caller* self, Engine* engine, const fsp_model* model) noexcept nogil
 cdef extern double sum_losses(const fsp_model* model, const double* residuals) noexcept nogil
-cdef extern void note_residuals(
-    Caller* self, const double* x, double value, const double* residuals,
-) noexcept nogil
 # Before a point's value is booked. `residuals` is for a fit; `slopes` is NULL unless told.
 cdef extern void deliver_details(
     Caller* self, const double* x, double value, const double* residuals, const double* slopes,

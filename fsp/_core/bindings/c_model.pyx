@@ -1,6 +1,7 @@
 from libc.math cimport INFINITY, fabs
 
 from fsp._core.bindings.c_losses cimport soften_residual, softening_slope
+from fsp._core.bindings.ties cimport is_favourite
 from fsp._core.engine.details cimport expect_residuals, find_request, give_details
 from fsp._core.engine.store cimport Store, keep_real, reals, scratch
 from fsp._core.engine.strategy cimport GRADIENT, JACOBIAN, MARGIN_GRADIENTS, RESIDUALS, Request
@@ -84,19 +85,10 @@ cdef inline void hand_in(
         give_details(self.engine, request, kind, x, numbers)
 
 
-cdef int64_t count_on_bounds(const Engine* engine, const double* x) noexcept nogil:
-    """Of equal points the ledger keeps the first, unless a later one has landed on a bound."""
-    cdef int64_t i, count = 0
-    for i in range(engine.n):
-        count += x[i] == engine.lower[i] or x[i] == engine.upper[i]
-    return count
-
-
 cdef void note_residuals(
     Caller* self, const double* x, double value, const double* residuals,
 ) noexcept nogil:
-    if value < self.lowest or (value == self.lowest < INFINITY and count_on_bounds(self.engine, x)
-                               > count_on_bounds(self.engine, self.lowest_x)):
+    if value < self.lowest or (value == self.lowest < INFINITY and is_favourite(self.engine, x)):
         self.lowest = value
         copy(self.lowest_x, x, self.engine.n)
         copy(self.lowest_residuals, residuals, self.model.residual_count)

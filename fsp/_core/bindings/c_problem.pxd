@@ -27,6 +27,6 @@ cdef extern const char* explain_status(int status) noexcept nogil
 
 
 cdef inline int count_sources(const fsp_model* model) noexcept nogil:
-    """Of values. With none, the caller tells them."""
+    """How many of the model's functions give values. With none, the caller tells them."""
     return (<int>(model.objective != NULL) + (model.batch_objective != NULL)
             + (model.residuals != NULL))

@@ -4,8 +4,8 @@ from libc.string cimport memset, strcmp, strlen
 
 from fsp._core.bindings.c_types cimport (
     FSP_ERROR_ARGUMENT, FSP_ERROR_BUFFER, FSP_ERROR_FUNCTION, FSP_ERROR_MEMORY,
-    FSP_ERROR_NOT_IMPORTED, FSP_ERROR_ORDER, FSP_ERROR_TOO_LARGE, FSP_ERROR_VARIANT, FSP_LOSS_HUBER,
-    FSP_LOSS_LINEAR, FSP_MESSAGE_SIZE, FSP_RUNNING, fsp_variant)
+    FSP_ERROR_NOT_IMPORTED, FSP_ERROR_ORDER, FSP_ERROR_TOO_LARGE, FSP_ERROR_VARIANT,
+    FSP_LOSS_ARCTAN, FSP_LOSS_LINEAR, FSP_MESSAGE_SIZE, FSP_RUNNING, fsp_variant)
 from fsp._core.engine.engine cimport MOST_VARIABLES
 from fsp._core.engine.ledger cimport Limits
 from fsp._core.engine.settings cimport Setting, Settings, find_rule
@@ -94,8 +94,8 @@ cdef const char* find_bad_model(const fsp_model* model) noexcept nogil:
         return "residual_count must be at least 1 for a fit, and otherwise 0"
     if model.residual_count and sources and model.residuals == NULL:
         return "a model with a residual_count has residuals, not an objective"
-    if not FSP_LOSS_LINEAR <= model.loss <= FSP_LOSS_HUBER:
-        return "loss must be FSP_LOSS_LINEAR, FSP_LOSS_SOFT_L1 or FSP_LOSS_HUBER"
+    if not FSP_LOSS_LINEAR <= model.loss <= FSP_LOSS_ARCTAN:
+        return "loss must be FSP_LOSS_LINEAR, _SOFT_L1, _HUBER, _CAUCHY or _ARCTAN"
     if model.loss != FSP_LOSS_LINEAR and not model.residual_count:
         return "a loss needs a residual_count"
     if not 0 < model.f_scale < INFINITY:

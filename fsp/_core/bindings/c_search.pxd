@@ -52,8 +52,10 @@ cdef extern fsp_status report_c_error(
 cdef extern fsp_status report_c_search(
     const Search* self, Status reason, double* x, fsp_result* result,
 ) noexcept nogil
-cdef extern void extend_message(fsp_result* result, const char* sentence) noexcept nogil
+# Adds a sentence, and returns whether there was room for it.
+cdef extern bint extend_message(fsp_result* result, const char* sentence) noexcept nogil
 
 
 cdef inline void offer_own_arena(Search* self, int64_t which) noexcept nogil:
+    """The next store that this thread opens reuses the arena's memory, and gives it back there."""
     offer_arena(&self.arenas[which] if self.is_handle else NULL)

@@ -96,12 +96,12 @@ cdef fsp_status report_c_error(
     return error
 
 
-cdef void extend_message(fsp_result* result, const char* sentence) noexcept nogil:
-    cdef size_t used
-    if result != NULL:
-        used = strlen(result.message)
-        if used + strlen(sentence) + 1 < FSP_MESSAGE_SIZE:
-            snprintf(result.message + used, FSP_MESSAGE_SIZE - used, " %s", sentence)
+cdef bint extend_message(fsp_result* result, const char* sentence) noexcept nogil:
+    cdef size_t used = strlen(result.message)
+    if used + strlen(sentence) + 1 >= FSP_MESSAGE_SIZE:
+        return False
+    snprintf(result.message + used, FSP_MESSAGE_SIZE - used, " %s", sentence)
+    return True
 
 
 cdef void add_remarks(

@@ -1,7 +1,9 @@
 # Hands residuals and derivatives to a run. The arrays are C-contiguous float64.
+cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 
+from fsp._core.bindings.ties cimport is_favourite
 from fsp._core.engine.details cimport expect_residuals, find_request, give_details
 from fsp._core.engine.strategy cimport (
     GRADIENT, JACOBIAN, LEVELS_OFF, MARGIN_GRADIENTS, RESIDUALS, Request, count_details)
@@ -22,22 +24,41 @@ def expect_residual_count(Run run not None, int64_t count):
     raise_failure(run.engine.store.failure)
 
 
-def wanted_details(Run run not None, cnp.ndarray x not None, double value):
-    """The flags of those that the run has a use for, at a point that is yet to be booked."""
+@cython.final
+cdef class Wish:
+    """The details that a run wants of one point. It holds until that point is booked."""
+
+    cdef Run run
+    cdef cnp.ndarray x
+    cdef Request request
+    cdef readonly int64_t kinds  # flags
+
+    def give(self, int64_t kind, cnp.ndarray numbers not None):
+        """Does nothing for a kind that is not wanted."""
+        cdef const Engine* engine = self.run.engine
+        cdef int64_t size = count_details(&engine.domain, kind)
+        if self.kinds & kind and size:
+            if kind != RESIDUALS:  # the caller's rows also cover the fixed variables
+                size = size // engine.domain.n * engine.n
+            give_details(engine, &self.request, kind, data_of(self.x), checked_data(numbers, size))
+
+
+def find_wish(Run run not None, cnp.ndarray x not None, double value, int64_t offered):
+    """For a point that is yet to be booked. None if the run wants none of the `offered` kinds."""
     cdef Request request = find_request(run.engine, checked_data(x, run.engine.n))
-    return request.details if value < request.below else (
-        request.details & (RESIDUALS | MARGIN_GRADIENTS))
+    cdef int64_t kinds = request.details & offered
+    if not value < request.below:  # the solver will not move there, so it needs no slopes
+        kinds &= RESIDUALS | MARGIN_GRADIENTS
+    if not kinds:
+        return None
+    cdef Wish wish = Wish.__new__(Wish)
+    wish.run, wish.x, wish.request, wish.kinds = run, x, request, kinds
+    return wish
 
 
-def hand_over(Run run not None, cnp.ndarray x not None, int64_t kind, cnp.ndarray numbers not None):
-    """Does nothing if the run does not want them."""
-    cdef const double* point = checked_data(x, run.engine.n)
-    cdef Request request = find_request(run.engine, point)
-    cdef int64_t size = count_details(&run.engine.domain, kind)
-    if request.details & kind and size:
-        if kind != RESIDUALS:
-            size = size // run.engine.domain.n * run.engine.n
-        give_details(run.engine, &request, kind, point, checked_data(numbers, size))
+def wins_ties(Run run not None, cnp.ndarray x not None):
+    """Whether this point, which is yet to be booked, would replace a best of the same value."""
+    return run.engine.requested != NULL and is_favourite(run.engine, checked_data(x, run.engine.n))
 
 
 def sum_of_squares(const double[::1] residuals not None):

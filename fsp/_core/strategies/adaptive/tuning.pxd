@@ -87,3 +87,5 @@ cdef struct Tuning:
     double steady_archive_points
 
 cdef extern void load_tuning(Tuning* t) noexcept nogil
+# The table that a variant brings, or else the defaults.
+cdef extern void read_tuning(Tuning* t, const void* given) noexcept nogil
