@@ -26,8 +26,6 @@ BUILD_FLAGS = [
 ]
 INCLUDES = ["-I", fsp.get_include(), "-isystem", sysconfig.get_path("include")]
 SHARED = ["-shared", "-fPIC", *(["-undefined", "dynamic_lookup"] * (sys.platform == "darwin"))]
-# Spares CMake the trial build by which it learns that a compiler works.
-QUICK_CMAKE = [f"-DCMAKE_{language}_COMPILER_FORCED=1" for language in ("C", "CXX", "Fortran")]
 Objective = ctypes.CFUNCTYPE(
     ctypes.c_double, ctypes.c_int, ctypes.POINTER(ctypes.c_double), ctypes.c_void_p
 )

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import sys
 from types import SimpleNamespace
 
 import c_abi
@@ -12,6 +13,7 @@ from c_models import FUNCTION, api, ask, assert_agrees, doubles, model, opened, 
 from searches import BOX, small
 
 import fsp
+from fsp._problem.margin_gradients import difference
 from fsp._variants import BY_NAME
 
 INF = math.inf
@@ -112,6 +114,34 @@ def test_threads_and_batches_choose_pythons_batch(fields, keywords):
 def test_open_sides_end_as_in_python(fun):
     bounds = [(-INF, INF), (0, 1), (0, 1)]
     assert_agrees(solve(model(objective=fun), bounds), fsp.minimize(fun, bounds, rng=0))
+
+
+@pytest.mark.parametrize(
+    ("side", "start"),
+    [((0, INF), sys.float_info.max), ((1e9, 1e9 + 1), 1e9)],
+    ids=["far", "narrow"],
+)
+def test_the_differences_of_a_constraint_find_room_inside_the_box(side, start):
+    points = []
+
+    def limit(x):
+        points.append(x.tolist())
+        return [x[1] - 2]
+
+    def fun(x):
+        return float((x[1] - 3) ** 2)
+
+    def jac(x):
+        return [0, 2 * (x[1] - 3)]
+
+    options = {"bounds": [side, (0, 5)], "x0": [start, 1], "maxfev": 30, "rng": 0}
+    limits = SimpleNamespace(fun=limit, lb=-INF, ub=0)
+    expected = fsp.minimize(fun, jac=jac, constraints=limits, **options)
+    found = solve(model(objective=fun, jac=jac, constraints=limit, inequalities=1), **options)
+    assert_agrees(found, expected)
+    assert np.isfinite(points).all()
+    slopes = difference(np.array, np.array([start]), *np.transpose([side]), [0])
+    assert slopes.tolist() == [[1]]
 
 
 def test_no_feasible_point_ends_the_asking():

@@ -99,7 +99,7 @@ def test_cmake_builds_a_program_with_pythons_bits(
         native.require("gfortran")
     flags = " ".join(native.STRICT + native.BUILD_FLAGS)
     settings = [f"-DCMAKE_PREFIX_PATH={native.PREFIX}", f"-DCMAKE_{language}_FLAGS=-O2 {flags}"]
-    cmake, settings = native.require("cmake"), settings + native.QUICK_CMAKE
+    cmake = native.require("cmake")
     native.run([cmake, "-S", EXAMPLES / f"{folder}_program", "-B", tmp_path, *settings])
     native.run([cmake, "--build", tmp_path])
     output = native.run([tmp_path / "fit"], env={})

@@ -163,7 +163,7 @@ def test_cmake_finds_what_make_installed(tmp_path, installed, fit):
         f"-DCMAKE_PREFIX_PATH={installed}",
         f"-DCMAKE_C_FLAGS={' '.join(native.BUILD_FLAGS)}",
     ]
-    native.run([cmake, "-S", EXAMPLE, "-B", tmp_path, *settings, *native.QUICK_CMAKE])
+    native.run([cmake, "-S", EXAMPLE, "-B", tmp_path, *settings])
     build = [cmake, "--build", tmp_path, "--target", "fit", "-v"]
     assert str(installed / "lib" / "libfsp.a") in native.run(build)
     assert native.run([tmp_path / "fit"], env={}) == fit

@@ -1,3 +1,4 @@
+from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, fabs
 
 from fsp._core.bindings.c_losses cimport soften_residual, softening_slope
@@ -129,10 +130,13 @@ cdef void deliver_details(
 
 
 cdef double step_inside(double x, double lower, double upper) noexcept nogil:
-    """Forward, or backward at a bound."""
+    """Forward, or backward at a bound. A side that is shorter than the step shortens it."""
     cdef double side = upper - lower if upper - lower < INFINITY else 1
     cdef double step = MARGIN_STEP * (fabs(x) + 0.01 * min(side, max(fabs(x), 1)))
-    return x + step if x + step <= upper else max(x - step, lower)
+    lower, upper = max(lower, -DBL_MAX), min(upper, DBL_MAX)
+    if x + step <= upper:
+        return x + step
+    return max(x - step, lower) if x > lower else upper
 
 
 cdef void find_margin_slopes(Caller* self, const double* x) noexcept nogil:
