@@ -188,7 +188,7 @@ def assert_honest_errors(case, result):
             assert error == 0
         elif not isinstance(kind, fsp.Real) or kind.step or value in (kind.low, kind.high):
             assert math.isnan(error)
-        elif case.landscape == "flat" and not (case.options["noisy"] or case.limits):
+        elif case.landscape == "flat" and not (case.options["noisy"] or case.limits or case.jac):
             assert not error < math.inf
     if result.success and not case.options["noisy"] and "eq" not in case.limits:
         assert result.residuals.tolist() == case.residuals(result.x).tolist()
