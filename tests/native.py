@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import fsp
+from fsp._flags import describe
 
 HERE = Path(__file__).parent
 CC = shlex.split(os.environ.get("CC", "cc"))
@@ -50,9 +51,9 @@ def child_environment():
     return os.environ | {"PYTHONPATH": os.pathsep.join(path)}
 
 
-@functools.cache
 def fsp_flags(*options):
-    return shlex.split(run([sys.executable, "-m", "fsp", *options], env=child_environment()))
+    """What `python -m fsp` prints. test_library.py runs the command itself."""
+    return shlex.split(describe([*options]))
 
 
 def build_program(path, source, *flags, compiler=None):

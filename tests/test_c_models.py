@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import sys
 from types import SimpleNamespace
 
 import c_abi
@@ -12,6 +13,7 @@ from c_models import FUNCTION, api, ask, assert_agrees, doubles, model, opened, 
 from searches import BOX, small
 
 import fsp
+from fsp._problem.margin_gradients import difference
 from fsp._variants import BY_NAME
 
 INF = math.inf
@@ -114,6 +116,34 @@ def test_open_sides_end_as_in_python(fun):
     assert_agrees(solve(model(objective=fun), bounds), fsp.minimize(fun, bounds, rng=0))
 
 
+@pytest.mark.parametrize(
+    ("side", "start"),
+    [((0, INF), sys.float_info.max), ((1e9, 1e9 + 1), 1e9)],
+    ids=["far", "narrow"],
+)
+def test_the_differences_of_a_constraint_find_room_inside_the_box(side, start):
+    points = []
+
+    def limit(x):
+        points.append(x.tolist())
+        return [x[1] - 2]
+
+    def fun(x):
+        return float((x[1] - 3) ** 2)
+
+    def jac(x):
+        return [0, 2 * (x[1] - 3)]
+
+    options = {"bounds": [side, (0, 5)], "x0": [start, 1], "maxfev": 30, "rng": 0}
+    limits = SimpleNamespace(fun=limit, lb=-INF, ub=0)
+    expected = fsp.minimize(fun, jac=jac, constraints=limits, **options)
+    found = solve(model(objective=fun, jac=jac, constraints=limit, inequalities=1), **options)
+    assert_agrees(found, expected)
+    assert np.isfinite(points).all()
+    slopes = difference(np.array, np.array([start]), *np.transpose([side]), [0])
+    assert slopes.tolist() == [[1]]
+
+
 def test_no_feasible_point_ends_the_asking():
     fields = {"constraints": lambda x: [1 + x[0] ** 2], "inequalities": 1}
     found = by_asking(fields, 4, 4, maxfev=5)
@@ -167,7 +197,7 @@ def test_asking_goes_on_after_a_function_has_failed(name):
         ({"objective": None, "residuals": margins}, "residual_count"),
         ({"residual_count": -1}, "residual_count"),
         ({"residual_count": 3}, "not an objective"),
-        ({"loss": 3}, "FSP_LOSS_HUBER"),
+        ({"loss": 5}, "loss must be FSP_LOSS_LINEAR"),
         ({"loss": 1}, "needs a residual_count"),
         ({"f_scale": math.nan}, "f_scale"),
         ({"jac_told": 1}, "jac_told"),

@@ -1,6 +1,8 @@
+from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, fabs
 
 from fsp._core.bindings.c_losses cimport soften_residual, softening_slope
+from fsp._core.bindings.ties cimport is_favourite
 from fsp._core.engine.details cimport expect_residuals, find_request, give_details
 from fsp._core.engine.store cimport Store, keep_real, reals, scratch
 from fsp._core.engine.strategy cimport GRADIENT, JACOBIAN, MARGIN_GRADIENTS, RESIDUALS, Request
@@ -84,19 +86,10 @@ cdef inline void hand_in(
         give_details(self.engine, request, kind, x, numbers)
 
 
-cdef int64_t count_on_bounds(const Engine* engine, const double* x) noexcept nogil:
-    """Of equal points the ledger keeps the first, unless a later one has landed on a bound."""
-    cdef int64_t i, count = 0
-    for i in range(engine.n):
-        count += x[i] == engine.lower[i] or x[i] == engine.upper[i]
-    return count
-
-
 cdef void note_residuals(
     Caller* self, const double* x, double value, const double* residuals,
 ) noexcept nogil:
-    if value < self.lowest or (value == self.lowest < INFINITY and count_on_bounds(self.engine, x)
-                               > count_on_bounds(self.engine, self.lowest_x)):
+    if value < self.lowest or (value == self.lowest < INFINITY and is_favourite(self.engine, x)):
         self.lowest = value
         copy(self.lowest_x, x, self.engine.n)
         copy(self.lowest_residuals, residuals, self.model.residual_count)
@@ -137,10 +130,13 @@ cdef void deliver_details(
 
 
 cdef double step_inside(double x, double lower, double upper) noexcept nogil:
-    """Forward, or backward at a bound."""
+    """Forward, or backward at a bound. A side that is shorter than the step shortens it."""
     cdef double side = upper - lower if upper - lower < INFINITY else 1
     cdef double step = MARGIN_STEP * (fabs(x) + 0.01 * min(side, max(fabs(x), 1)))
-    return x + step if x + step <= upper else max(x - step, lower)
+    lower, upper = max(lower, -DBL_MAX), min(upper, DBL_MAX)
+    if x + step <= upper:
+        return x + step
+    return max(x - step, lower) if x > lower else upper
 
 
 cdef void find_margin_slopes(Caller* self, const double* x) noexcept nogil:
