@@ -221,3 +221,23 @@ def test_failing_residuals_stop_the_search_or_its_errors(threads):
         calls[0] = 0
         found, stderr, _ = appraise(search, 3)
     assert found.status == fsp.Status.FAILED and np.isnan(stderr).all()
+
+
+def test_a_lower_point_off_an_equality_does_not_cost_the_error_bars():
+    start = fsp.least_squares(decay, BOX, rng=1).x.tolist()
+    limit = (lambda x: [x[0] + x[2] - 2.4], True)
+    assert np.isfinite(compare(decay, BOX, limit=limit, x0=start, maxfev=150)[0]).all()
+
+
+@pytest.mark.filterwarnings("ignore:jac disagrees")
+def test_a_wrong_column_cannot_determine_a_parameter_that_has_no_effect():
+    def jac(x):  # at right angles to the residuals, so that the gradient is right
+        return np.array([[1, 1e-3], [1, -1e-3], [1, 0]])
+
+    def fun(x):
+        return x[0] - np.array([1.0, 1, 4])
+
+    with opened(model(residuals=fun, residual_count=3, jac=jac), BOX[:2], maxfev=400) as search:
+        api.run(search, None, None)
+        assert appraise(search, 2)[1][1] == INF
+    assert fsp.least_squares(fun, BOX[:2], jac=jac, maxfev=400, rng=0).stderr[1] == INF

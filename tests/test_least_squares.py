@@ -494,3 +494,17 @@ def test_the_size_of_the_residuals_does_not_matter(unit):
     plain, scaled = fit(1), fit(unit)
     assert scaled.x == pytest.approx(plain.x, rel=1e-6)
     assert scaled.stderr == pytest.approx(plain.stderr, rel=1e-4)
+
+
+def test_a_finished_fit_is_read_from_its_checkpoint_without_an_evaluation(tmp_path):
+    t = np.arange(6.0)
+    fun = Counted(lambda x: x[0] / (1 + x[1] * t) - 2 / (1 + 0.3 * t) + 0.01 * np.sin(7 * t))
+    options = {"maxfev": 500, "target": 1e-3, "rng": 0, "checkpoint": tmp_path / "fit.fsp"}
+    first, again = (fsp.least_squares(fun, [(0, 5), (0, 2)], **options) for _ in range(2))
+    assert first.nfev == again.nfev == len(fun.points)
+
+
+def test_no_probe_overflows_at_the_far_end_of_an_open_side():
+    fun = Counted(lambda x: np.ones(3))
+    fsp.least_squares(fun, [(0, None)], x0=[np.finfo(float).max], maxfev=60, rng=0)
+    assert np.isfinite(fun.points).all()

@@ -6,6 +6,7 @@ import os
 import struct
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from drivers import (
 )
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from keyword_problems import LIMITS, cases, lot
+from keyword_problems import LIMITS, Case, cases, lot
 from searches import assert_same
 
 import fsp
@@ -222,9 +223,7 @@ def test_keywords_in_any_combination_keep_them(case, driver):
 @given(any_case, st.floats(0, 1), st.booleans())
 def test_a_search_that_fails_anywhere_resumes_with_its_log(case, share, asynchronous):
     expected = case.solve(asynchronous=asynchronous)  # which one worker makes repeatable
-    # A fit's last evaluations are those of its Jacobian, which come after the search.
-    breaks = [int(share * max(expected.nfev - case.fits * (8 * len(case.kinds) + 5), 0))]
-    breaks = breaks if breaks[0] or not case.fits else []
+    breaks = [int(share * expected.nfev)]
 
     def fragile(point):
         if len(case.calls) in breaks:
@@ -282,3 +281,13 @@ def test_values_may_come_back_in_any_order(case, most_out, pause):
             row = out.pop(dice.integers(len(out)))
             search.tell([case.answer(search, row)], [row])
     assert_kept(case, search.result, in_order=False)
+
+
+def test_proposals_that_round_to_one_point_each_get_their_residuals():
+    kinds = [fsp.Real(0, None), *[fsp.Real(1, 1000, log=True, step=1)] * 2]
+    options = {"variant": fsp.Adaptive(1), "maxfev": 25, "noisy": False, "rng": 107331}
+    case = Case(kinds, False, [0, 1, 17], "steps", None, [], options | {"loss": "cauchy"})
+    together, points = case.vectorized(), [x.tolist() for x, _ in case.calls]
+    # Slow evaluations are booked one by one.
+    assert_same(case.solve(lambda x: time.sleep(0.005) or case.objective(x)), together)
+    assert [x.tolist() for x, _ in case.calls] == points

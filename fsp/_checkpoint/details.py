@@ -69,7 +69,6 @@ def join_details(saved: Details | None, given: Details | None) -> Details | None
         jac=given.jac,
         names=given.names,
         loss=given.loss,
-        sides=given.sides,
         blamed=given.blamed,
     )
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +80,8 @@ class Appraisal:
     ) -> None:
         """`setup` is the one that the search ran with."""
         assert setup.details is not None
-        self._setup, self._details, self._evaluate = setup, setup.details, evaluate
+        # A copy, since the checkpoint must keep the details as the search left them.
+        self._setup, self._details, self._evaluate = setup, replace(setup.details), evaluate
         details, x, self._free = self._details, result.x, setup.continuous()
         if not _has_fit(result):
             return
@@ -108,6 +110,8 @@ class Appraisal:
             with np.errstate(all="ignore"):
                 gap = np.linalg.norm(given[:, i] - found.columns[:, i])
                 allowed = (_MOST_GAP + 10 * found.errors[i]) * np.linalg.norm(found.columns[:, i])
+            if not found.columns[:, i].any():  # no error can be relative to that
+                allowed = 10 * found.floors[i]
             if gap > allowed and math.isfinite(gap):
                 self._is_wrong = True
             elif np.isfinite(given[:, i]).all() and found.columns[:, i].any():

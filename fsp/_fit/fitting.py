@@ -15,8 +15,10 @@ def fit(setup: Setup, objective: Objective, convention: Convention, *options: An
     """`options` are those of `solve`, from its `callback` on."""
     maxfev = setup.limits[0]
     reserve = reserve_probes(maxfev, len(setup.continuous()))
-    # The search keeps the residuals of its lowest point, which under noise is not its answer.
-    reserve += setup.noisy and maxfev > 2 * reserve + 2
+    # The search keeps the residuals of its lowest point, which under noise or equalities need not
+    # be its answer.
+    has_equalities = setup.constraints is not None and setup.constraints.equalities > 0
+    reserve += (setup.noisy or has_equalities) and maxfev > 2 * reserve + 2
     if maxfev < NO_LIMIT:
         setup.limits = (maxfev - reserve, *setup.limits[1:])
     return solve(setup, objective, *options, sequel=Appraisal(reserve, convention))

@@ -22,6 +22,7 @@ Evaluate = Callable[[Floats], list[Floats | None]]
 class Jacobian(NamedTuple):
     columns: Floats  # NaN for a variable that could not be probed
     errors: Floats  # of each column, relative to its length
+    floors: Floats  # the length below which rounding and noise would have hidden a column
 
 
 def reserve_probes(maxfev: int, free: int) -> int:
@@ -63,7 +64,8 @@ class Differences:
         rows = np.tile(x, (len(chosen), 1))
         for row, i in zip(rows, chosen, strict=True):
             row[i] = np.clip(x[i] + steps[i], self._lower[i], self._upper[i])
-        moved = [(i, row) for i, row in zip(chosen, rows, strict=True) if row[i] != x[i]]
+        probes = zip(chosen, rows, strict=True)
+        moved = [(i, row) for i, row in probes if row[i] != x[i] and math.isfinite(row[i])]
         self._budget -= len(moved)
         found = self._evaluate(np.array([row for _, row in moved])) if moved else []
         return {
@@ -101,10 +103,12 @@ class Differences:
                 spread = float(np.linalg.norm(first - second) / np.linalg.norm(first + second))
                 self._bends[i] = 0 if math.isnan(spread) else min(spread, 1) ** 2
 
+    def _residual_error(self, noise: float) -> float:
+        return _ROUNDING * term_size(self._x, self._residuals, self._lengths) + noise
+
     def _blur(self, noise: float, quanta: Floats) -> Floats:
         """Each column's error from rounding and noise."""
-        error = _ROUNDING * term_size(self._x, self._residuals, self._lengths) + noise
-        blur: Floats = (error / self._lengths + 0.1 * quanta) / self._moves
+        blur: Floats = (self._residual_error(noise) / self._lengths + 0.1 * quanta) / self._moves
         return blur
 
     def take(self, free: list[int], budget: int, noise: float, quanta: Floats) -> Jacobian:
@@ -128,4 +132,5 @@ class Differences:
             if not worst:
                 break
             self._take({i: steps[i] for i in worst[: self._budget // 2]})
-        return Jacobian(self._columns, self._blur(noise, quanta) + self._bends)
+        errors = self._blur(noise, quanta) + self._bends
+        return Jacobian(self._columns, errors, self._residual_error(noise) / self._moves)

@@ -66,7 +66,6 @@ class Details:
     jac: Any = None  # a function of an array, True if the objective returns it, or None
     names: Sequence[str] | None = None
     loss: "Loss | None" = None
-    sides: Any = None  # unused, but `join_details` still copies it
     saved_loss: Sequence[float] = ()  # the fingerprint that a checkpoint had
     residual_count: int = 0  # until the first are known
     njev: int = 0

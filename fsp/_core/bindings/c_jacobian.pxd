@@ -21,6 +21,7 @@ cdef struct FitJacobian:  # by the domain's variables, of which the whole ones a
     double* columns  # NaN for a variable that could not be probed
     double* errors  # of each column, relative to its length
     double* quanta  # the resolution of each variable, or 0
+    double residual_error  # its length, from rounding and noise
     bint is_wrong  # some column of the user's disagreed with the differences
     # Scratch:
     double* point

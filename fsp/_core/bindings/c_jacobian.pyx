@@ -140,10 +140,10 @@ cdef void review_columns(FitJacobian* self, double noise) noexcept nogil:
     cdef Difference* own
     cdef double blur, factor
     cdef int64_t d
-    noise += ROUNDING * fit_term_size(self)
+    self.residual_error = noise + ROUNDING * fit_term_size(self)
     for d in range(self.caller.engine.domain.n):
         own = &self.differences[d]
-        blur = (noise / own.length + 0.1 * self.quanta[d]) / own.move
+        blur = (self.residual_error / own.length + 0.1 * self.quanta[d]) / own.move
         self.errors[d] = blur + own.bend
         factor = MOST_GROWTH if blur > 1 else cbrt(blur / max(own.bend, 1e-12))
         if own.bend > 0.01 and blur < 0.01 * own.bend:  # the step has leapt a feature
@@ -200,6 +200,8 @@ cdef void adopt_jac(FitJacobian* self) noexcept nogil:
             self.probed[k] = caller.slopes[k * engine.n + engine.domain.variable[d]]
             gap += (self.probed[k] - column[k]) * (self.probed[k] - column[k])
         allowed = (MOST_GAP + 10 * self.errors[d]) * euclidean_length(column, m)
+        if euclidean_length(column, m) == 0:  # no error can be relative to that
+            allowed = 10 * self.residual_error / self.differences[d].move
         if engine.domain.whole[d] or not euclidean_length(self.probed, m) < INFINITY:
             continue
         if sqrt(gap) > allowed:

@@ -104,7 +104,7 @@ cdef void deliver_details(
         return
     if m:
         note_residuals(self, x, value, residuals)
-    cdef Request request = find_request(self.engine, x)
+    cdef Request request = find_request(self.engine, x, False)
     cdef bint wants_slopes = (self.engine.domain.details & GRADIENT
                               and request.details & (GRADIENT | JACOBIAN) and value < request.below)
     for i in range(m if request.details else 0):
@@ -174,7 +174,7 @@ cdef void find_c_margins(
         if not call_model(self, self.model.constraints, x, margins + j * engine.margin_count):
             return
         if engine.domain.details & MARGIN_GRADIENTS:
-            request = find_request(engine, x)
+            request = find_request(engine, x, True)
             if request.details & MARGIN_GRADIENTS:
                 find_margin_slopes(self, x)
             if not self.failed:

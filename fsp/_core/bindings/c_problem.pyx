@@ -276,6 +276,8 @@ cdef void convert_problem(
     limits.maxtime, limits.target = given.maxtime, given.target
     if model.residual_count:
         self.probes = reserve_probes(problem)
+        # The residuals that are kept are those of the lowest point, which may miss an equality.
+        self.probes += model.equalities > 0 and limits.maxfev > 2 * self.probes + 2
     if limits.maxfev < MOST_COUNT:
         limits.maxfev -= self.probes
     limits.budget = limits.maxfev

@@ -45,7 +45,8 @@ cdef class Wish:
 
 def find_wish(Run run not None, cnp.ndarray x not None, double value, int64_t offered):
     """For a point that is yet to be booked. None if the run wants none of the `offered` kinds."""
-    cdef Request request = find_request(run.engine, checked_data(x, run.engine.n))
+    cdef Request request = find_request(
+        run.engine, checked_data(x, run.engine.n), offered == MARGIN_GRADIENTS)
     cdef int64_t kinds = request.details & offered
     if not value < request.below:  # the solver will not move there, so it needs no slopes
         kinds &= RESIDUALS | MARGIN_GRADIENTS

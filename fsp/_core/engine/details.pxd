@@ -12,7 +12,8 @@ from fsp._core.engine.strategy cimport Request
 cdef extern void expect_residuals(Engine* engine, int64_t count) noexcept nogil
 # What is wanted of this point of the user's, if it is in the present batch and not yet booked.
 # In an asynchronous search, it must be that of the current ticket.
-cdef extern Request find_request(Engine* engine, const double* x) noexcept nogil
+# Ask once for each evaluation: equal points in a batch are told apart by their order.
+cdef extern Request find_request(Engine* engine, const double* x, bint of_margins) noexcept nogil
 # Fills in one kind of details that `request` asks for. Slopes are rows, by the user's variables.
 cdef extern void give_details(
     const Engine* engine, const Request* request, int64_t kind, const double* x,

@@ -3,6 +3,7 @@ from libc.string cimport memcmp
 from fsp._core.engine.encoding cimport value_per_coordinate
 from fsp._core.engine.engine cimport offer, proposer, read_point
 from fsp._core.engine.exchange cimport request_for_ticket
+from fsp._core.engine.ledger cimport points_tried
 from fsp._core.engine.status cimport RUNNING
 from fsp._core.engine.store cimport enter, leave
 from fsp._core.engine.strategy cimport RESIDUALS, Domain, Strategy, count_details
@@ -19,24 +20,23 @@ cdef void expect_residuals(Engine* engine, int64_t count) noexcept nogil:
         leave(&engine.store)
 
 
-cdef Request find_request(Engine* engine, const double* x) noexcept nogil:
+cdef Request find_request(Engine* engine, const double* x, bint of_margins) noexcept nogil:
     cdef Strategy* strategy = proposer(engine)
-    cdef Request request
-    cdef int64_t i, j, left
+    cdef int64_t i, j, left, first, tried = points_tried(&engine.ledger)
     if engine.tickets != NULL:
         return request_for_ticket(engine, x)
-    if strategy.request != NULL and engine.ledger.status == RUNNING:
+    if strategy.request != NULL and engine.requested != NULL and engine.ledger.status == RUNNING:
         offer(engine)
         left = engine.batch.count - engine.given
-        # Points mostly come in order, so the search begins at the last one found.
+        # Points come in order, so the search begins after the last one found. Rounding to steps can
+        # make twins of different proposals, and each then gets the details of its own evaluation.
+        first = max(engine.next_request[of_margins] - tried, 0)
         for i in range(left):
-            j = engine.given + (max(engine.last_request - engine.given, 0) + i) % left
-            request = strategy.request(strategy, j)
-            if request.details:
-                read_point(engine, &engine.batch, j, engine.requested)
-                if not memcmp(engine.requested, x, engine.n * sizeof(double)):
-                    engine.last_request = j
-                    return request
+            j = engine.given + (first + i) % left
+            read_point(engine, &engine.batch, j, engine.requested)
+            if not memcmp(engine.requested, x, engine.n * sizeof(double)):
+                engine.next_request[of_margins] = tried + j - engine.given + 1
+                return strategy.request(strategy, j)
     return Request(0, NULL, 0)
 
 

@@ -65,7 +65,9 @@ cdef struct Engine:
     int64_t cursor  # the round's first batch that is not yet observed
     int64_t given  # points of that batch that are booked
     double* requested  # scratch for a point, where there are details
-    int64_t last_request  # the point of the batch whose details came last
+    # For the objective's details, and for the margins': the number of the point, among all that
+    # were tried, that follows the last one found.
+    int64_t[2] next_request
     bint iteration_ended  # set here, cleared by the driver
     Tickets* tickets  # NULL unless the search is asynchronous
 

@@ -66,7 +66,13 @@ typedef enum fsp_status {
 } fsp_status;
 
 /* As in SciPy's least_squares. */
-enum { FSP_LOSS_LINEAR = 0, FSP_LOSS_SOFT_L1 = 1, FSP_LOSS_HUBER = 2 };
+enum {
+    FSP_LOSS_LINEAR = 0,
+    FSP_LOSS_SOFT_L1 = 1,
+    FSP_LOSS_HUBER = 2,
+    FSP_LOSS_CAUCHY = 3,
+    FSP_LOSS_ARCTAN = 4
+};
 
 /* May write to x. NaN and +inf rank last; -inf ends the search. */
 typedef double (*fsp_objective)(int n, double *x, void *data);

@@ -13,6 +13,8 @@ cdef extern from "fsp.h" nogil:
         FSP_LOSS_LINEAR
         FSP_LOSS_SOFT_L1
         FSP_LOSS_HUBER
+        FSP_LOSS_CAUCHY
+        FSP_LOSS_ARCTAN
     const int64_t FSP_NO_LIMIT
 
     ctypedef enum fsp_status:

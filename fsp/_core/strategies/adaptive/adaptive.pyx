@@ -4,6 +4,8 @@ A round is filled from the oldest episode on, and a slot takes up an episode onl
 it leave the round short. So with a batch of 1 there is one slot, and with a larger batch the oldest
 episode advances as far in each round as it would alone.
 """
+from libc.stdint cimport uint32_t
+
 from fsp._core.engine.ledger cimport WORST_FEASIBLE, admits
 from fsp._core.engine.settings cimport whole_setting
 from fsp._core.engine.status cimport CONVERGED, RUNNING, UNBOUNDED
@@ -165,12 +167,13 @@ cdef Slot* start_filler(Adaptive* self, int64_t missing) noexcept nogil:
 
 cdef inline int64_t round_limit(const Adaptive* self, const SolverContext* context) noexcept nogil:
     """A round is a whole number of batches, so that no worker waits for a straggler."""
-    cdef int64_t batch = self.shared.batch, count = self.round.count
-    if batch == 1:  # spares the divisions below
+    # Rounds are far shorter than 2^32, and a division of 64 bits takes several times as long.
+    cdef uint32_t batch = self.shared.batch, count = self.round.count
+    if batch == 1:
         return count or (self.most_rows if context != NULL else 1)
     if count:
-        return count + (batch - count % batch) % batch
-    count = min(context.count - context.answered, self.most_rows) if context != NULL else 0
+        return count + batch - 1 - (count - 1) % batch
+    count = max(min(context.count - context.answered, self.most_rows), 0) if context != NULL else 0
     return max(count - count % batch, batch)
 
 
