@@ -85,13 +85,12 @@ check-fuzz:
 check-install:
 	for way in wheel sdist git; do PYTHON=$(PYTHON) bash .ci/install-check $$way || exit; done
 
-# fsp.scipy on the oldest SciPy and NumPy that we declare, which need Python 3.10 or 3.11. SciPy's
-# first patch release is allowed, since its 1.11.0 was withdrawn.
+# fsp.scipy on the oldest SciPy and NumPy that we declare, which need Python 3.10 or 3.11.
 oldest = $(shell sed -n 's/.*"$(1)>=\([0-9.]*\)".*/\1/p' pyproject.toml | sort -V | head -n 1)
 check-oldest:
 	"$(BIN)/python" -m venv --clear build/checks/$@
 	build/checks/$@/bin/python -m pip install --quiet --disable-pip-version-check \
 		--only-binary numpy,scipy "numpy==$(call oldest,numpy)" \
-		"scipy>=$(call oldest,scipy),<=$(call oldest,scipy).1" \
+		"scipy==$(call oldest,scipy)" \
 		pytest pytest-xdist loky lmfit statsmodels scikit-learn
 	build/checks/$@/bin/python $(PYTEST) tests/test_scipy_*.py tests/test_curve_fit.py $(ARGS)
