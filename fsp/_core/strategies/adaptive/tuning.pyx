@@ -266,7 +266,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.blind_factor = 8  # on a hop's weight while no gradient leads to a feasible point
 
     # The integer search. Its model's costs are in units of an average step's rise.
-    t.integer_search_weight = 1.5  # only it can move along an equality
+    t.integer_search_weight = 5  # only it can move along an equality
     t.integer_search_cost = 3  # low, so that it comes early
     t.annealing_turns = 400  # for each variable: about a millisecond in all
     t.temperature = 1  # at the start, to climb one step's rise
