@@ -220,8 +220,8 @@ import resource, fsp
 from drivers import VARIANTS, with_settings
 
 def peak_after(searches, maxfev):
-    for variant in VARIANTS.values():
-        variant = with_settings(variant, iterations=10**15, patience=10**15)
+    for name in sorted(VARIANTS.keys() - {"batched", "mixed"}):
+        variant = with_settings(VARIANTS[name], iterations=10**15, patience=10**15)
         for _ in range(searches):
             options = dict(variant=variant, maxfev=maxfev, rng=1)
             fsp.minimize(fsp.functions.quartic_noise(dim=4), **options)
@@ -241,6 +241,33 @@ def test_memory_grows_neither_with_evaluations_nor_with_searches():
     launcher = f"import subprocess; subprocess.run([sys.executable, '-c', {MEASURE_MEMORY!r}])"
     growth = output_of(launcher, cwd=Path(__file__).parent).split()
     assert list(map(float, growth)) == pytest.approx([1, 1], abs=0.02)
+
+
+# A batched search sizes its parts by the budget, and touches them late. So this compares what is
+# allocated, and not what is resident, under one budget.
+MEASURE_ALLOCATION = """
+import pathlib, fsp
+from drivers import VARIANTS, with_settings
+
+variant = with_settings(VARIANTS[{name!r}], iterations=10**15, patience=10**15)
+for searches, target in [(1, 1e9), (1, None), (50, 1e9)]:
+    for _ in range(searches):
+        options = dict(variant=variant, maxfev=2_000_000, target=target, rng=1)
+        nfev = fsp.minimize(fsp.functions.quartic_noise(dim=4), **options).nfev
+    status = pathlib.Path("/proc/self/status").read_text()
+    print(nfev, status.split("VmPeak:")[1].split()[0])
+"""
+
+
+@pytest.mark.resources
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="needs Linux")
+@pytest.mark.parametrize("name", ["batched", "mixed"])
+def test_a_batched_search_allocates_all_its_memory_at_the_start(name):
+    printed = output_of(MEASURE_ALLOCATION.format(name=name), cwd=Path(__file__).parent)
+    evaluations, kilobytes = np.array(printed.split(), int).reshape(3, 2).T
+    assert evaluations[0] < 1000
+    assert evaluations[1] == 2_000_000
+    assert kilobytes[-1] - kilobytes[0] < 512
 
 
 def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
