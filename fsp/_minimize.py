@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -173,14 +173,16 @@ def solve(
         from fsp._monitors.monitors import monitors
 
         monitored = monitors(setup, objective, progress, checkpoint, given, log)
-    with objective, monitored as (setup, run, poll):
+    with ExitStack() as afterwards, objective, monitored as (setup, run, poll):
         result = objective.result = drive(setup, run, objective, callback, poll)
         if sequel is None:
             return result
         try:
             sequel.probe(setup, result, objective.evaluate_after)
         except BaseException as error:
-            attach_result(error, setup, run)
+            # The checkpoint must be closed first, since it keeps the probes apart from the search.
+            afterwards.callback(attach_result, error, setup, run)
+            afterwards.callback(sequel.book, run)
             raise
     return sequel.complete(run, result)
 

@@ -284,7 +284,7 @@ class Search:
 
     def _restore(
         self, file: Checkpoint, bounds: Any, constraints: Any, vectorized: bool, jac: Any
-    ) -> "State":
+    ) -> State:
         from fsp._checkpoint.details import compare_details, join_details
 
         if file.setup.variables is not None:

@@ -241,3 +241,43 @@ def test_a_wrong_column_cannot_determine_a_parameter_that_has_no_effect():
         api.run(search, None, None)
         assert appraise(search, 2)[1][1] == INF
     assert fsp.least_squares(fun, BOX[:2], jac=jac, maxfev=400, rng=0).stderr[1] == INF
+
+
+@pytest.mark.parametrize("loss", LOSSES[1:])
+def test_a_loss_that_discounts_nearly_all_residuals_gives_no_error_bars(loss):
+    stderr, message = compare(lambda x: 1e4 * (x[0] * T - Y), [(-2, 2)], loss=loss, maxfev=600)
+    assert np.isnan(stderr).all() and "raise f_scale" in message
+
+
+def test_a_parameter_that_cannot_be_varied_leaves_the_others_without_error_bars():
+    best = fsp.least_squares(decay, BOX, rng=1).x
+    stderr, message = compare(
+        lambda x: decay(x) * (1 if x[1] == best[1] else math.nan), BOX, x0=best, maxfev=200
+    )
+    assert np.isnan(stderr).all() and "could not be varied" in message
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("maxfev", [60, 300, 1000])
+@pytest.mark.parametrize("digits", [6, 17])
+def test_a_parameter_near_zero_gets_its_error_bar_or_nothing_does(digits, maxfev, seed):
+    """The minimum is at (0, 1). With the first held, the second's error would seem to be 0.87."""
+
+    def residuals(x):
+        return np.array([float(f"{r:.{digits}g}") for r in (x[0] - 1, x[1] - 2, x[0] + x[1])])
+
+    stderr, message = compare(residuals, [(-5, 5)] * 2, maxfev=maxfev, rng=seed)
+    if maxfev > 60 or "no room for a Jacobian" not in message:
+        assert stderr == pytest.approx([math.sqrt(2)] * 2, rel=0.03)
+    else:
+        assert np.isnan(stderr).all()
+
+
+def test_a_bend_that_rounding_makes_does_not_shorten_the_steps():
+    """With this seed the values look far smoother than their residuals are."""
+
+    def residuals(x):
+        return np.array([float(f"{r:.6g}") for r in (x[0] - 1, x[1] - 2, x[0] + x[1])])
+
+    stderr, _ = compare(residuals, [(-5, 5)] * 2, maxfev=1000, rng=19)
+    assert stderr == pytest.approx([math.sqrt(2)] * 2, rel=0.03)

@@ -286,7 +286,8 @@ def test_many_threads_search_at_once(fun):
 
 def test_statuses_agree_between_python_header_and_pxd():
     header, pxd = (Path(fsp.get_include(), f"fsp.{end}").read_text() for end in ("h", "pxd"))
-    numbers = {name: int(value) for name, value in re.findall(r"  FSP_(\w+) = (-?\d+),", header)}
+    listed = re.findall(r"  FSP_(?!LOSS_)(\w+) = (-?\d+),", header)
+    numbers = {name: int(value) for name, value in listed}
     errors = ("NOT_IMPORTED", "ORDER", "MEMORY", "TOO_LARGE", "VARIANT", "ARGUMENT")
     errors = {f"ERROR_{name}": getattr(c_abi, name) for name in errors}
     errors |= {"ERROR_BUFFER": c_models.BUFFER, "ERROR_FUNCTION": c_models.FUNCTION}

@@ -420,13 +420,14 @@ def test_a_jacobian_cannot_give_an_error_bar_to_a_parameter_without_effect():
     plain = fsp.least_squares(decay, BOX, rng=1)
     taken = np.column_stack([plain.jac, plain.residuals])
     column = np.cos(7 * T) - taken @ np.linalg.lstsq(taken, np.cos(7 * T), rcond=None)[0]
-    fit = fsp.least_squares(
-        decay,
-        [*BOX, (0, 1)],
-        jac=lambda p: np.column_stack([decay_jac(p), column]),
-        x0=[*plain.x, 0.5],
-        target=2 * plain.fun,
-    )
+    with pytest.warns(RuntimeWarning, match="jac disagrees"):
+        fit = fsp.least_squares(
+            decay,
+            [*BOX, (0, 1)],
+            jac=lambda p: np.column_stack([decay_jac(p), column]),
+            x0=[*plain.x, 0.5],
+            target=2 * plain.fun,
+        )
     assert fit.stderr == pytest.approx([*plain.stderr, np.inf], rel=1e-5)
 
 
@@ -508,3 +509,17 @@ def test_no_probe_overflows_at_the_far_end_of_an_open_side():
     fun = Counted(lambda x: np.ones(3))
     fsp.least_squares(fun, [(0, None)], x0=[np.finfo(float).max], maxfev=60, rng=0)
     assert np.isfinite(fun.points).all()
+
+
+def test_probes_that_ended_before_an_exception_are_counted():
+    whole, calls = fsp.least_squares(decay, BOX, maxfev=300, rng=1).nfev, []
+
+    def fails_last(p):
+        calls.append(p)
+        if len(calls) == whole:
+            raise OSError
+        return decay(p)
+
+    with pytest.raises(OSError) as caught:
+        fsp.least_squares(fails_last, BOX, maxfev=300, rng=1)
+    assert caught.value.fsp_result.nfev == whole - 1

@@ -3,7 +3,6 @@
 import os
 import warnings
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 from time import monotonic
 from typing import TYPE_CHECKING, Any
@@ -119,14 +118,6 @@ class Autosave:
             self.journal.sync()
             now = monotonic()
             self._sync_due = now + max(LEAST_PAUSE, 2 * PAUSE_PER_SAVE * (now - began))
-
-    def freeze_details(self) -> None:
-        """Later saves keep the best point and `njev` as they are now, when the search has ended.
-
-        A fit's probes change them. A later call replays the probes, and must start as this one did.
-        """
-        setup = self.state.setup
-        self.state.setup = replace(setup, details=copy(setup.details))
 
     def hurry(self) -> None:
         """For evaluations that the journal lacks: saves as soon as the share of time allows."""

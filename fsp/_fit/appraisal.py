@@ -1,7 +1,7 @@
 """Adds residuals, the Jacobian and error bars to the result of a finished fit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -76,11 +76,14 @@ class Appraisal:
         return found
 
     def probe(
-        self, setup: Setup, result: Result, evaluate: Callable[[Floats, Floats | None], list[float]]
+        self,
+        setup: Setup,
+        result: Result,
+        evaluate: Callable[[Floats, Floats | None], Iterator[float]],
     ) -> None:
         """`setup` is the one that the search ran with."""
         assert setup.details is not None
-        # A copy, since the checkpoint must keep the details as the search left them.
+        # A copy, since a later call replays the probes from the details that the search left.
         self._setup, self._details, self._evaluate = setup, replace(setup.details), evaluate
         details, x, self._free = self._details, result.x, setup.continuous()
         if not _has_fit(result):
@@ -115,7 +118,7 @@ class Appraisal:
             if gap > allowed and math.isfinite(gap):
                 self._is_wrong = True
             elif np.isfinite(given[:, i]).all() and found.columns[:, i].any():
-                found.columns[:, i], found.errors[i] = given[:, i], 1e-15
+                found.columns[:, i], found.errors[i], found.starved[i] = given[:, i], 1e-15, False
 
     def _noise(self, result: Result) -> float:
         """The length of an error in the residuals that would explain the noise in their sum."""
@@ -137,14 +140,19 @@ class Appraisal:
             differences = Differences(evaluate, result.x, residuals, box)
             return differences.take(self._free, self._budget, self._noise(result), quanta)
 
-    def complete(self, run: Run, result: Result) -> Result:
-        """If a probe is the best point, it becomes `x`. It is near enough to share the Jacobian."""
-        setup, details, n, shown = self._setup, self._details, len(result.x), self._residuals
+    def book(self, run: Run) -> Floats | None:
+        """Counts the probes that were evaluated. Returns the residuals at the run's best point."""
+        shown = self._residuals
         for x, value, margins in self._evaluated:
-            if setup.noisy:
+            if self._setup.noisy:
                 run.count(1)
             elif run.book(x, value, margins):
-                shown = details.residuals_of(value, n)
+                shown = self._details.residuals_of(value, len(x))
+        return shown
+
+    def complete(self, run: Run, result: Result) -> Result:
+        """If a probe is the best point, it becomes `x`. It is near enough to share the Jacobian."""
+        setup, details, n, shown = self._setup, self._details, len(result.x), self.book(run)
         if self._evaluated:
             result = setup.result(run, run.status or result.status)
         if details.jac is not None:
@@ -230,6 +238,8 @@ class Appraisal:
         spread, variance = self._measure(result, jacobian, free)
         if np.isnan(jacobian.columns[:, free]).any():  # without it, the others would look too firm
             return _REASONS["unmeasured"]
+        if jacobian.starved[free].any():
+            return _REASONS["unprobed"]
         if account["random"] and spread.undetermined.any():
             return _REASONS["blurred"]
         lost = np.array(free, int)[spread.undetermined].tolist()

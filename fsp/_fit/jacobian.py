@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fsp._types import Floats
 
@@ -13,7 +14,12 @@ _MOST_GROWTH = 1e6  # multiplies a step that changed nothing
 _MOST_RETAKES = 3
 _GOOD_ENOUGH = 1e-7  # a column's relative error
 _MOST_BEND = 1e-4  # the error from curvature to assume, where one probe cannot show it
+_LEAP = 0.01  # with more error from curvature, the step has leapt a feature
 _MOST_STEP = 0.05  # of a variable's size
+_NEAR_ZERO = 0.1  # of a variable's side
+_LEAST_EFFECT = 100  # times the residuals' error, for a step's effect to be measured
+_MOST_BLUR = 0.03  # of a column that can give an error bar
+_FAINT = 0.01  # of an ordinary step's effect
 
 # Gives the residuals at each row, or None where there are none.
 Evaluate = Callable[[Floats], list[Floats | None]]
@@ -23,6 +29,7 @@ class Jacobian(NamedTuple):
     columns: Floats  # NaN for a variable that could not be probed
     errors: Floats  # of each column, relative to its length
     floors: Floats  # the length below which rounding and noise would have hidden a column
+    starved: NDArray[np.bool_]  # its step was too short to show anything, and none was left
 
 
 def reserve_probes(maxfev: int, free: int) -> int:
@@ -56,6 +63,9 @@ class Differences:
         self._moves = np.full(len(x), np.nan)  # the steps that the columns were taken with
         self._lengths = np.full(len(x), np.nan)  # of the one-sided quotients, which cannot cancel
         self._bends = np.zeros(len(x))  # their errors from curvature
+        self._firsts = np.zeros(len(x))  # the last first steps, signed; 0 if they had no value
+        self._turned = [False] * len(x)  # whether the side that has room had no value
+        self._settled = np.zeros(len(x), bool)  # whether a shorter step has done worse
         self._budget = 0
 
     def _probe(self, steps: dict[int, float]) -> dict[int, tuple[float, Floats]]:
@@ -74,12 +84,8 @@ class Differences:
             if residuals is not None
         }
 
-    def _take(self, steps: dict[int, float]) -> None:
-        """Measures these variables' columns, each from two probes if the budget allows.
-
-        The first goes to the side that has room, or to the other if it fails there. The second
-        goes the opposite way, or else half as far, and shows the error from curvature.
-        """
+    def _take_first_sides(self, steps: dict[int, float]) -> None:
+        """Towards the side that has room, or the other if the probe fails there."""
         x, lower, upper = self._x, self._lower, self._upper
         steps = {
             i: h if upper[i] - x[i] >= min(h, x[i] - lower[i]) else -h for i, h in steps.items()
@@ -87,21 +93,56 @@ class Differences:
         firsts = self._probe(steps)
         failed = {i: -h for i, h in steps.items() if i not in firsts}
         firsts |= self._probe(failed)
-        seconds = self._probe(
-            {
-                i: -a if i not in failed and lower[i] <= x[i] - a <= upper[i] else a / 2
-                for i, (a, _) in firsts.items()
-            }
-        )
+        for i in steps:
+            self._firsts[i], self._turned[i] = 0, i in failed
         for i, (a, first) in firsts.items():
-            self._moves[i], self._columns[:, i] = abs(a), first
+            self._firsts[i], self._moves[i], self._columns[:, i] = a, abs(a), first
             self._lengths[i], self._bends[i] = np.linalg.norm(first), min(abs(a / x[i]), _MOST_BEND)
-            if i in seconds:
-                b, second = seconds[i]
-                self._columns[:, i] = (b * first - a * second) / (b - a)  # a parabola's slope
-                self._lengths[i] = max(self._lengths[i], np.linalg.norm(second))
-                spread = float(np.linalg.norm(first - second) / np.linalg.norm(first + second))
-                self._bends[i] = 0 if math.isnan(spread) else min(spread, 1) ** 2
+
+    def _take_second_sides(self, chosen: list[int]) -> None:
+        """The opposite way, or else half as far. They show the error from curvature."""
+        steps = {}
+        for i in sorted(chosen, key=self._turned.__getitem__):
+            if a := self._firsts[i]:
+                has_room = self._lower[i] <= self._x[i] - a <= self._upper[i]
+                steps[i] = -a if has_room and not self._turned[i] else a / 2
+        for i, (b, second) in self._probe(steps).items():
+            a, first = self._firsts[i], self._columns[:, i].copy()
+            self._columns[:, i] = (b * first - a * second) / (b - a)  # a parabola's slope
+            self._lengths[i] = max(self._lengths[i], np.linalg.norm(second))
+            spread = float(np.linalg.norm(first - second) / np.linalg.norm(first + second))
+            self._bends[i] = 0 if math.isnan(spread) else min(spread, 1) ** 2
+
+    def _retake(self, steps: dict[int, float]) -> None:
+        """If a shorter step bends more, the cause is noise, and the longer one's column is kept."""
+        columns = {i: self._columns[:, i].copy() for i in steps}
+        moves, lengths, bends = self._moves.copy(), self._lengths.copy(), self._bends.copy()
+        self._take_first_sides(steps)
+        self._take_second_sides(list(steps))
+        for i, column in columns.items():
+            is_worse = self._bends[i] > bends[i] or not self._lengths[i]
+            if is_worse and self._moves[i] < moves[i] and bends[i] <= _LEAP:
+                self._columns[:, i], self._settled[i] = column, True
+                self._moves[i], self._lengths[i], self._bends[i] = moves[i], lengths[i], bends[i]
+
+    def _widen(self, side: Floats, share: float, noise: float) -> None:
+        """A step in proportion to a variable near zero, such as an offset, may change nothing.
+
+        It is then made long enough to move the residuals as an ordinary step would.
+        """
+        effects, least = self._lengths * self._moves, _LEAST_EFFECT * self._residual_error(noise)
+        ordinary = share * float(np.linalg.norm(self._residuals))
+        growth = np.where(effects > 0, max(ordinary, 10 * least) / effects, np.inf)
+        steps = np.minimum(self._moves * growth, share * side)
+        is_faint = (effects <= max(_FAINT * ordinary, least)) & self._is_short(side, share)
+        self._take_first_sides({i: steps[i] for i in np.flatnonzero(is_faint).tolist()})
+
+    def _is_short(self, side: Floats, share: float) -> NDArray[np.bool_]:
+        return np.asarray(np.maximum(np.abs(self._x), self._moves / share) < _NEAR_ZERO * side)
+
+    def _shows_nothing(self, side: Floats, share: float, noise: float) -> NDArray[np.bool_]:
+        is_blurred = _MOST_BLUR * self._lengths <= self._residual_error(noise) / self._moves
+        return np.asarray(self._is_short(side, share) & is_blurred)
 
     def _residual_error(self, noise: float) -> float:
         return _ROUNDING * term_size(self._x, self._residuals, self._lengths) + noise
@@ -118,19 +159,25 @@ class Differences:
         share = _ROUNDING + noise / (np.linalg.norm(self._residuals) or 1)
         share = min(share ** (1 / 3 if budget >= 2 * len(free) else 1 / 2), _MOST_STEP)
         steps = np.maximum(share * np.where(x == 0, 1e-3 * side, np.abs(x)), 10 * quanta)
-        self._take({i: steps[i] for i in free})
-        # Steps in proportion to x suit neither a variable near zero nor one like a time stamp. So
-        # poor columns are taken again, with the step that balances rounding against curvature.
+        self._take_first_sides({i: steps[i] for i in free})
+        for _ in range(2):  # an effect that is mostly noise understates the growth needed
+            self._widen(side, share, noise)
+        self._take_second_sides(free)
+        starved = self._shows_nothing(side, share, noise)
+        # The size of a variable like a time stamp says nothing of its scale. So poor columns are
+        # taken again, with the step that balances rounding against curvature.
         for _ in range(_MOST_RETAKES):
             blur, bends = self._blur(noise, quanta), self._bends
             factors = np.cbrt(blur / np.maximum(bends, 1e-12))
-            factors[(bends > 0.01) & (blur < 0.01 * bends)] **= 1.5  # the step has leapt a feature
+            factors[(bends > _LEAP) & (blur < 0.01 * bends)] **= 1.5
             factors[blur > 1] = _MOST_GROWTH
             steps = np.minimum(self._moves * factors, _MOST_STEP * side)
             is_off = (blur + bends > _GOOD_ENOUGH) & (np.abs(np.log(steps / self._moves)) > 1)
+            is_off &= ~self._settled
             worst = [i for i in np.argsort(-(blur + bends)).tolist() if is_off[i]]
             if not worst:
                 break
-            self._take({i: steps[i] for i in worst[: self._budget // 2]})
-        errors = self._blur(noise, quanta) + self._bends
-        return Jacobian(self._columns, errors, self._residual_error(noise) / self._moves)
+            self._retake({i: steps[i] for i in worst[: self._budget // 2]})
+        starved &= self._shows_nothing(side, share, noise)  # a step that shrank has met a kink
+        floors = self._residual_error(noise) / self._moves
+        return Jacobian(self._columns, self._blur(noise, quanta) + self._bends, floors, starved)

@@ -179,8 +179,6 @@ class Recorder:
         """For points after the search's end. They are never booked, so the checkpoint keeps them
         in its backlog, and a finished search does not evaluate them again."""
         first = self._sequel
-        if not first and self._autosave is not None:
-            self._autosave.freeze_details()
         known = self._backlog.recall(self.run.nfev + first, rows[0].tobytes())
         if known is not None:
             self._sequel += 1

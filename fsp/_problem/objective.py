@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import FunctionType
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -145,22 +145,22 @@ class Objective:
             raise error
         return values[0]
 
-    def evaluate_after(self, rows: Floats, margins: Floats | None) -> list[float]:
+    def evaluate_after(self, rows: Floats, margins: Floats | None) -> Iterator[float]:
         """Points beyond the search's end, on its workers and in its log. The caller books them."""
-        values: list[float] = []
-        while len(values) < len(rows):
-            rest = rows[len(values) :][: self._most_rows()]
+        done = 0
+        while done < len(rows):
+            rest = rows[done:][: self._most_rows()]
             if self.recorder is None:
                 found, error = self._evaluate(rest, math.inf, math.nan, None)
             else:
-                own = None if margins is None else margins[len(values) :][: len(rest)]
+                own = None if margins is None else margins[done:][: len(rest)]
                 found, error = self.recorder.watch_sequel(self._evaluate, rest, own)
+            if error is not None and self._pool is not None:
+                self._pool.drop_strays()  # these are not the search's points, to be booked later
+            yield from found
             if error is not None:
-                if self._pool is not None:  # these are not the search's points, to be booked later
-                    self._pool.drop_strays()
                 raise error
-            values += found
-        return values
+            done += len(found)
 
     def _most_rows(self) -> int:
         """In one call, so that their residuals fit in memory."""

@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 from libc.stdint cimport int64_t, uint8_t
 from libc.stdio cimport snprintf
 from libc.string cimport memmove, memset
@@ -28,6 +28,9 @@ cdef const double MOST_SHORTFALL = 0.1
 cdef const double ACTIVE = 1e-3
 # An undetermined parameter that is this many times its start has only followed a flat valley.
 cdef const double RUNAWAY = 1e6
+# Under a loss, error bars need this share of the residuals to keep this share of their weight.
+cdef const double LEAST_KEPT = 0.25
+cdef const double KEPT_WEIGHT = 0.7
 
 cdef struct Appraisal:
     Caller* caller
@@ -37,6 +40,7 @@ cdef struct Appraisal:
     uint8_t* held  # by an inequality
     int64_t* active  # margins
     double variance  # of the residuals
+    bint is_starved  # of evaluations for some parameter's column
     bint has_errors
 
 
@@ -52,6 +56,7 @@ cdef void choose_parameters(Appraisal* self) noexcept nogil:
                 < engine.upper[i]):
             memmove(spread.columns + spread.n * m, spread.columns + d * m, m * sizeof(double))
             spread.errors[spread.n], self.free[spread.n] = spread.errors[d], i
+            self.is_starved |= self.jacobian.differences[d].starved
             spread.n += 1
 
 
@@ -104,6 +109,16 @@ cdef double find_variance(const Appraisal* self) noexcept nogil:
     return length * length / (m - fitted)
 
 
+cdef bint keeps_enough(const Appraisal* self) noexcept nogil:
+    """If f_scale is far below the scatter, the variance shrinks with it and means nothing."""
+    cdef const fsp_model* model = &self.caller.model
+    cdef int64_t k, kept = 0, fitted = self.spread.rank
+    cdef double least = KEPT_WEIGHT * find_loss(model, 0).first
+    for k in range(model.residual_count):
+        kept += find_loss(model, self.jacobian.residuals[k]).first >= least
+    return kept - fitted >= LEAST_KEPT * (model.residual_count - fitted)
+
+
 cdef bint has_run_off(const Appraisal* self) noexcept nogil:
     """Terms that cancel can grow without end, and then fix the others by their rounding."""
     cdef const Engine* engine = self.caller.engine
@@ -127,10 +142,16 @@ cdef const char* assess(Appraisal* self, const Findings* findings) noexcept nogi
     cdef FitSpread* spread = &self.spread
     cdef double residual
     cdef int64_t k
+    cdef const char* unprobed = (
+        "There are no error bars, since the budget left no room for a Jacobian.")
     if not take_fit_jacobian(&self.jacobian, findings.noise, not findings.doubted & GRADIENT):
-        return "There are no error bars, since the budget left no room for a Jacobian."
+        return unprobed
     cdef double rounding = 1e-12 * fit_term_size(&self.jacobian)
     choose_parameters(self)
+    if isnan(euclidean_length(spread.columns, spread.n * spread.m)):
+        return "There are no error bars, since a parameter could not be varied near the fit."
+    if self.is_starved:
+        return unprobed
     if model.constraints != NULL:
         find_normals(self)
     for k in range(spread.m):
@@ -147,6 +168,9 @@ cdef const char* assess(Appraisal* self, const Findings* findings) noexcept nogi
     self.has_errors = True
     if spread.m <= spread.rank:
         return "There are no more residuals than parameters, so there are no error bars."
+    if model.loss != FSP_LOSS_LINEAR and not (self.variance >= 0 and keeps_enough(self)):
+        self.variance = NAN
+        return "The loss discounts most residuals, so there are no error bars: raise f_scale."
     for k in range(spread.n):
         if spread.undetermined[k]:
             return "The data do not determine the parameters whose errors are infinite."

@@ -12,6 +12,8 @@ cdef struct Difference:  # of one variable
     double move  # the size of the step that the column was taken with; NaN without one
     double length  # of the one-sided quotients, which cannot cancel
     double bend  # the column's error from curvature
+    bint settled  # a shorter step has done worse
+    bint starved  # its step was too short to show anything, and no evaluation was left
 
 cdef struct FitJacobian:  # by the domain's variables, of which the whole ones are left out
     Caller* caller
@@ -28,6 +30,8 @@ cdef struct FitJacobian:  # by the domain's variables, of which the whole ones a
     double* probed
     double* margins
     Difference* differences
+    Difference* earlier  # as they were before a retake
+    double* earlier_columns
     int64_t* chosen  # the variables to probe next
 
 cdef extern void allocate_fit_jacobian(

@@ -19,6 +19,11 @@ cdef const double MOST_BEND = 1e-4  # to assume of a one-sided difference
 cdef const double LEAST_CHANGE = 2.718281828459045  # of a step, for a retake to pay
 cdef const double MOST_GAP = 1e-3  # of a column, by which the user's may differ from ours
 cdef const double MOST_STEP = 0.05  # of a variable's size
+cdef const double LEAP = 0.01  # with more error from curvature, the step has leapt a feature
+cdef const double NEAR_ZERO = 0.1  # of a variable's side
+cdef const double LEAST_EFFECT = 100  # times the residuals' error, for an effect to be measured
+cdef const double MOST_BLUR = 0.03  # of a column that can give an error bar
+cdef const double FAINT = 0.01  # of an ordinary step's effect
 
 
 cdef void allocate_fit_jacobian(FitJacobian* self, Store* store, Caller* caller) noexcept nogil:
@@ -30,6 +35,8 @@ cdef void allocate_fit_jacobian(FitJacobian* self, Store* store, Caller* caller)
     self.columns, self.margins = scratch(store, n * m), scratch(store, engine.margin_count)
     self.errors, self.quanta = scratch(store, n), scratch(store, n)
     self.differences = <Difference*>allocate(store, n, sizeof(Difference))
+    self.earlier = <Difference*>allocate(store, n, sizeof(Difference))
+    self.earlier_columns = scratch(store, n * m)
     self.chosen = <int64_t*>allocate(store, n, sizeof(int64_t))
 
 
@@ -105,12 +112,11 @@ cdef void take_second_side(FitJacobian* self, int64_t d) noexcept nogil:
     own.bend = apart / together if apart < together else 1 if apart > 0 else 0
 
 
-cdef void take_chosen(FitJacobian* self, int64_t count) noexcept nogil:
+cdef void take_first_sides(FitJacobian* self, int64_t count) noexcept nogil:
     """First towards the side that has more room, or else the one that has values."""
     cdef const Engine* engine = self.caller.engine
     cdef Difference* own
     cdef int64_t j, i
-    cdef int turned
     for j in range(count):
         own, i = &self.differences[self.chosen[j]], engine.domain.variable[self.chosen[j]]
         if engine.upper[i] - self.x[i] < min(own.planned, self.x[i] - engine.lower[i]):
@@ -122,6 +128,12 @@ cdef void take_chosen(FitJacobian* self, int64_t count) noexcept nogil:
         if not own.first:
             own.turned = True
             take_first_side(self, self.chosen[j])
+
+
+cdef void take_second_sides(FitJacobian* self, int64_t count) noexcept nogil:
+    cdef Difference* own
+    cdef int64_t j
+    cdef int turned
     for turned in range(2):
         for j in range(count):
             own = &self.differences[self.chosen[j]]
@@ -135,6 +147,64 @@ cdef inline double usable_side(const FitJacobian* self, int64_t d) noexcept nogi
     return min(engine.upper[i] - engine.lower[i], max(fabs(self.x[i]), 1))
 
 
+cdef inline bint is_short(const FitJacobian* self, int64_t d, double share) noexcept nogil:
+    cdef double size = NEAR_ZERO * usable_side(self, d)
+    return (fabs(self.x[self.caller.engine.domain.variable[d]]) < size
+            and self.differences[d].move / share < size)
+
+
+cdef inline bint shows_nothing(const FitJacobian* self, int64_t d, double share) noexcept nogil:
+    cdef const Difference* own = &self.differences[d]
+    return is_short(self, d, share) and MOST_BLUR * own.length <= self.residual_error / own.move
+
+
+cdef void widen_faint_steps(FitJacobian* self, double share, double noise) noexcept nogil:
+    """A step in proportion to a variable near zero, such as an offset, may change nothing."""
+    cdef double least = LEAST_EFFECT * (noise + ROUNDING * fit_term_size(self))
+    cdef double ordinary = share * euclidean_length(
+        self.residuals, self.caller.model.residual_count)
+    cdef double effect, growth
+    cdef Difference* own
+    cdef int64_t d, count = 0
+    for d in range(self.caller.engine.domain.n):
+        own = &self.differences[d]
+        effect = own.length * own.move
+        if effect <= max(FAINT * ordinary, least) and is_short(self, d, share):
+            growth = max(ordinary, 10 * least) / effect if effect > 0 else INFINITY
+            own.planned = min(own.move * growth, share * usable_side(self, d))
+            self.chosen[count] = d
+            count += 1
+    take_first_sides(self, count)
+
+
+cdef void retake_chosen(FitJacobian* self, int64_t count) noexcept nogil:
+    """If a shorter step bends more, the cause is noise, and the longer one's column is kept."""
+    cdef int64_t j, d, m = self.caller.model.residual_count
+    cdef Difference* own
+    cdef Difference* old
+    for j in range(count):
+        self.earlier[j] = self.differences[self.chosen[j]]
+        copy(self.earlier_columns + j * m, self.columns + self.chosen[j] * m, m)
+    take_first_sides(self, count)
+    take_second_sides(self, count)
+    for j in range(count):
+        d = self.chosen[j]
+        own, old = &self.differences[d], &self.earlier[j]
+        if (own.bend > old.bend or not own.length) and own.move < old.move and old.bend <= LEAP:
+            own[0] = old[0]
+            own.settled = True
+            copy(self.columns + d * m, self.earlier_columns + j * m, m)
+
+
+cdef int64_t choose_continuous(FitJacobian* self) noexcept nogil:
+    cdef const Domain* domain = &self.caller.engine.domain
+    cdef int64_t d, count = 0
+    for d in range(domain.n):
+        self.chosen[count] = d
+        count += not domain.whole[d]
+    return count
+
+
 cdef void review_columns(FitJacobian* self, double noise) noexcept nogil:
     """Sets each column's error, and plans the step that would balance its two parts."""
     cdef Difference* own
@@ -146,7 +216,7 @@ cdef void review_columns(FitJacobian* self, double noise) noexcept nogil:
         blur = (self.residual_error / own.length + 0.1 * self.quanta[d]) / own.move
         self.errors[d] = blur + own.bend
         factor = MOST_GROWTH if blur > 1 else cbrt(blur / max(own.bend, 1e-12))
-        if own.bend > 0.01 and blur < 0.01 * own.bend:  # the step has leapt a feature
+        if own.bend > LEAP and blur < 0.01 * own.bend:
             factor = pow(factor, 1.5)
         own.planned = min(own.move * factor, MOST_STEP * usable_side(self, d))
 
@@ -157,7 +227,8 @@ cdef int64_t choose_retakes(FitJacobian* self) noexcept nogil:
     cdef double change
     for d in range(self.caller.engine.domain.n):
         change = self.differences[d].planned / self.differences[d].move
-        if self.errors[d] > GOOD_ENOUGH and max(change, 1 / change) > LEAST_CHANGE:
+        if (self.errors[d] > GOOD_ENOUGH and max(change, 1 / change) > LEAST_CHANGE
+                and not self.differences[d].settled):
             j, count = count, count + 1
             while j and self.errors[self.chosen[j - 1]] < self.errors[d]:
                 self.chosen[j] = self.chosen[j - 1]
@@ -172,18 +243,24 @@ cdef void take_differences(FitJacobian* self, int64_t free, double noise) noexce
     cdef double power = 1. / 3 if self.budget >= 2 * free else 0.5
     cdef double length = euclidean_length(self.residuals, self.caller.model.residual_count)
     cdef double size, share = min(pow(ROUNDING + noise / (length or 1), power), MOST_STEP)
-    cdef int64_t d, takes = 0, count = 0
+    cdef int64_t d
     for d in range(domain.n):
         size = fabs(self.x[domain.variable[d]]) or 1e-3 * usable_side(self, d)
         self.differences[d] = Difference(
-            max(share * size, 10 * self.quanta[d]), 0, False, NAN, NAN, 0)
-        self.chosen[count] = d
-        count += not domain.whole[d]
-    # A variable near zero, or far from it like a time stamp, says nothing of its own scale.
-    while count and takes <= MOST_RETAKES:
-        take_chosen(self, count)
+            max(share * size, 10 * self.quanta[d]), 0, False, NAN, NAN, 0, False, False)
+    take_first_sides(self, choose_continuous(self))
+    for _ in range(2):  # an effect that is mostly noise understates the growth needed
+        widen_faint_steps(self, share, noise)
+    take_second_sides(self, choose_continuous(self))
+    review_columns(self, noise)
+    for d in range(domain.n):
+        self.differences[d].starved = shows_nothing(self, d, share)
+    # The size of a variable like a time stamp says nothing of its scale.
+    for _ in range(MOST_RETAKES):
+        retake_chosen(self, choose_retakes(self))
         review_columns(self, noise)
-        count, takes = choose_retakes(self), takes + 1
+    for d in range(domain.n):  # a step that shrank to nothing has met a kink instead
+        self.differences[d].starved &= shows_nothing(self, d, share)
 
 
 cdef void adopt_jac(FitJacobian* self) noexcept nogil:
@@ -206,9 +283,9 @@ cdef void adopt_jac(FitJacobian* self) noexcept nogil:
             continue
         if sqrt(gap) > allowed:
             self.is_wrong = True
-        else:
+        elif euclidean_length(column, m) > 0:
             copy(column, self.probed, m)
-            self.errors[d] = 1e-15
+            self.errors[d], self.differences[d].starved = 1e-15, False
 
 
 cdef bint take_fit_jacobian(FitJacobian* self, double noise, bint trusts_jac) noexcept nogil:
