@@ -1,7 +1,9 @@
 """Close comparisons in 30 dimensions: with pygmo, NLopt, the floor, Classic and one worker."""
 
+import itertools
 import time
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -115,3 +117,24 @@ def test_progress(bench: Bench, kind: str) -> None:
     fun, count = (RASTRIGIN, 4_000_000) if kind == "built-in" else (objectives.trivial, 500_000)
     runs = {str(shown): run_of("classic", fun, BOX, progress=shown) for shown in (False, True)}
     bench.contest(f"progress, {kind}", runs, count)
+
+
+def test_records(bench: Bench, tmp_path: Path) -> None:
+    """Evaluations just slow enough for the journal. Whole calls, so the saves count too."""
+
+    def slow(x: Any) -> float:
+        end = time.perf_counter() + 0.0012
+        while time.perf_counter() < end:
+            pass
+        return float(x @ x)
+
+    def run_with(keyword: str | None) -> Run:
+        def run(count: int) -> int:
+            files: dict[str, Any] = {keyword: tmp_path / str(next(names))} if keyword else {}
+            return fsp.minimize(slow, BOX[:5], maxfev=count, rng=1, **files).nfev
+
+        return run
+
+    names = itertools.count()
+    runs = {keyword or "neither": run_with(keyword) for keyword in (None, "checkpoint", "log")}
+    bench.contest("records", runs, 2000, rounds=2)

@@ -96,6 +96,11 @@ def sections(figures: Figures) -> Iterator[str]:
     }:
         yield "## Nanoseconds added to each call of a 30-D objective"
         yield grid("", cells)
+    if cells := under(figures, "records"):
+        yield "## Microseconds added to an evaluation of 1.2 ms"
+        plain = cells.pop(("neither",))
+        rows = [[name, number((cost - plain) / 1000)] for (name,), cost in cells.items()]
+        yield table(["by a", "time"], rows)
     if cells := under(figures, "small"):
         yield "## Microseconds for a whole 2-D search of 200 evaluations"
         yield table(["", "time"], [[name, number(cost / 1000)] for (name,), cost in cells.items()])
