@@ -127,6 +127,52 @@ def test_no_start_leads_to_a_point_that_is_not_finite(start):
     assert np.isfinite(fun.points).all()
 
 
+@pytest.mark.parametrize("start", [1e-25, 1e-100, 5e-324])
+@pytest.mark.parametrize("lower", [None, 0])
+def test_a_tiny_start_is_left_although_all_values_near_it_tie(lower, start):
+    result = fsp.minimize(lambda x: (x[0] - 3) ** 2, [(lower, None)], x0=[start], rng=1)
+    assert result.success and result.x == pytest.approx([3])
+
+
+def test_a_tiny_start_still_serves_a_minimum_of_its_own_size():
+    result = fsp.minimize(lambda x: rosen(x / 3e-40), x0=[1e-40, 1e-40], maxfev=300, rng=1)
+    assert result.x / 3e-40 == pytest.approx([1, 1], rel=1e-4)
+
+
+LOG_SCALE = fsp.Real(1e-9, None, log=True)
+
+
+@pytest.mark.parametrize(
+    ("variable", "decades"),
+    [
+        (LOG_SCALE, 60),
+        (LOG_SCALE, 80),
+        (LOG_SCALE, 99),
+        ((0, None), 99),
+        (fsp.Integer(1, None), 14),
+    ],
+)
+def test_a_minimum_that_a_leap_passes_over_is_a_success(variable, decades):
+    def fun(x):
+        return (np.log10(x[0]) - decades) ** 2
+
+    result = fsp.minimize(fun, [variable], x0=[1], maxfev=300, rng=1)
+    assert result.success and result.x == pytest.approx([10.0**decades], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("variable", "start"), [(LOG_SCALE, 1), (LOG_SCALE, 1e300), (fsp.Integer(1, None), 1e14)]
+)
+def test_a_fall_is_noticed_however_near_the_end_of_the_side(variable, start):
+    result = fsp.minimize(lambda x: -np.log(x[0]), [variable], x0=[start], maxfev=300, rng=1)
+    assert result.status == fsp.Status.UNBOUNDED
+
+
+def test_a_tail_on_a_log_scale_levels_off():
+    result = fsp.minimize(lambda x: 1 / x[0], [LOG_SCALE], x0=[1], maxfev=300, rng=1)
+    assert result.success and "levels off" in result.message
+
+
 def test_each_choice_gets_a_descent_of_its_own():
     """The best option is the worst at every other option's own minimum."""
     centres = np.linspace(-4, 4, 12)

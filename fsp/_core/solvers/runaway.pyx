@@ -4,25 +4,38 @@ from libc.stdint cimport int64_t
 from fsp._core.engine.store cimport allocate, keep_integer, keep_real, reals
 from fsp._core.engine.strategy cimport FALLS, LEVELS_OFF, OPEN_ABOVE, OPEN_BELOW, Domain
 from fsp._core.solvers.scaling cimport VERBATIM
-from fsp._core.solvers.solver cimport Start, resolution
-from fsp._core.support.scalar cimport copy
+from fsp._core.solvers.solver cimport Start, is_value, resolution
+from fsp._core.support.scalar cimport clip, copy
 
 
 cdef const double FADED = 1e-3  # of the values' spread; a fall below it is next to nothing
+# The far end of a log scale or of an integer is not remote by its coordinate. It counts as this
+# remote, or a distant minimum of another variable would keep it from being tested.
+cdef const double FAR_END = 1e20
+# Factors of the two short leaps that confirm a fall. Ordinary leaps are longer, either way.
+cdef const double TO_END = 1.5
+cdef const double STEP_BACK = 0.99
 
 cdef struct Runaway:
     Solver base
     double* x
     double cost
-    double factor  # of the next leap
+    double factor  # of the next leap; it also tells the stage
     double least_remoteness  # of the variables that leap, as a share of the greatest
     int64_t ties  # some leap has gained nothing
+
+
+cdef inline double relative_size(const Domain* domain, int64_t d, double x) noexcept nogil:
+    return fabs(x) / max(fabs(domain.lower[d]), fabs(domain.upper[d]))
 
 
 cdef double remoteness_of(const Domain* domain, int64_t d, double x) noexcept nogil:
     if not domain.open[d] & (OPEN_ABOVE if x > 0 else OPEN_BELOW):
         return 0
-    return fabs(x) / max(fabs(domain.lower[d]), fabs(domain.upper[d]))
+    cdef double size = relative_size(domain, d, x)
+    if size > 1 and x / (domain.most if x > 0 else domain.least)[d] > STEP_BACK:
+        return max(size, FAR_END)
+    return size
 
 
 cdef double remoteness(const SharedState* shared, const double* x) noexcept nogil:
@@ -47,17 +60,52 @@ cdef bint leap(Runaway* self, SolverContext* context) noexcept nogil:
         context.rows[d] = self.x[d] * (factor if remoteness_of(domain, d, self.x[d]) >= least
                                        else 1)
     context.count = 1
-    return leaping > 0 and factor > 1.5
+    return leaping > 0 and factor > TO_END
+
+
+cdef void look_back(Runaway* self, SolverContext* context) noexcept nogil:
+    """Only to a place that is still remote, which on a log scale is not far in coordinates."""
+    cdef const Domain* domain = context.shared.domain
+    cdef double size = 0, most = remoteness(context.shared, self.x)
+    cdef int64_t d
+    for d in range(context.n):
+        if remoteness_of(domain, d, self.x[d]) == most:
+            size = relative_size(domain, d, self.x[d])
+    self.factor = clip(context.tuning.runaway_ratio / size, 1e-3, 0.5)
+    leap(self, context)
 
 
 cdef bint conclude(Runaway* self, SolverContext* context, double fall) noexcept nogil:
-    """At the end of the side. `fall` is that of the last leap.
+    """Near the end of the side. `fall` is that of the last leap.
 
     Values that approach a limit come to tie, unless the limit is near 0 as that of 1 / x is.
     """
     cdef bint has_faded = self.cost >= 0 and fall < FADED * context.shared.spread
-    context.shared.runaway = LEVELS_OFF if self.ties or has_faded else FALLS
-    return False
+    if self.ties or has_faded:
+        context.shared.runaway = LEVELS_OFF
+        return False
+    self.factor = TO_END
+    leap(self, context)
+    return True
+
+
+cdef bint confirm_fall(Runaway* self, SolverContext* context, double noise) noexcept nogil:
+    """A long leap can pass over a minimum, so the values must not rise at the very end."""
+    cdef double cost = context.last_rank
+    if self.factor == STEP_BACK:
+        context.shared.runaway = 0 if cost < self.cost - noise else FALLS
+        return False
+    if is_value(cost) and cost > self.cost + noise:
+        if self.least_remoteness == 1:
+            return False
+    else:
+        self.factor = STEP_BACK
+        if is_value(cost):
+            self.cost = cost
+            copy(self.x, context.rows, context.n)
+    self.least_remoteness = 1  # the others may have minima of their own
+    leap(self, context)
+    return True
 
 
 cdef void start_runaway(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
@@ -67,13 +115,14 @@ cdef void start_runaway(Solver* base, SolverContext* context, const Start* start
     self.least_remoteness, context.scaling_kind = context.tuning.leaping_share, VERBATIM
     context.shared.runaway = 0
     if not leap(self, context):  # another solver has come all the way, so look back instead
-        self.factor = 1e-3
-        leap(self, context)
+        look_back(self, context)
 
 
 cdef bint step_runaway(Solver* base, SolverContext* context) noexcept nogil:
     cdef Runaway* self = <Runaway*>base
     cdef double cost = context.last_rank, noise = 3 * resolution(context.shared, self.cost)
+    if self.factor == TO_END or self.factor == STEP_BACK:
+        return confirm_fall(self, context, noise)
     if self.factor < 1:
         self.ties = not cost > self.cost + noise
         return conclude(self, context, cost - self.cost)

@@ -81,7 +81,7 @@ cdef struct Tuning:
     double fitting_hope
     double warp_depth, warp_rate, deep_warp_depth, deep_warp_rate, scanned_reach, opening_decades
     double least_decades, most_decades, most_flips, best_centre_share, runaway_ratio, far_out
-    double first_leap, leaping_share
+    double first_leap, leaping_share, tiny_start
     double island_points_per_variable, island_points, leg_numbers, most_leg_points
     double cmaes_quorum, lshade_quorum, trust_quorum, sample_quorum, overdue_turns, overdue_margin
     double wait_memory, steady_slots, steady_population, steady_fan, steady_model_budget

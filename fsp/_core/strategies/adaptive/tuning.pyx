@@ -41,7 +41,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.named_decades_weight = 2  # bounds such as (1e-9, 1e3) ask for logarithms
     t.constrained_logarithmic_weight = 0.1  # logarithms would bend straight constraints
     t.scaling_decay = 0.9  # on a scaling's own credit, each time that it is used
-    t.rival_scaling_decay = 0.5  # on both scalings' credits after a gain
+    t.rival_scaling_decay = 0.5  # on all the scalings' credits after a gain
 
     # What counts as a gain, and as another place.
     t.violation_gain = 1e-4  # of an infeasible rank, which is about half a percent of the violation
@@ -390,6 +390,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.far_out = 100  # in scaled units; beyond it, a descent leaves a level tail alone
     t.first_leap = 10  # and each further one is the square of the last
     t.leaping_share = 1e-3  # of the farthest variable's distance, for others to leap with it
+    t.tiny_start = 1e-12  # in the user's units; from a smaller one, samples may not get near 1
 
     # Islands, which let threads share the planning of a long search.
     t.island_points_per_variable = 2000  # that an island needs, to get through its large runs
