@@ -120,6 +120,14 @@ def test_one_that_has_a_minimum_is_a_success(fun, constraints, seed):
     assert result.success
 
 
+@pytest.mark.parametrize("side", [(0, 1e15), (0, None)])
+def test_a_variable_that_is_large_from_the_start_is_no_sign_of_an_endless_fall(side):
+    def fun(x):
+        return x[0] ** 2 - 2e7 * x[0] + 1e4 * (x[1] / 5e14 - 1) ** 2
+
+    assert fsp.minimize(fun, [(None, None), side], x0=[1, 4e14], maxfev=300, rng=0).success
+
+
 @pytest.mark.parametrize("start", [0, 5e-324, 1e-200, 1e200, 1.7e308, -1.7e308])
 def test_no_start_leads_to_a_point_that_is_not_finite(start):
     fun = Recorder(lambda x: np.cos(x).sum())
@@ -132,6 +140,17 @@ def test_no_start_leads_to_a_point_that_is_not_finite(start):
 def test_a_tiny_start_is_left_although_all_values_near_it_tie(lower, start):
     result = fsp.minimize(lambda x: (x[0] - 3) ** 2, [(lower, None)], x0=[start], rng=1)
     assert result.success and result.x == pytest.approx([3])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_tiny_start_is_left_in_several_variables_at_once(seed):
+    assert fsp.minimize(rosen, x0=[1e-100] * 3, maxfev=2000, rng=seed).fun < 1e-20
+
+
+def test_a_tiny_start_does_not_hide_the_fall_of_another_variable():
+    bounds = [(None, None), (0, None)]
+    result = fsp.minimize(lambda x: (x[0] - 3) ** 2 - np.log(x[1]), bounds, x0=[1e-120, 1], rng=1)
+    assert result.status == fsp.Status.UNBOUNDED
 
 
 def test_a_tiny_start_still_serves_a_minimum_of_its_own_size():

@@ -11,7 +11,6 @@ cdef struct Reach:  # for the unbounded variables of one sample
     double decades
     bint mixes_starts  # each variable is that of one of the user's starts, where there are many
     double flips  # the chance of the other sign
-    double lifts  # the chance that a variable with a tiny start is drawn around 1 instead
 
 # One for an episode in this scaling. It takes no random numbers where all variables are bounded.
 cdef extern Reach draw_reach(SolverContext* context, const Scaling* scaling) noexcept nogil

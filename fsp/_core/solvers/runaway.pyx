@@ -12,6 +12,8 @@ cdef const double FADED = 1e-3  # of the values' spread; a fall below it is next
 # The far end of a log scale or of an integer is not remote by its coordinate. It counts as this
 # remote, or a distant minimum of another variable would keep it from being tested.
 cdef const double FAR_END = 1e20
+# Likewise, a size of 1 counts as no more remote than this from a tiny start.
+cdef const double UNIT_REMOTENESS = 1e12
 # Factors of the two short leaps that confirm a fall. Ordinary leaps are longer, either way.
 cdef const double TO_END = 1.5
 cdef const double STEP_BACK = 0.99
@@ -32,7 +34,7 @@ cdef inline double relative_size(const Domain* domain, int64_t d, double x) noex
 cdef double remoteness_of(const Domain* domain, int64_t d, double x) noexcept nogil:
     if not domain.open[d] & (OPEN_ABOVE if x > 0 else OPEN_BELOW):
         return 0
-    cdef double size = relative_size(domain, d, x)
+    cdef double size = min(relative_size(domain, d, x), UNIT_REMOTENESS * max(fabs(x), 1.0))
     if size > 1 and x / (domain.most if x > 0 else domain.least)[d] > STEP_BACK:
         return max(size, FAR_END)
     return size
@@ -44,6 +46,15 @@ cdef double remoteness(const SharedState* shared, const double* x) noexcept nogi
     for d in range(shared.domain.n if shared.domain.open != NULL else 0):
         most = max(most, remoteness_of(shared.domain, d, x[d]))
     return most
+
+
+cdef double largest_outlier(const SharedState* shared, const double* x) noexcept nogil:
+    cdef double largest = 0
+    cdef int64_t d
+    for d in range(shared.domain.n if shared.domain.open != NULL else 0):
+        if remoteness_of(shared.domain, d, x[d]) > 1:
+            largest = max(largest, fabs(x[d]))
+    return largest
 
 
 cdef bint leap(Runaway* self, SolverContext* context) noexcept nogil:

@@ -2,14 +2,14 @@
 # overflows and no variable dominates.
 #
 # An unbounded variable is scaled by the stretch around its start. The logarithmic kinds warp it by
-# asinh, which covers both signs and all decades.
+# asinh, which covers both signs and all decades. The deep one takes a tiny start for a zero.
 from libc.math cimport rint
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.strategies.adaptive.tuning cimport Tuning
-from fsp._core.support.scalar cimport clip
+from fsp._core.support.scalar cimport clip, half_side
 from fsp._kernel.table cimport Kernel
 
 
@@ -63,6 +63,13 @@ cdef extern void from_user_unclipped(const Scaling* self, const double* x, doubl
 cdef extern void narrow_inset(
     Scaling* self, const Domain* domain, int64_t side, double gap,
 ) noexcept nogil
+
+
+cdef inline bint has_tiny_start(
+    const Domain* domain, const Tuning* tuning, int64_t d,
+) noexcept nogil:
+    """For an unbounded variable. If it is what rounding left of a zero, all values near it tie."""
+    return half_side(domain.lower[d], domain.upper[d]) < tuning.tiny_start
 
 
 cdef inline double snap(const Scaling* self, int64_t d, double place) noexcept nogil:

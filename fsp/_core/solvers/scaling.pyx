@@ -88,6 +88,8 @@ cdef void open_sides(
     cdef double half = half_side(domain.lower[d], domain.upper[d]), reach = 0
     cdef double inset = 0 if kind == VERBATIM or domain.whole[d] else 2 * tuning.inset * half
     if (kind == LOGARITHMIC or kind == DEEP) and is_warped(domain, d):
+        if kind == DEEP and has_tiny_start(domain, tuning, d):
+            self.scale[d], half, kind = 1, 1, LOGARITHMIC
         warp(self, domain, tuning, d, kind)
         reach = min(tuning.scanned_reach * half, 1e300)
     else:

@@ -16,7 +16,7 @@ from fsp._core.engine.strategy cimport FALLS, MOST_SOLVER_SHARES, Findings, Prog
 from fsp._core.solvers.archive cimport add_to_archive
 from fsp._core.solvers.levenberg_marquardt cimport give_room_for_residuals, room_for_residuals
 from fsp._core.solvers.noise cimport deviation_at
-from fsp._core.solvers.runaway cimport remoteness
+from fsp._core.solvers.runaway cimport largest_outlier, remoteness
 from fsp._core.solvers.scaling cimport LINEAR
 from fsp._core.solvers.solver cimport (
     Solver, SolverContext, Start, is_value, open_context, open_shared_state, rows_taken)
@@ -38,7 +38,6 @@ from fsp._core.strategies.adaptive.tuning cimport read_tuning
 from fsp._core.strategies.adaptive.upkeep cimport advance_upkeep, open_upkeep
 from fsp._core.support.rng cimport derive, next_bits
 from fsp._core.support.scalar cimport copy
-from fsp._core.support.triangles cimport largest_entry
 from fsp._kernel.table cimport LANES
 
 
@@ -246,7 +245,7 @@ cdef bint has_fallen_too_far(const Adaptive* self) noexcept nogil:
     cdef double distance = remoteness(shared, shared.best)
     if not (distance > 1e6 and shared.best_rank < -1e6 * shared.spread):
         return False
-    return largest_entry(shared.best, domain.n) > (
+    return largest_outlier(shared, shared.best) > (
         1e8 if domain.equalities else 1e12 if domain.inequalities else 1e14)
 
 

@@ -37,7 +37,7 @@ cdef inline int64_t opening_scaling(int64_t j) noexcept nogil:
 
 cdef void draw_opening(Sampler* self, SolverContext* context) noexcept nogil:
     cdef const Scaling* scaling
-    cdef Reach reach = Reach(NULL, context.tuning.opening_decades, False, 0, 0)
+    cdef Reach reach = Reach(NULL, context.tuning.opening_decades, False, 0)
     cdef int64_t j, d, swapped = below(&context.stream, context.n)
     context.count = max(self.size, 4)
     for j in range(context.count):

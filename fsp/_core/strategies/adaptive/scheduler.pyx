@@ -3,7 +3,7 @@ from libc.math cimport INFINITY, fabs
 from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE, WORST_FEASIBLE, total_violation
 from fsp._core.engine.store cimport MOST_COUNT, declare, keep_count, keep_integer, keep_real, reals
 from fsp._core.engine.strategy cimport GRADIENT, RESIDUALS, Domain
-from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, Scaling
+from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, Scaling, has_tiny_start
 from fsp._core.solvers.solver cimport is_blind, is_value, resolution
 from fsp._core.strategies.adaptive.sampler cimport count_neighbours
 from fsp._core.strategies.adaptive.tuning cimport Tuning
@@ -90,7 +90,10 @@ cdef int64_t assign_episode(Scheduler* self) noexcept nogil:
 
 
 cdef bint lies_deep(const Scheduler* self) noexcept nogil:
-    """Whether the landmark is too near a bound of zero for the ordinary logarithms to tell."""
+    """Whether the landmark is too near a bound of zero for the ordinary logarithms to tell.
+
+    A tiny start needs the deep scaling as much, since only that can leave it.
+    """
     cdef const SharedState* shared = self.shared
     cdef const Scaling* scaling = &shared.scalings[LOGARITHMIC]
     cdef int64_t i, d
@@ -98,6 +101,9 @@ cdef bint lies_deep(const Scheduler* self) noexcept nogil:
         d = scaling.logarithmic[i]
         if 0 < fabs(self.landmark[d]) < scaling.offset[d] and not (
                 shared.idle != NULL and shared.idle[d]):
+            return True
+    for i in range(scaling.warped_count):
+        if has_tiny_start(shared.domain, &shared.tuning, scaling.warped[i]):
             return True
     return False
 
