@@ -390,7 +390,7 @@ cdef void load_tuning(Tuning* t) noexcept nogil:
     t.far_out = 100  # in scaled units; beyond it, a descent leaves a level tail alone
     t.first_leap = 10  # and each further one is the square of the last
     t.leaping_share = 1e-3  # of the farthest variable's distance, for others to leap with it
-    t.tiny_start = 1e-12  # in the user's units; from a smaller one, samples may not get near 1
+    t.tiny_start = 1e-12  # in the user's units; a smaller one may be what rounding left of a zero
 
     # Islands, which let threads share the planning of a long search.
     t.island_points_per_variable = 2000  # that an island needs, to get through its large runs
