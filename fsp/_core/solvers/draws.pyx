@@ -1,7 +1,7 @@
 from libc.math cimport fabs
 
 from fsp._core.engine.strategy cimport Domain
-from fsp._core.solvers.scaling cimport scale_one
+from fsp._core.solvers.scaling cimport DEEP, has_tiny_start, scale_one
 from fsp._core.solvers.solver cimport SharedState, is_value
 from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport below, uniform
@@ -34,9 +34,12 @@ cdef double draw_place(
     if reach.mixes_starts:
         x = domain.starts[below(&context.stream, domain.start_count) * context.n + d]
         return clip(scale_one(scaling, d, x), scaling.lower[d], scaling.upper[d])
+    cdef double start = domain.centre[d]
+    if scaling == &context.shared.scalings[DEEP] and has_tiny_start(domain, context.tuning, d):
+        start, scale = 0, 1
     # A centre that has run off, or has no size, is no guide.
     if not 1e-9 * scale < fabs(x) < 1e9 * scale:
-        x = domain.centre[d] or (scale if uniform(&context.stream) < 0.5 else -scale)
+        x = start or (scale if uniform(&context.stream) < 0.5 else -scale)
     x *= exp(2.3 * reach.decades * (share + uniform(&context.stream) - 1))
     if uniform(&context.stream) < reach.flips:
         x = -x
