@@ -163,3 +163,18 @@ def test_a_larger_budget_adds_islands_and_none_takes_them_away(tmp_path):
         assert len(shares) == count and min(shares) > 50_000
     endless = fsp.minimize(function, maxiter=result.nit + 5, **options)
     assert endless.nfev > LONG and endless.fun <= result.fun
+
+
+def test_a_search_that_loses_its_islands_keeps_their_findings_and_mixes_up_no_values(tmp_path):
+    function, path = fsp.functions.michalewicz(dim=20), tmp_path / "run.fsp"
+    search = fsp.Search(function.bounds, variant=fsp.Adaptive(8), maxfev=LONG, rng=1)
+    run_to(search, function, 100_000)
+    while export_fields(run_to(search, function, 1)._run)["work.net.given"] != 5:
+        pass
+    assert export_fields(search._run)["work.islands.current"] == 1
+    search.save(path)
+    result = fsp.minimize(function, checkpoint=path)
+    for point, value in zip(result.population, result.population_energies, strict=True):
+        assert value in (function(point), np.inf)
+    counted = sum(share["evaluations"] for share in result.account["solvers"].values())
+    assert counted == pytest.approx(result.nfev, abs=2048)

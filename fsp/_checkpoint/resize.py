@@ -5,6 +5,7 @@ rule gets the old fields, the new ones, the start of the names in its scope, and
 variables that are not fixed.
 """
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -66,6 +67,21 @@ RULES: dict[str, Callable[[Arrays, Arrays, str, int], None]] = {
 }
 
 
+def _merge_islands(old: Arrays, new: Arrays) -> None:
+    """A search without a budget keeps only the first island, which inherits from the others."""
+    if old["work.islands.current"][0]:  # the values of an unfinished round are for other points
+        new["work.net.given"][0] = 0
+    for k in itertools.count(1):
+        scope = f"work.island{k}."
+        if scope + "points" not in old:
+            return
+        for name in ("evaluations", "gains"):
+            new["work." + name] += old[scope + name]
+        if old[scope + "grounds.best_rank"][0] < new["work.grounds.best_rank"][0]:
+            for name in ("grounds.best", "grounds.best_rank"):
+                new["work." + name][:] = old[scope + name]
+
+
 def resize(old: Arrays, blank: Arrays, n: int) -> Arrays:
     """`blank` holds the fields of a new search, and is written to."""
     kept = [name for name in blank if name in old]  # a larger budget may add islands
@@ -75,4 +91,6 @@ def resize(old: Arrays, blank: Arrays, n: int) -> Arrays:
         word = name.rpartition(".")[2]
         if word in RULES and len(old[name]) != len(blank[name]):
             RULES[word](old, blank, name.removesuffix(word), n)
+    if "work.islands.current" in old.keys() - blank.keys() and "work.points" in blank:
+        _merge_islands(old, blank)
     return blank
