@@ -178,3 +178,15 @@ def test_a_search_that_loses_its_islands_keeps_their_findings_and_mixes_up_no_va
         assert value in (function(point), np.inf)
     counted = sum(share["evaluations"] for share in result.account["solvers"].values())
     assert counted == pytest.approx(result.nfev, abs=2048)
+
+
+def test_threads_give_the_serial_result_after_islands_are_added(tmp_path):
+    """The island at work has by then had more than its share, and still has a round to finish."""
+    function, path, results = fsp.functions.michalewicz(dim=30), tmp_path / "run.fsp", []
+    options = {"variant": fsp.Adaptive(8), "checkpoint": path, "rng": 0}
+    fsp.minimize(function, maxfev=700_000, callback=lambda state: state.nfev > 575_000, **options)
+    saved = path.read_bytes()
+    for workers in (1, 2):
+        path.write_bytes(saved)
+        results.append(fsp.minimize(function, maxfev=800_000, workers=workers, **options))
+    assert_same(*results)

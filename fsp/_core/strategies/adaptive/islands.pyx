@@ -157,6 +157,8 @@ cdef void choose_island(Strategy* base) noexcept nogil:
 cdef int64_t list_legs(const Strategy* base, Leg* legs) noexcept nogil:
     cdef const Islands* self = <const Islands*>base
     cdef int64_t k, count = 0
+    if points_due(self, self.current) <= 0:  # a larger budget has cut its share; its round is next
+        return 0
     for k in range(self.current, self.plan.count):
         if points_due(self, k) > 0:
             legs[count] = Leg(<Strategy*>self.islands[k], points_due(self, k))
