@@ -1,6 +1,6 @@
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 from libc.stdint cimport int64_t
-from libc.string cimport memmove
+from libc.string cimport memmove, memset
 
 from fsp._core.engine.store cimport (
     allocate, integers, keep_integer, keep_real, reals, unset_reals, unset_scratch)
@@ -33,6 +33,7 @@ cdef struct BrentStep:
     double* promises  # of the parabola around each sample
     double* eases  # of the interval after each sample
     int64_t* rated  # for each variable, whether those two are up to date
+    double rated_spread  # that they rest on; a search that goes on may measure it anew
 
 cdef struct Vertex:
     double place
@@ -183,6 +184,9 @@ cdef double next_place(BrentStep* self, SolverContext* context, int64_t d) noexc
         return snap(scaling, d, last)
     if count < 2:
         return NAN
+    if self.rated_spread != context.shared.spread:
+        self.rated_spread = context.shared.spread
+        memset(self.rated, 0, context.n * sizeof(int64_t))
     if not self.rated[d]:
         rate_samples(self, context, d, 0, count)
         self.rated[d] = True
