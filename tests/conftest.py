@@ -19,6 +19,6 @@ def counting(tmp_path_factory):
     """The functions of counting.c, and its counter as `calls.value`."""
     source = native.HERE / "c" / "counting.c"
     library = ctypes.CDLL(native.build_library(tmp_path_factory.mktemp("counting"), source, "-lm"))
-    names = ("quick", "slow", "uneven", "tiring")
+    names = ("quick", "slow", "uneven", "stalling", "plunging", "tiring")
     functions = {name: native.Objective((name, library)) for name in names}
     return SimpleNamespace(calls=ctypes.c_long.in_dll(library, "calls"), **functions)

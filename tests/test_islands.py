@@ -80,6 +80,14 @@ def test_a_callback_sees_every_iteration():
     assert seen == list(range(1, result.nit + 1))
 
 
+def test_a_pause_within_a_round_changes_nothing(counting):
+    options = {"maxfev": LONG, "variant": fsp.Adaptive(8), "rng": 1}
+    expected = fsp.minimize(counting.quick, BOX, **options)
+    counting.calls.value = 0
+    assert_same(fsp.minimize(counting.stalling, BOX, workers=2, **options), expected)
+    assert counting.calls.value == LONG
+
+
 def test_an_exception_ends_the_legs():
     calls = itertools.count(1)
 
@@ -104,6 +112,17 @@ def test_maxtime_ends_the_legs_of_an_objective_that_turns_slow(counting):
     assert result.status == fsp.Status.MAXTIME
     assert result.nfev == counting.calls.value < 60_000  # the legs would end at 90,000
     assert result.fun == counting.quick(3, (ctypes.c_double * 3)(*result.x), None)
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"), [({"target": -1, "maxtime": 20}, "TARGET"), ({"maxtime": 1.5}, "MAXTIME")]
+)
+def test_slow_legs_end_within_a_round(counting, limit, status):
+    counting.calls.value = 0
+    options = {"variant": fsp.Adaptive(512), "maxfev": LONG, "workers": 2, "rng": 1}
+    result = fsp.minimize(counting.plunging, BOX, **options, **limit)
+    assert result.status.name == status and (result.fun == -5 or result.nfev <= 70_001)
+    assert result.nfev == counting.calls.value < 70_200
 
 
 def test_the_first_island_starts_alone_and_then_all_get_like_shares():

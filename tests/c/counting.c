@@ -31,6 +31,23 @@ double uneven(int n, double *x, void *data) {
     return value;
 }
 
+/* Now and then a call outlasts the time between a driver's pauses. */
+double stalling(int n, double *x, void *data) {
+    if (__atomic_load_n(&calls, __ATOMIC_RELAXED) % 20000 == 19999) rest(50000);
+    return quick(n, x, data);
+}
+
+/* Far lower at one call, and slow from then on. */
+double plunging(int n, double *x, void *data) {
+    static long dips;
+    long before = __atomic_load_n(&calls, __ATOMIC_RELAXED);
+    double value = quick(n, x, data);
+    if (before == 0) __atomic_store_n(&dips, 0, __ATOMIC_RELAXED);
+    if (before < 70000) return value;
+    rest(20000);
+    return __atomic_fetch_add(&dips, 1, __ATOMIC_RELAXED) ? value : -5;
+}
+
 /* Quick until a long search is well under way. */
 double tiring(int n, double *x, void *data) {
     if (__atomic_load_n(&calls, __ATOMIC_RELAXED) > 40000) rest(200);

@@ -1,7 +1,8 @@
 # Runs a strategy's legs on threads, planning and all, and books them as a serial run would.
 #
-# This is for objectives so cheap that the planning takes as long as they do. Unless the search is
-# stopped from outside, every leg is finished, so the points are a prefix of the serial order.
+# This is for objectives so cheap that the planning takes as long as they do. A built-in finishes
+# every leg, so its points are a prefix of the serial order. The legs of a compiled objective pause
+# now and then, and are left unfinished if the search ends there.
 from fsp._core.engine.store cimport Store
 from fsp._core.evaluation.parallel cimport ParallelEvaluator
 

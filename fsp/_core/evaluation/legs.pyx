@@ -6,7 +6,7 @@ from fsp._core.engine.ledger cimport Ledger, allowance, book, check_budget
 from fsp._core.engine.patience cimport Patience, wants_values
 from fsp._core.engine.store cimport allocate, allocate_unset, scratch
 from fsp._core.engine.strategy cimport MOST_LEGS, Batch, Leg, Strategy
-from fsp._core.evaluation.objective cimport Objective, Scratch, evaluate_points
+from fsp._core.evaluation.objective cimport Objective, Scratch, call_scalar, evaluate_points
 from fsp._core.evaluation.thread_pool cimport run_job
 from fsp._core.evaluation.watch cimport is_running, poll_watch
 from fsp._core.support.platform cimport atomic_add, tick
@@ -17,7 +17,7 @@ cdef enum:
     MOST_LEG_POINTS = 1 << 15
     PAUSE_TICKS = 40  # of about a millisecond, after which the threads let the caller look in
 
-# A round of a costlier objective is shared as well by rows, and keeps Ctrl-C waiting less.
+# A round of a costlier objective is shared as well by rows, and among all the threads.
 cdef const double MOST_POINT_SECONDS = 10e-6
 
 cdef struct Gain:  # a point that the ledger may take for its best
@@ -26,6 +26,8 @@ cdef struct Gain:  # a point that the ledger may take for its best
     bint is_favourite
 
 cdef struct Report:  # of one leg
+    Batch batch  # its round
+    int64_t given  # the values of that round so far, where a pause has split it
     int64_t points, iterations, gain_count
     double best_rank
     Gain* gains
@@ -61,14 +63,16 @@ cdef SharedLegs* open_shared_legs(Store* store, ParallelEvaluator* parallel) noe
         self.reports[i].best = scratch(store, engine.n)
         self.reports[i].gains = <Gain*>allocate_unset(
             store, MOST_LEG_POINTS + engine.strategy.most_points, sizeof(Gain))
-    for i in range(min(parallel.objective.threads, engine.strategy.most_legs)):
-        allocate_batch(engine, store, &parallel.scratches[i].batch)
+        allocate_batch(engine, store, &self.reports[i].batch)
     return NULL if store.failure else self
 
 
-cdef void note_gains(const Engine* engine, Report* report, const Batch* batch) noexcept nogil:
+cdef void note_gains(const Engine* engine, Report* report) noexcept nogil:
+    """For the values of a round that has ended, or that will never end."""
+    cdef Batch* batch = &report.batch
     cdef int64_t j, last = -1
-    for j in range(batch.count):
+    batch.least = engine.domain.kernel.rank(batch.values, report.given, batch.ranks)
+    for j in range(report.given if batch.least <= report.best_rank else 0):
         if batch.ranks[j] < report.best_rank or (
                 j == batch.favourite and batch.ranks[j] == report.best_rank):
             report.gains[report.gain_count] = Gain(
@@ -76,32 +80,43 @@ cdef void note_gains(const Engine* engine, Report* report, const Batch* batch) n
             report.gain_count, report.best_rank, last = report.gain_count + 1, batch.ranks[j], j
     if last >= 0:
         read_point(engine, batch, last, report.best)
+    report.points, report.given = report.points + report.given, 0
+
+
+cdef bint evaluate_round(const SharedLegs* self, Scratch* work, Report* report) noexcept nogil:
+    """False at a pause. Only a built-in is sure to stay quick, and never to fail."""
+    cdef const Engine* engine = self.parallel.engine
+    cdef const Objective* objective = self.parallel.objective
+    cdef Batch* batch = &report.batch
+    if objective.builtin != NULL:
+        evaluate_points(engine, objective, work, batch, 0, batch.count, 0)
+        report.given = batch.count
+    while report.given < batch.count:
+        if objective.failed[0] or tick() > self.last_tick:
+            return False
+        read_point(engine, batch, report.given, work.point)
+        batch.values[report.given] = call_scalar(objective, engine.n, work.point, 0)
+        report.given += 1
+    return True
 
 
 cdef void run_leg(SharedLegs* self, Scratch* work, int64_t i) noexcept nogil:
     cdef const Engine* engine = self.parallel.engine
-    cdef const Objective* objective = self.parallel.objective
     cdef Strategy* strategy = self.legs[i].strategy
-    cdef Batch batch = work.batch  # copies, since their neighbours are other threads'
-    cdef Report report = self.reports[i]
-    while report.points < self.legs[i].points and not objective.failed[0]:
-        propose_from(engine, strategy, 0, &batch)
-        evaluate_points(engine, objective, work, &batch, 0, batch.count, 0)
-        batch.least = engine.domain.kernel.rank(batch.values, batch.count, batch.ranks)
-        if batch.least <= report.best_rank:
-            note_gains(engine, &report, &batch)
-        report.points += batch.count
-        strategy.observe(strategy, 0, &batch)
-        report.iterations += strategy.advance(strategy).iteration_ended
-        if objective.builtin == NULL and tick() > self.last_tick:
+    cdef Report report = self.reports[i]  # a copy, since its neighbours are other threads'
+    while report.points < self.legs[i].points:
+        if report.given == 0:
+            propose_from(engine, strategy, 0, &report.batch)
+        if not evaluate_round(self, work, &report):
             break
+        note_gains(engine, &report)
+        strategy.observe(strategy, 0, &report.batch)
+        report.iterations += strategy.advance(strategy).iteration_ended
     self.reports[i] = report
 
 
 cdef void work_on_legs(void* job, int64_t thread) noexcept nogil:
     cdef SharedLegs* self = <SharedLegs*>job
-    if thread >= self.parallel.engine.strategy.most_legs:
-        return
     cdef int64_t i = atomic_add(&self.claimed, 1)
     while i < self.count:
         run_leg(self, &self.parallel.scratches[thread], i)
@@ -136,6 +151,21 @@ cdef bint are_finished(const SharedLegs* self) noexcept nogil:
     return True
 
 
+cdef bint has_reached_target(const SharedLegs* self) noexcept nogil:
+    """Without a target, this is true of -inf, which also ends the search."""
+    cdef double target = self.parallel.engine.ledger.limits.target
+    cdef const Report* report
+    cdef int64_t i, j
+    for i in range(self.count):
+        report = &self.reports[i]
+        if report.best_rank <= target and report.best_rank < INFINITY:
+            return True
+        for j in range(report.given):
+            if report.batch.values[j] <= target and report.batch.values[j] < INFINITY:
+                return True
+    return False
+
+
 cdef void book_leg(Engine* engine, const Report* report) noexcept nogil:
     """Gains only fall, so if the ledger takes any, it takes the last."""
     cdef Ledger* ledger = &engine.ledger
@@ -166,13 +196,14 @@ cdef bint share_legs(SharedLegs* self) noexcept nogil:
     while True:
         self.claimed, self.last_tick = 0, tick() + PAUSE_TICKS
         run_job(parallel.helpers, work_on_legs, NULL, self)
-        if are_finished(self) or parallel.objective.failed[0]:
+        if are_finished(self) or parallel.objective.failed[0] or has_reached_target(self):
             break
         parallel.point_seconds = INFINITY  # it may have turned slow, so it is measured again
         poll_watch(engine, parallel.watch)
         if not is_running(engine, parallel.watch):
             break
     for i in range(self.count):
+        note_gains(engine, &self.reports[i])
         book_leg(engine, &self.reports[i])
     engine.batch.count = 0
     engine.strategy.end_legs(engine.strategy)
