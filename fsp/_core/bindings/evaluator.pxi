@@ -8,7 +8,7 @@ from libc.stdint cimport int64_t, uintptr_t
 
 from fsp._core.engine.ledger cimport Ledger
 from fsp._core.evaluation.objective cimport Objective, Scalar
-from fsp._core.support.platform cimport seconds
+from fsp._core.support.platform cimport seconds, store_flag
 from fsp._core.support.scalar cimport copy
 from fsp._kernel.builtin cimport Builtin
 
@@ -54,7 +54,8 @@ cdef inline object call_function(Evaluator self, const double* x):
 
 
 cdef void note_error(Evaluator self, error) noexcept:
-    self.error, self.failed = error, error is not None
+    self.error = error
+    store_flag(&self.failed, error is not None)
 
 
 cdef double call_python(int n, double* x, void* data) noexcept:
@@ -81,7 +82,8 @@ cdef double call_foreign(int n, double* x, void* data) noexcept nogil:
     cdef double value = foreign.function(n, x, foreign.data)
     current_call = outer
     if call.failed:
-        foreign.failed[0], value = True, NAN
+        store_flag(foreign.failed, True)
+        return NAN
     return value
 
 

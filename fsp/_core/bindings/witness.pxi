@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store, release
 from fsp._core.evaluation.objective cimport Objective, Scratch, allocate_scratch, evaluate_rows
-from fsp._core.support.platform cimport atomic_load, atomic_store, seconds
+from fsp._core.support.platform cimport atomic_load, atomic_store, load_flag, seconds, store_flag
 
 
 cdef object evaluate_unseen(Witness self, int64_t serial, double* x):
@@ -17,14 +17,15 @@ cdef object evaluate_unseen(Witness self, int64_t serial, double* x):
         return value if type(value) is float else as_value(value)
     with nogil:
         evaluate_rows(self.run.engine, &self.plain, &self.work, x, 1, serial, &number)
-    return None if number != number and self.evaluator.failed else number
+    return None if number != number and load_flag(&self.evaluator.failed) else number
 
 
 cdef void end_later(Evaluator evaluator, error) noexcept:
     """Ends the search, but lets the value in hand be booked. Threads finish what they claimed."""
     if evaluator.error is None:
         evaluator.error = error
-    evaluator.failed |= evaluator.objective.threads > 1
+    if evaluator.objective.threads > 1:
+        store_flag(&evaluator.failed, True)
     atomic_store(&evaluator.objective.is_witnessed, True)
 
 

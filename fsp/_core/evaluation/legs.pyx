@@ -9,7 +9,7 @@ from fsp._core.engine.strategy cimport MOST_LEGS, Batch, Leg, Strategy
 from fsp._core.evaluation.objective cimport Objective, Scratch, call_scalar, evaluate_points
 from fsp._core.evaluation.thread_pool cimport run_job
 from fsp._core.evaluation.watch cimport is_running, poll_watch
-from fsp._core.support.platform cimport atomic_add, tick
+from fsp._core.support.platform cimport atomic_add, load_flag, tick
 from fsp._core.support.scalar cimport copy
 
 
@@ -92,7 +92,7 @@ cdef bint evaluate_round(const SharedLegs* self, Scratch* work, Report* report) 
         evaluate_points(engine, objective, work, batch, 0, batch.count, 0)
         report.given = batch.count
     while report.given < batch.count:
-        if objective.failed[0] or tick() > self.last_tick:
+        if load_flag(objective.failed) or tick() > self.last_tick:
             return False
         read_point(engine, batch, report.given, work.point)
         batch.values[report.given] = call_scalar(objective, engine.n, work.point, 0)

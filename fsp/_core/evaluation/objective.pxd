@@ -26,7 +26,7 @@ cdef struct Objective:
     # Never NULL. A function that fails sets it, which ends the search as FAILED. It is read after
     # `batch` and `constrain`, and when `scalar` returns NaN. On threads that NaN is booked like
     # any other, unless a checkpoint needs a state from which the call can be made again.
-    const bint* failed
+    const bint* failed  # atomic while threads are at work
     Constrain constrain  # set if the problem has constraints
     void* constraint_data
     int64_t rows_wanted  # in one call of `batch`

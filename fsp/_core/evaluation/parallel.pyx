@@ -11,7 +11,8 @@ from fsp._core.engine.strategy cimport Batch, Strategy
 from fsp._core.evaluation.objective cimport allocate_scratch, evaluate_points, evaluate_rows
 from fsp._core.evaluation.thread_pool cimport run_job, start_thread_pool, stop_thread_pool
 from fsp._core.evaluation.watch cimport is_running, poll_watch
-from fsp._core.support.platform cimport atomic_add, atomic_load, atomic_store, seconds, tick
+from fsp._core.support.platform cimport (
+    atomic_add, atomic_load, atomic_store, load_flag, seconds, tick)
 from fsp._core.support.scalar cimport clip, copy
 from fsp._kernel.table cimport LANES
 
@@ -78,7 +79,8 @@ cdef inline void open_job(
 
 cdef inline int64_t claim(ParallelEvaluator* parallel, int64_t* first) noexcept nogil:
     """Returns how many it claimed. Claims shrink, so that the threads finish together."""
-    if atomic_load(&parallel.closed) or tick() > parallel.last_tick or parallel.objective.failed[0]:
+    if (atomic_load(&parallel.closed) or tick() > parallel.last_tick
+            or load_flag(parallel.objective.failed)):
         return 0
     cdef int64_t left = parallel.count - atomic_load(&parallel.claimed)
     cdef int64_t count = min(left // (2 * parallel.objective.threads), parallel.chunk)

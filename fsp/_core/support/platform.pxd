@@ -7,6 +7,8 @@ cdef extern from "platform.h" nogil:
     int64_t atomic_load "fsp_atomic_load"(const int64_t*)
     void atomic_store "fsp_atomic_store"(int64_t*, int64_t)
     int64_t atomic_add "fsp_atomic_add"(int64_t*, int64_t)  # returns the old value
+    bint load_flag "fsp_atomic_load"(const bint*)
+    void store_flag "fsp_atomic_store"(bint*, bint)
 
     ctypedef struct Thread "fsp_thread"
     Thread* start_thread "fsp_start_thread"(void (*run)(void*) noexcept nogil, void* argument)
