@@ -80,6 +80,14 @@ def test_a_callback_sees_every_iteration():
     assert seen == list(range(1, result.nit + 1))
 
 
+def test_a_pause_within_a_round_changes_nothing(counting):
+    options = {"maxfev": LONG, "variant": fsp.Adaptive(8), "rng": 1}
+    expected = fsp.minimize(counting.quick, BOX, **options)
+    counting.calls.value = 0
+    assert_same(fsp.minimize(counting.stalling, BOX, workers=2, **options), expected)
+    assert counting.calls.value == LONG
+
+
 def test_an_exception_ends_the_legs():
     calls = itertools.count(1)
 
@@ -104,6 +112,17 @@ def test_maxtime_ends_the_legs_of_an_objective_that_turns_slow(counting):
     assert result.status == fsp.Status.MAXTIME
     assert result.nfev == counting.calls.value < 60_000  # the legs would end at 90,000
     assert result.fun == counting.quick(3, (ctypes.c_double * 3)(*result.x), None)
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"), [({"target": -1, "maxtime": 20}, "TARGET"), ({"maxtime": 1.5}, "MAXTIME")]
+)
+def test_slow_legs_end_within_a_round(counting, limit, status):
+    counting.calls.value = 0
+    options = {"variant": fsp.Adaptive(512), "maxfev": LONG, "workers": 2, "rng": 1}
+    result = fsp.minimize(counting.plunging, BOX, **options, **limit)
+    assert result.status.name == status and (result.fun == -5 or result.nfev <= 70_001)
+    assert result.nfev == counting.calls.value < 70_200
 
 
 def test_the_first_island_starts_alone_and_then_all_get_like_shares():
@@ -163,3 +182,30 @@ def test_a_larger_budget_adds_islands_and_none_takes_them_away(tmp_path):
         assert len(shares) == count and min(shares) > 50_000
     endless = fsp.minimize(function, maxiter=result.nit + 5, **options)
     assert endless.nfev > LONG and endless.fun <= result.fun
+
+
+def test_a_search_that_loses_its_islands_keeps_their_findings_and_mixes_up_no_values(tmp_path):
+    function, path = fsp.functions.michalewicz(dim=20), tmp_path / "run.fsp"
+    search = fsp.Search(function.bounds, variant=fsp.Adaptive(8), maxfev=LONG, rng=1)
+    run_to(search, function, 100_000)
+    while export_fields(run_to(search, function, 1)._run)["work.net.given"] != 5:
+        pass
+    assert export_fields(search._run)["work.islands.current"] == 1
+    search.save(path)
+    result = fsp.minimize(function, checkpoint=path)
+    for point, value in zip(result.population, result.population_energies, strict=True):
+        assert value in (function(point), np.inf)
+    counted = sum(share["evaluations"] for share in result.account["solvers"].values())
+    assert counted == pytest.approx(result.nfev, abs=2048)
+
+
+def test_threads_give_the_serial_result_after_islands_are_added(tmp_path):
+    """The island at work has by then had more than its share, and still has a round to finish."""
+    function, path, results = fsp.functions.michalewicz(dim=30), tmp_path / "run.fsp", []
+    options = {"variant": fsp.Adaptive(8), "checkpoint": path, "rng": 0}
+    fsp.minimize(function, maxfev=700_000, callback=lambda state: state.nfev > 575_000, **options)
+    saved = path.read_bytes()
+    for workers in (1, 2):
+        path.write_bytes(saved)
+        results.append(fsp.minimize(function, maxfev=800_000, workers=workers, **options))
+    assert_same(*results)
