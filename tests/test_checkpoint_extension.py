@@ -88,6 +88,15 @@ def test_a_larger_maxtime_counts_the_time_that_was_spent(noisy, path):
     assert (result.status, result.nfev) == (Status.MAXFEV, 300)
 
 
+@pytest.mark.parametrize("more", [{}, {"vectorized": True}, {"workers": map}])
+def test_a_search_whose_time_is_spent_evaluates_nothing_more(more, path):
+    options = {"maxfev": 300, "maxtime": 1000, "rng": 1}
+    advance(fsp.Search(BOX, **options), 50).save(path)
+    spend_time(path, 3000.0)
+    late = fsp.minimize(never_called, BOX, checkpoint=path, **options, **more)
+    assert late.status == Status.MAXTIME
+
+
 @every_variant
 def test_a_search_that_is_extended_midway_resumes_exactly(name, path):
     options = {"variant": small(name), "rng": 4}

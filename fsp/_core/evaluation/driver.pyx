@@ -217,6 +217,9 @@ cdef Failure drive(Engine* engine, const Objective* objective, Watch* watch) noe
     self.engine, self.objective, self.watch = engine, objective, watch
     self.alarm = engine.ledger.limits.target
     allocate_parts(&self, &store)
+    if engine.ledger.nfev:  # a resumed search may have no time left for even one evaluation
+        keep_time(&engine.ledger)
+        steer(engine)
     cdef double began = engine.ledger.clock
     cdef int64_t nfev_before = engine.ledger.nfev
     watch.halt, watch.last_tick, watch.last_poll = RUNNING, tick(), engine.ledger.clock
