@@ -37,7 +37,9 @@ cdef inline double share_of(double lower, double upper, double x) noexcept nogil
 
 
 cdef inline void copy(double* target, const double* source, int64_t count) noexcept nogil:
-    memcpy(target, source, count * sizeof(double))
+    # An empty array may be NULL, which memcpy does not allow even for no bytes.
+    if count:
+        memcpy(target, source, count * sizeof(double))
 
 
 cdef inline void fill(double* target, double value, int64_t count) noexcept nogil:
