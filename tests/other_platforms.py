@@ -34,10 +34,11 @@ def aarch64():
 
 
 @pytest.fixture(scope="module")
-def windows():
+def windows(tmp_path_factory):
     prefix = ROOT / "build" / "checks" / "check-windows"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("WINEPREFIX", str(prefix / "wine"))
+        # It holds a link to the root folder, which would trap tools that walk the checkout.
+        patch.setenv("WINEPREFIX", str(tmp_path_factory.mktemp("wine")))
         patch.setenv("WINEDEBUG", "-all")
         patch.setenv("WINEDLLOVERRIDES", "mscoree,mshtml=")  # or it offers to download them
         yield Platform(prefix, "x86_64-w64-mingw32", ["wine"], ".exe", [])

@@ -1,9 +1,13 @@
 """The build compiles what has changed and nothing else. It runs here on a tiny tree of C files."""
 
+import os
+import shutil
 from pathlib import Path
 
 import native
 import pytest
+from setuptools.config.expand import find_packages
+from setuptools.config.pyprojecttoml import read_configuration
 
 from building.objects import compile_objects
 from building.target import Target
@@ -48,3 +52,19 @@ def test_a_failed_file_is_tried_again(build):
 
 def test_with_nothing_to_do_it_prints_nothing(build):
     assert build() == ""
+
+
+def test_the_search_for_packages_stays_inside_fsp(tmp_path, monkeypatch):
+    """A link in a build folder can lead to the whole disk."""
+    shutil.copy(native.HERE.parent / "pyproject.toml", tmp_path)
+    for folder in "fsp/inner", "build/elsewhere":
+        (tmp_path / folder).mkdir(parents=True)
+    for package in "fsp", "fsp/inner":
+        (tmp_path / package / "__init__.py").touch()
+    settings = read_configuration(tmp_path / "pyproject.toml", expand=False)
+    visited, scandir = [], os.scandir
+    monkeypatch.setattr(os, "scandir", lambda path: visited.append(Path(path)) or scandir(path))
+    found = find_packages(root_dir=tmp_path, **settings["tool"]["setuptools"]["packages"]["find"])
+    assert sorted(found) == ["fsp", "fsp.inner"]
+    assert tmp_path / "fsp" in visited
+    assert tmp_path / "build" not in visited
