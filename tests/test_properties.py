@@ -39,7 +39,7 @@ fewer = settings(seeded, max_examples=seeded.max_examples // 2)
 finite = st.floats(allow_nan=False, allow_infinity=False)
 sides = st.one_of(
     st.tuples(st.floats(-10, 0), st.floats(0, 10)),
-    st.tuples(finite, finite).map(sorted),
+    st.tuples(finite, finite).map(sorted).map(tuple),
     finite.map(lambda x: (x, x)),
     finite.map(lambda x: (x, math.nextafter(x, LARGEST))),
     st.just((-LARGEST, LARGEST)),
