@@ -110,8 +110,9 @@ class Redirection:
             kind = next(kinds, UNEXPLAINED)
         else:
             kind = PASSED if report.passed and self.used else INTERNAL
-        function = "dual_annealing" if "annealing" in report.nodeid else "differential_evolution"
-        function = "curve_fit" if "TestCurveFit" in report.nodeid else function
+        # The id of a test outside the root folder may lack its file, so the class decides.
+        classes = {"TestDualAnnealing": "dual_annealing", "TestCurveFit": "curve_fit"}
+        function = classes.get(report.nodeid.split("::")[1], "differential_evolution")
         self.outcomes[function, kind].append(name)
 
 
