@@ -9,6 +9,7 @@ from drivers import DRIVERS, VARIANTS, every_variant
 from searches import BOX, CONSTRAINED, assert_same, bumpy
 
 import fsp
+from benchmarks.problems.constrained import PROBLEMS
 
 CLASSIC = fsp.Classic(points=4, knots=5, iterations=10**6)
 
@@ -79,3 +80,13 @@ def test_a_checkpoint_is_for_one_patience(tmp_path):
 def test_a_bad_patience_is_refused(patience):
     with pytest.raises((TypeError, ValueError), match="patience"):
         fsp.minimize(pytest.fail, BOX, patience=patience)
+
+
+def test_a_distant_budget_does_not_give_the_whole_wait_to_one_run_of_cmaes():
+    """Further descents find this minimum, but a population sized to `maxfev` left them no turn."""
+    problem, solved = PROBLEMS["g01"], 0
+    options = problem.arguments() | {"maxfev": 26_000, "patience": 7000}
+    for seed in range(20):
+        result = fsp.minimize(problem.fun, **options, target=problem.f_min + 0.01, rng=seed)
+        solved += result.status == fsp.Status.TARGET
+    assert solved >= 16

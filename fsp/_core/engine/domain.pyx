@@ -159,6 +159,7 @@ cdef void define_domain(Engine* engine, const Problem* problem) noexcept nogil:
     domain.seed, domain.budget = derive(problem.seed, STRATEGY_STREAM), problem.limits.budget
     if problem.noisy and domain.budget < MOST_COUNT:
         domain.budget -= finale_size(domain.budget)
+    domain.least_wait = problem.patience.base if problem.patience != NULL else INFINITY
     domain.limited, domain.noisy = is_limited(problem), problem.noisy
     domain.details, domain.best_rank = problem.details, &engine.ledger.best_rank
     domain.kernel, domain.build = &engine.kernel, build_strategy

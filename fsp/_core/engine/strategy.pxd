@@ -59,6 +59,7 @@ cdef struct Domain:
     int64_t inequalities, equalities
     uint64_t seed
     int64_t budget  # evaluations to expect, or MOST_COUNT
+    double least_wait  # points without a gain that may end the search, or infinity
     bint limited  # the user has said how long to search, by maxfev, maxtime or patience
     bint is_shared  # with other strategies, each of which takes its own memory
     bint noisy  # the user has said that the objective is random

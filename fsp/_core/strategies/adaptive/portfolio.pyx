@@ -226,9 +226,9 @@ cdef void begin_cmaes_restart(Portfolio* self, Slot* slot) noexcept nogil:
     cdef SolverContext* context = &slot.context
     cdef const Tuning* t = context.tuning
     cdef double usual = default_population(context.n), size = 2 * self.restart_population
-    cdef double affordable = (
-        (1 if self.restart_population else t.first_cmaes_share) * remaining(&self.scheduler)
-        / (t.cmaes_generations + t.cmaes_generations_per_variable * context.n))
+    cdef double share = 1 if self.restart_population else t.first_cmaes_share
+    cdef double generations = t.cmaes_generations + t.cmaes_generations_per_variable * context.n
+    cdef double affordable = share * remaining(&self.scheduler) / generations
     if self.restart_population == 0:
         copy(self.place, self.shared.best, context.n)
         size = t.first_population * usual
@@ -239,7 +239,8 @@ cdef void begin_cmaes_restart(Portfolio* self, Slot* slot) noexcept nogil:
         record_visit(&self.visited, self.place, &context.stream)
         draw_unbounded(context, self.place)
     if t.last_run_margin * size > affordable:
-        size = affordable
+        # A run that is enlarged to take all that is left must not use up the patience as well.
+        size = clip(size, share * self.shared.domain.least_wait / generations, affordable)
     self.restart_population = clip(size, max(usual, least_population(self)), context.room)
     start_solver(slot, slot.solver,
                  Start(self.place, 0, t.cmaes_radius, <int64_t>self.restart_population, 0))
