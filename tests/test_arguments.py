@@ -262,7 +262,8 @@ for searches, target in [(1, 1e9), (1, None), (50, 1e9)]:
 @pytest.mark.resources
 @pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="needs Linux")
 @pytest.mark.parametrize("name", ["batched", "mixed"])
-def test_a_batched_search_allocates_all_its_memory_at_the_start(name):
+def test_a_batched_search_allocates_all_its_memory_at_the_start(name, monkeypatch):
+    monkeypatch.setenv("PYTHONMALLOC", "malloc")  # Python's own allocator grows by a MiB at a time
     printed = output_of(MEASURE_ALLOCATION.format(name=name), cwd=Path(__file__).parent)
     evaluations, kilobytes = np.array(printed.split(), int).reshape(3, 2).T
     assert evaluations[0] < 1000
