@@ -243,7 +243,7 @@ cdef void take_differences(FitJacobian* self, int64_t free, double noise) noexce
     cdef double power = 1. / 3 if self.budget >= 2 * free else 0.5
     cdef double length = euclidean_length(self.residuals, self.caller.model.residual_count)
     cdef double size, share = min(pow(ROUNDING + noise / (length or 1), power), MOST_STEP)
-    cdef int64_t d
+    cdef int64_t d, count
     for d in range(domain.n):
         size = fabs(self.x[domain.variable[d]]) or 1e-3 * usable_side(self, d)
         self.differences[d] = Difference(
@@ -257,7 +257,10 @@ cdef void take_differences(FitJacobian* self, int64_t free, double noise) noexce
         self.differences[d].starved = shows_nothing(self, d, share)
     # The size of a variable like a time stamp says nothing of its scale.
     for _ in range(MOST_RETAKES):
-        retake_chosen(self, choose_retakes(self))
+        count = choose_retakes(self)
+        if not count:
+            break
+        retake_chosen(self, count)
         review_columns(self, noise)
     for d in range(domain.n):  # a step that shrank to nothing has met a kink instead
         self.differences[d].starved &= shows_nothing(self, d, share)
