@@ -257,16 +257,17 @@ def test_a_parameter_that_cannot_be_varied_leaves_the_others_without_error_bars(
     assert np.isnan(stderr).all() and "could not be varied" in message
 
 
+def rounded_residuals(digits):
+    """Their minimum is at (0, 1)."""
+    return lambda x: np.array([float(f"{r:.{digits}g}") for r in (x[0] - 1, x[1] - 2, x[0] + x[1])])
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("maxfev", [60, 300, 1000])
 @pytest.mark.parametrize("digits", [6, 17])
 def test_a_parameter_near_zero_gets_its_error_bar_or_nothing_does(digits, maxfev, seed):
-    """The minimum is at (0, 1). With the first held, the second's error would seem to be 0.87."""
-
-    def residuals(x):
-        return np.array([float(f"{r:.{digits}g}") for r in (x[0] - 1, x[1] - 2, x[0] + x[1])])
-
-    stderr, message = compare(residuals, [(-5, 5)] * 2, maxfev=maxfev, rng=seed)
+    """With the first parameter held, the second's error would seem to be 0.87."""
+    stderr, message = compare(rounded_residuals(digits), [(-5, 5)] * 2, maxfev=maxfev, rng=seed)
     if maxfev > 60 or "no room for a Jacobian" not in message:
         assert stderr == pytest.approx([math.sqrt(2)] * 2, rel=0.03)
     else:
@@ -275,9 +276,5 @@ def test_a_parameter_near_zero_gets_its_error_bar_or_nothing_does(digits, maxfev
 
 def test_a_bend_that_rounding_makes_does_not_shorten_the_steps():
     """With this seed the values look far smoother than their residuals are."""
-
-    def residuals(x):
-        return np.array([float(f"{r:.6g}") for r in (x[0] - 1, x[1] - 2, x[0] + x[1])])
-
-    stderr, _ = compare(residuals, [(-5, 5)] * 2, maxfev=1000, rng=19)
+    stderr, _ = compare(rounded_residuals(6), [(-5, 5)] * 2, maxfev=1000, rng=19)
     assert stderr == pytest.approx([math.sqrt(2)] * 2, rel=0.03)
