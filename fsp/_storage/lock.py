@@ -3,12 +3,15 @@
 The lock is on a hidden file beside it, since each save replaces the checkpoint itself.
 """
 
+import time
 import warnings
 
 from fsp._host import system
 from fsp._storage.names import beside
 
 _NAME = ".{}.lock"
+# A program that a killed search was starting shares the lock, until it has started or died.
+_PAUSES = (0.002, 0.01, 0.04, 0.15, 0.3)
 
 
 def in_use(path: str, kind: str = "checkpoint") -> ValueError:
@@ -26,6 +29,10 @@ class Lock(system.FileLock):
 
     def acquire(self) -> bool:
         try:
+            for pause in _PAUSES:
+                if super().acquire():
+                    return True
+                time.sleep(pause)
             return super().acquire()
         except OSError as error:
             message = f"the {self._kind} cannot be locked against other searches: {error}"

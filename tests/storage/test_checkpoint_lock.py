@@ -6,6 +6,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from textwrap import dedent
+from threading import Timer
 
 import pytest
 from platforms import WINDOWS, windows_lacks
@@ -86,3 +87,16 @@ def test_a_file_system_without_locks_gives_a_warning(tmp_path, monkeypatch):
     with pytest.warns(RuntimeWarning, match="cannot be locked"):
         fsp.minimize(bumpy, BOX, checkpoint=tmp_path / "run.fsp", **OPTIONS)
     assert os.listdir(tmp_path) == ["run.fsp"]
+
+
+@windows_lacks("flock")
+def test_a_lock_that_outlives_its_search_for_a_moment_is_waited_for(tmp_path):
+    """A program holds its parent's descriptors until it has started."""
+    path = tmp_path / "run.fsp"
+    dead = Lock(str(path))
+    assert dead.acquire()
+    heir = Timer(0.05, os.close, [os.dup(dead._descriptor)])
+    dead._close()
+    heir.start()
+    assert fsp.minimize(bumpy, BOX, checkpoint=path, **OPTIONS).nfev == 200
+    heir.join()
