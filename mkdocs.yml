@@ -75,17 +75,14 @@ nav:
       - variables.md
       - limits.md
       - trade-offs.md
-      - few-runs.md
+      - objectives.md
       - fitting.md
       - errors.md
-      - gradients.md
-      - noise.md
       - simulators.md
       - scipy.md
       - optuna.md
   - Running a search:
       - parallel.md
-      - asynchronous.md
       - ask-tell.md
       - checkpoints.md
       - log.md
