@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from fsp._core.bindings.native import NO_LIMIT
 
 
@@ -39,15 +41,26 @@ def number_within(
 
 def whole_number(name: str, value: Any, least: int = 1, most: int = NO_LIMIT) -> int:
     """Floats such as 1e5 count, where they are whole."""
-    if type(value) is not int:
-        number = real_number(name, value)
-        if not isinstance(value, Integral) and not number.is_integer():
-            raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    if value < least:
+    is_whole = type(value) is int or real_number(name, value).is_integer()
+    if not (is_whole or isinstance(value, Integral)) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
     if value > most:
         raise ValueError(f"{name} is too large: the limit is {most:,}, not {value!r}")
     return int(value)
+
+
+def read_flag(name: str, flag: Any, hint: str = "") -> bool:
+    if not (isinstance(flag, (int, np.bool_)) and flag in (0, 1)):
+        raise TypeError(f"{name} must be True or False, not {flag!r}{hint}")
+    return bool(flag)
+
+
+def read_seconds(name: str, value: Any) -> float:
+    """None is no limit."""
+    seconds = math.inf if value is None else real_number(name, value)
+    if seconds <= 0:
+        raise ValueError(f"{name} must be a number of seconds above 0, not {value!r}")
+    return seconds
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> ValueError:

@@ -1,5 +1,6 @@
-"""Imports optional dependencies on first use."""
+"""Optional dependencies, which are imported only on first use."""
 
+import sys
 from importlib import import_module
 from types import ModuleType
 
@@ -14,3 +15,8 @@ def require(module: str, extra: str) -> ModuleType:
             f'or `pip install ".[{extra}]"` in the fsp checkout',
             name=package,
         ) from error
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Without importing the module: if it is not loaded, it has no instances."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))

@@ -184,3 +184,15 @@ def describe_fit(result: Mapping[str, Any], most: int = _MOST_ROWS) -> list[str]
     more = len(params) - most
     lines = [f"{name:<{names}}  {value:>{values}}  {error}" for name, value, error in rows]
     return lines + [f"and {more:,} more"] * (more > 0)
+
+
+def align_fields(fields: Mapping[str, Any], label: str) -> str:
+    """`label` is the format of their names. A list has a line for each item; None is left out."""
+    lines = []
+    for name, value in fields.items():
+        if value is not None:
+            start = label.format(name)
+            for text in value if isinstance(value, list) else [value]:
+                lines.append(f"{start}{text}")
+                start = " " * len(start)
+    return "\n".join(lines)

@@ -271,12 +271,9 @@ def landscape(
             marks = points[part, first], heights[part]
             ax.scatter(*marks, edgecolors="black", linewidths=0.7, zorder=3, **style)
         # Below the axis label, where it hides no point and cannot be taken for one.
-        below: dict[str, Any] = {
-            "loc": "upper center",
-            "bbox_to_anchor": (0.5, 0),
-            "borderaxespad": 3.2,
-        }
-        ax.legend(ncols=2, frameon=False, **below)
+        ax.legend(
+            loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.2, ncols=2, frameon=False
+        )
     return ax
 
 

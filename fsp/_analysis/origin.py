@@ -10,6 +10,7 @@ from fsp._problem.descriptions import rebuild_bounds
 from fsp._problem.losses import Loss
 from fsp._problem.outputs import Outputs
 from fsp._problem.setup import Setup
+from fsp._problem.space import all_open
 from fsp._result import Result
 from fsp._summary import name_variables
 from fsp._types import Floats
@@ -23,9 +24,7 @@ class Origin(NamedTuple):
     call: dict[str, Any]  # the function and how it was called, as far as that is known
     lacks: tuple[str, ...] = ()  # the other keywords whose functions a file could not hold
     is_local: bool = False
-    directions: Floats | None = (
-        None  # of a likelihood with undetermined parameters: see hessian.pxd
-    )
+    directions: Floats | None = None  # of a likelihood that leaves parameters open: see hessian.pxd
 
 
 def read_origin(result: Result) -> Origin:
@@ -38,9 +37,8 @@ def read_origin(result: Result) -> Origin:
         return Origin(setup, endpoints, call, (), setup.variant._name == "local", directions)
     if kept is not None:
         return _rebuild(kept)
-    names = name_variables(result) or ()
-    bounds = dict.fromkeys(names, (None, None)) or [(None, None)] * len(result.x)
-    return Origin(read_setup(bounds, variant="adaptive", rng=0), None, {}, ("search",))
+    bounds = all_open(dict.fromkeys(name_variables(result) or ()) or result.x)
+    return Origin(read_setup(bounds, rng=0), None, {}, ("search",))
 
 
 def describe_origin(result: Result) -> dict[str, Any]:
@@ -74,7 +72,7 @@ def describe_origin(result: Result) -> dict[str, Any]:
 def _rebuild(kept: dict[str, Any]) -> Origin:
     bounds = rebuild_bounds(kept["variables"]) if kept["variables"] else Sides(*kept["sides"])
     whole = None if kept["variables"] else kept["whole"]
-    setup = read_setup(bounds, variant="adaptive", rng=kept["seed"], integrality=whole)
+    setup = read_setup(bounds, rng=kept["seed"], integrality=whole)
     setup.conventions, setup.errordef = kept["conventions"], kept["errordef"]
     rho, scale = kept["loss"] or (None, 1.0)
     setup.offer(kept["is_paired"], fits=kept["fits"], loss=rho and Loss(rho, scale))

@@ -67,19 +67,13 @@ class _Quantity:
         kind = setup.variables and setup.variables.kinds[i]
         if isinstance(kind, Choice):
             raise ValueError(f"{self.name} is a Choice, which has no interval: fit each option")
-        step = (
-            (kind.step or 0)
-            if isinstance(kind, Real)
-            else setup.whole is not None and setup.whole[i]
-        )
+        step = setup.step(i)
 
         def snap(value: float) -> float:
             return float(setup.snap(np.full(len(x), value))[i])
 
         sides = float(setup.lower[i]), float(setup.upper[i])
-        self.axis = Axis(
-            *sides, isinstance(kind, Real) and kind.log, snap if step else None, float(step)
-        )
+        self.axis = Axis(*sides, isinstance(kind, Real) and kind.log, snap if step else None, step)
 
     def __call__(self, x: Floats) -> float:
         return float(np.ravel(self._function(x))[0])

@@ -16,7 +16,7 @@ from fsp._problem.descriptions import with_options
 from fsp._problem.losses import read_loss
 from fsp._problem.setup import UNLIMITED, Setup
 from fsp._result import Result
-from fsp._run.objective import Objective, find_command
+from fsp._run.objective import Objective, for_outputs
 from fsp._run.solve import drive, read_args
 from fsp._types import Floats
 from fsp._variants import read_variant
@@ -69,9 +69,9 @@ class Refits:
     def __init__(self, setup: Setup, objective: Objective, bar: Any) -> None:
         self._objective, self._bar, self.nfev = objective, bar, 0
         self._setup = Setup(
-            setup.lower, setup.upper, setup.whole, None, setup.constraints,
+            setup.lower, setup.upper, setup.whole, setup.variables,
             read_variant("local")._with_batch(1), setup.seed, UNLIMITED,
-            keeps_history=False, variables=setup.variables,
+            constraints=setup.constraints, keeps_history=False,
             derivatives=setup.derivatives and replace(setup.derivatives), outputs=setup.outputs,
         )  # fmt: skip
 
@@ -129,11 +129,7 @@ class Refits:
 @contextmanager
 def open_refits(origin: Origin, name: str) -> Iterator[Refits]:
     setup, call, bar = origin.setup, origin.call, None
-    fun = call["fun"]
-    if (setup.fits or setup.outputs) and (command := find_command(fun)) and command is fun:
-        fun = (
-            command._for_outputs(setup.outputs.keys) if setup.outputs else command._for_residuals()
-        )
+    fun = for_outputs(call["fun"], setup.outputs, setup.fits)
     objective = Objective(fun, call["args"], call.get("vectorized", False), call.get("workers"))
     with objective, ExitStack() as stack:
         if call.get("progress"):

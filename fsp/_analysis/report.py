@@ -85,11 +85,8 @@ def _list_correlations(result: Result, labels: list[str]) -> list[str]:
 
 
 def _doubt_residuals(result: Result, origin: Origin) -> list[str]:
-    residuals, dof, notes = (
-        result.residuals[np.isfinite(result.residuals)],
-        result.account["dof"],
-        [],
-    )
+    residuals = result.residuals[np.isfinite(result.residuals)]
+    dof, notes = result.account["dof"], []
     if not dof or not result.fun > 0:
         return []
     if _is_robust(origin):

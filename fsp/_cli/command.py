@@ -19,8 +19,7 @@ from fsp._cli import report
 from fsp._cli.options import read_options
 from fsp._cli.outputs import restore_sign
 from fsp._cli.picture import Picture
-from fsp._cli.problem import read_problem
-from fsp._cli.program import describe_objective
+from fsp._cli.problem import describe_objective, read_problem
 from fsp._host import fill_standard_descriptors, system
 
 SUCCESS, FAILURE, BAD_ARGUMENTS = 0, 1, 2

@@ -46,13 +46,6 @@ def number(text: str) -> int | float:
         return float(text)
 
 
-def numbers(text: str) -> list[float]:
-    try:
-        return [float(word) for word in re.findall(r"[^\s,:;()\[\]]+", text)]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"expected numbers, not {text.strip()!r}") from None
-
-
 def setting(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
@@ -78,30 +71,12 @@ def _build_parser() -> argparse.ArgumentParser:
     add("--show", metavar="FILE", help="print what a checkpoint or a log holds, and search nothing")
     add("--version", action="version", version=f"fsp {VERSION}")
 
-    many: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    words: dict[str, Any] = {"nargs": "+", "action": "extend", "type": str.strip}
     add = parser.add_argument_group("problem").add_argument
-    add(
-        "--bounds",
-        **many,
-        type=str.strip,
-        metavar="[NAME=]LO:HI",
-        help="for each variable, or one pair for all",
-    )
+    add("--bounds", **words, metavar="[NAME=]LO:HI", help="for each variable, or one pair for all")
     add("--dim", type=int, metavar="N", help="the number of variables")
-    add(
-        "--x0",
-        **many,
-        type=str.strip,
-        metavar="[NAME=]X",
-        help="a point to start from; it needs no --bounds",
-    )
-    add(
-        "--integrality",
-        **many,
-        type=numbers,
-        metavar="0|1",
-        help="1 for each variable that is whole",
-    )
+    add("--x0", **words, metavar="[NAME=]X", help="a point to start from; it needs no --bounds")
+    add("--integrality", **words, metavar="0|1", help="1 for each variable that is whole")
     add("--constraints", metavar="MODULE:NAME", help="constraints, as minimize takes them")
     add("--vectorized", action="store_true", help="the objective takes (n, S) and returns (S,)")
     add(
@@ -114,9 +89,9 @@ def _build_parser() -> argparse.ArgumentParser:
     add("--objective", dest="output", metavar="KEY", help="the output to minimize, or MODULE:NAME")
     add("--maximize", nargs="?", const=True, metavar="KEY", help="that output, or the one value")
     several = "two to five outputs, to find their trade-off"
-    add("--objectives", **many, type=str.strip, metavar="KEY[=max]", help=several)
+    add("--objectives", **words, metavar="KEY[=max]", help=several)
     limit = "such as gain=80: or 2=:0; equal sides make an equality"
-    add("--limits", **many, type=str.strip, metavar="KEY=LO:HI", help=limit)
+    add("--limits", **words, metavar="KEY=LO:HI", help=limit)
 
     add = parser.add_argument_group("fit").add_argument
     add("--least-squares", action="store_true", help="the objective gives residuals")
@@ -138,7 +113,7 @@ def _build_parser() -> argparse.ArgumentParser:
     add("--keep", metavar="FOLDER", help="keep the failed runs there")
 
     add = parser.add_argument_group("search").add_argument
-    add("--variant", metavar="NAME", help=", ".join(BY_NAME))
+    add("--variant", default="adaptive", metavar="NAME", help=", ".join(BY_NAME))
     add("--set", type=setting, action="append", metavar="NAME=VALUE", help="a variant's setting")
     add("--maxfev", type=number, metavar="N", help="the most evaluations")
     add("--maxiter", type=number, metavar="N", help="the most iterations")
@@ -189,8 +164,6 @@ def read_options(argv: list[str]) -> argparse.Namespace:
     end = argv.index("--") if "--" in argv else len(argv)
     # argparse takes -1e3 or -5:5 for an option, unless it begins with a space.
     options = _build_parser().parse_args([f" {w}" if _NEGATIVE.match(w) else w for w in argv[:end]])
-    if options.integrality is not None:
-        options.integrality = [value for group in options.integrality for value in group]
     _settle_objective(options, argv[end + 1 :])
     if not options.program:
         _refuse_idle(options, _FOR_PROGRAMS, "a program after --")

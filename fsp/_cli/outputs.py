@@ -98,12 +98,14 @@ def add_outputs(problem: dict[str, Any], options: Namespace) -> None:
 
 
 def restore_sign(result: Result, settings: Mapping[str, Any]) -> None:
-    """A search that maximizes has minimized the negative. A log says so only for a lone value."""
+    """A search that maximizes has minimized the negative. A log says so by a column."""
     outputs = result.get("outputs")
-    is_lone = isinstance(outputs, dict) and list(outputs) == [MAXIMIZED]
-    if is_lone:
-        del result["outputs"], result["active"]
-    if is_lone or isinstance(settings.get("objective"), Maximized):
+    is_marked = isinstance(outputs, dict) and outputs.get(MAXIMIZED) == -result.fun
+    if is_marked:
+        del result.outputs[MAXIMIZED]
+        if not outputs:
+            del result["outputs"], result["active"]
+    if is_marked or isinstance(settings.get("objective"), Maximized):
         for key in result.keys() & {"fun", "population_energies"}:
             result[key] = 0 - result[key]
         result.history[:, 1] *= -1

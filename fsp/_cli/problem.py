@@ -1,7 +1,8 @@
 """Turns the options into the arguments of `minimize` or `least_squares`."""
 
 import dataclasses
-import inspect
+import os
+import shlex
 from argparse import Namespace
 from typing import Any
 
@@ -9,17 +10,45 @@ from fsp import functions
 from fsp._checks import unknown_name, whole_number
 from fsp._cli.imports import find
 from fsp._cli.outputs import add_outputs
-from fsp._cli.program import read_program
-from fsp._cli.variables import read_bounds, read_start
+from fsp._cli.variables import read_bounds, read_numbers, read_start
+from fsp._command.command import Command
 from fsp._core.bindings.native import VARIABLE_LIMIT
-from fsp._minimize import minimize
 from fsp._variants import Variant, read_variant
 
 _PASSED_ON = (
-    "integrality", "vectorized", "maxfev", "maxiter", "maxtime", "target", "rng", "workers",
+    "vectorized", "maxfev", "maxiter", "maxtime", "target", "rng", "workers",
     "checkpoint", "patience", "noisy", "log", "asynchronous", "f_scale", "earlier",
     "absolute_sigma", "errordef",
 )  # fmt: skip
+
+
+def _read_templates(words: list[str]) -> dict[str, str]:
+    """Each is FILE, or NAME=FILE for another name in the run's folder."""
+    templates: dict[str, str] = {}
+    for word in words:
+        name, equals, path = word.partition("=")
+        if not equals or os.path.exists(word):
+            name, path = os.path.basename(word), word
+        if name in templates:
+            raise ValueError(f"--template has two files named {name!r}: write NAME=FILE")
+        templates[name] = path
+    return templates
+
+
+def read_program(options: Namespace) -> Command:
+    if options.jac is True:
+        raise ValueError("a program's output holds no gradient, so --jac needs MODULE:NAME")
+    return Command(
+        options.program,
+        timeout=options.timeout,
+        template=None if options.template is None else _read_templates(options.template),
+        parse=None if options.parse is None else find(options.parse),
+        keep=options.keep,
+    )
+
+
+def describe_objective(options: Namespace) -> str:
+    return str(options.objective or shlex.join(options.program))
 
 
 def _serves_all(bounds: Any) -> bool:
@@ -49,8 +78,7 @@ def _read_objective(name: str, dim: int | None) -> Any:
 
 
 def _read_variant(options: Namespace) -> Variant:
-    default = inspect.signature(minimize).parameters["variant"].default
-    variant: Any = read_variant(default if options.variant is None else options.variant)
+    variant: Any = read_variant(options.variant)
     known = [field.name for field in dataclasses.fields(variant)]
     settings = dict(options.set or ())
     for name in settings:
@@ -74,6 +102,9 @@ def read_problem(options: Namespace) -> dict[str, Any]:
         raise ValueError(f"{name} needs --bounds, such as --bounds -5 5 0 1, or --x0")
     given = {name: getattr(options, name) for name in _PASSED_ON}
     given["x0"] = x0
+    given["integrality"] = options.integrality and read_numbers(
+        "--integrality", options.integrality
+    )
     given["jac"] = find(options.jac) if isinstance(options.jac, str) else options.jac
     given["loss"] = find(options.loss) if ":" in (options.loss or "") else options.loss
     problem = {

@@ -12,6 +12,7 @@ from fsp import functions
 from fsp._analysis.minima import describe_rivals
 from fsp._result import Result, Status
 from fsp._summary import (
+    align_fields,
     describe_account,
     describe_fit,
     describe_front,
@@ -23,6 +24,7 @@ from fsp._summary import (
 from fsp._variants import BY_NAME
 
 _MARGIN = 13
+_LABEL = f"{{:<{_MARGIN}}}"
 
 
 def _plain(value: Any) -> Any:
@@ -47,28 +49,25 @@ def as_json(about: dict[str, Any], result: Result) -> str:
     return json.dumps(fields, allow_nan=False, default=repr)
 
 
-def _describe_point(result: Result) -> dict[str, str]:
+def _describe_point(result: Result) -> str | list[str]:
     """Shows it whole, and so that it reads back exactly: it may have taken days to find."""
-    new_line = "\n" + " " * _MARGIN
     if result.params:
         width = max(map(len, result.params))
-        x = new_line.join(f"{name:<{width}} = {value}" for name, value in result.params.items())
-    else:
-        x = np.array2string(
-            result.x,
-            max_line_width=100,
-            separator=", ",
-            prefix=" " * _MARGIN,
-            threshold=len(result.x),
-            formatter={"float_kind": lambda value: repr(float(value))},
-        )
-    return {"x": x} | ({"fit": new_line.join(describe_fit(result))} if "stderr" in result else {})
+        return [f"{name:<{width}} = {value}" for name, value in result.params.items()]
+    return np.array2string(
+        result.x,
+        max_line_width=100,
+        separator=", ",
+        prefix=" " * _MARGIN,
+        threshold=len(result.x),
+        formatter={"float_kind": lambda value: repr(float(value))},
+    )
 
 
 def _describe_result(result: Result, known: str = "") -> dict[str, Any]:
     """A log's has no account."""
     if is_front(result):
-        front = f"\n{' ' * _MARGIN}".join(describe_front(result, result.x.shape[1]))
+        front = describe_front(result, result.x.shape[1])
         rows = {"outcome": result.message, "front": front, "evaluations": f"{result.nfev:,}"}
         return rows | describe_account(result.account)
     names, stderr = name_variables(result), result.get("fun_stderr")
@@ -78,9 +77,10 @@ def _describe_result(result: Result, known: str = "") -> dict[str, Any]:
         "outcome": result.message,
         "best value": f"{result.fun!r}{known}",
         "std. error": f"{stderr:.2g}, for the mean of {draws:,} draws" if draws > 1 else None,
-        **_describe_point(result),
-        **{key: f"\n{' ' * _MARGIN}".join(rows) for key, rows in describe_outputs(result).items()},
-        "minima": f"\n{' ' * _MARGIN}".join(textwrap.wrap(describe_rivals(result), 80)) or None,
+        "x": _describe_point(result),
+        "fit": describe_fit(result) if "stderr" in result else None,
+        **describe_outputs(result),
+        "minima": textwrap.wrap(describe_rivals(result), 80),
         "bounds": account.pop("bounds", None),
         "violation": f"{result.maxcv:.3g}" if result.maxcv else None,
         "evaluations": f"{result.nfev:,}",
@@ -90,29 +90,24 @@ def _describe_result(result: Result, known: str = "") -> dict[str, Any]:
     }
 
 
-def _align(rows: dict[str, Any]) -> str:
-    return "\n".join(f"{name:<{_MARGIN}}{text}" for name, text in rows.items() if text is not None)
-
-
 def as_text(about: dict[str, Any], result: Result) -> str:
     known = "" if about["f_min"] is None else f"  (the known minimum is {about['f_min']:.10g})"
     count = result.x.shape[-1]
-    return _align(
-        {
-            "objective": f"{about['objective']}, {count} variable{'s' * (count > 1)}",
-            "variant": about["variant"],
-            **_describe_result(result, known),
-            "seconds": f"{about['seconds']:.3f}",
-            "seed": result.seed,
-        }
-    )
+    fields = {
+        "objective": f"{about['objective']}, {count} variable{'s' * (count > 1)}",
+        "variant": about["variant"],
+        **_describe_result(result, known),
+        "seconds": f"{about['seconds']:.3f}",
+        "seed": result.seed,
+    }
+    return align_fields(fields, _LABEL)
 
 
 def show_file(result: Result, in_json: bool) -> str:
     if in_json:
         return as_json({}, result)
-    settings = ("\n" + " " * _MARGIN).join(describe_settings(result.get("settings", {})))
-    return _align(_describe_result(result) | {"settings": settings or None})
+    settings = describe_settings(result.get("settings", {}))
+    return align_fields(_describe_result(result) | {"settings": settings}, _LABEL)
 
 
 def catalogue(in_json: bool) -> str:

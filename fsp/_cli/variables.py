@@ -2,13 +2,12 @@
 
 import math
 import re
-from argparse import ArgumentTypeError
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from fsp._checks import unknown_name
-from fsp._cli.options import number, numbers
+from fsp._cli.options import number
 from fsp._problem.kinds import Choice, Integer, Real
 
 _MARKS = ("log", "int", "step", "choice", "ordered", "when")
@@ -93,11 +92,14 @@ def _by_name(flag: str, words: Sequence[str]) -> dict[str, str] | None:
     return found
 
 
-def _read_numbers(flag: str, words: Iterable[str]) -> list[float]:
-    try:
-        return [value for word in words for value in numbers(word)]
-    except ArgumentTypeError as error:
-        raise ValueError(f"{flag}: {error}") from None
+def read_numbers(flag: str, words: Iterable[str]) -> list[float]:
+    found: list[float] = []
+    for word in words:
+        try:
+            found += map(float, re.findall(r"[^\s,:;()\[\]]+", word))
+        except ValueError:
+            raise ValueError(f"{flag}: expected numbers, not {word!r}") from None
+    return found
 
 
 def _read_word(word: str, text: str, verbatim: bool) -> Any:
@@ -116,7 +118,7 @@ def _is_marked(word: str) -> bool:
 
 
 def _pair_up(words: Sequence[str]) -> list[tuple[float, float]]:
-    sides = _read_numbers("--bounds", words)
+    sides = read_numbers("--bounds", words)
     if len(sides) % 2 or (words and not sides):
         raise ValueError(f"--bounds takes pairs of lower and upper, not {len(sides)} numbers")
     return list(zip(sides[::2], sides[1::2], strict=True))
@@ -158,7 +160,7 @@ def read_bounds(words: Sequence[str], verbatim: bool) -> list[Any] | dict[str, A
 
 def read_start(words: Sequence[str], bounds: Any) -> list[float] | dict[str, Any]:
     if not (named := _by_name("--x0", words)):
-        return _read_numbers("--x0", words)
+        return read_numbers("--x0", words)
     start: dict[str, Any] = {}
     for name, text in named.items():
         kind = bounds.get(name) if isinstance(bounds, dict) else None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
@@ -12,8 +11,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from fsp._checks import real_number
-from fsp._command.failures import FailedRun, describe_exit, grace_period, keep_run, last_words
+from fsp._checks import read_seconds
+from fsp._command.failures import FailedRun, describe_exit, describe_output, grace_period, keep_run
 from fsp._command.fields import Fields, check_syntax
 from fsp._command.named import read_outputs
 from fsp._command.output import Unreadable, read_residuals, read_value
@@ -21,7 +20,8 @@ from fsp._command.process import STDOUT_BYTES, Finished, open_job, run_program
 from fsp._command.scope import Scope, current_scope
 from fsp._command.template import read_templates
 from fsp._host import system
-from fsp._problem.flat import Key, list_fields
+from fsp._problem.flat import list_fields
+from fsp._problem.outputs import Outputs
 from fsp._problem.values import as_reals
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -42,13 +42,6 @@ def _read_argv(argv: Any) -> tuple[str, ...]:
     if not words or not words[0]:
         raise ValueError("argv must start with the program to run")
     return tuple(words)
-
-
-def _read_timeout(timeout: Any) -> float:
-    seconds = math.inf if timeout is None else real_number("timeout", timeout)
-    if seconds <= 0:
-        raise ValueError(f"timeout must be a number of seconds above 0, not {timeout!r}")
-    return seconds
 
 
 def _read_keep(keep: Any) -> str | None:
@@ -115,7 +108,7 @@ class Command:
         if parse is not None and not callable(parse):
             raise TypeError(f"parse must be callable, not {type(parse).__name__}")
         self._argv = _read_argv(argv)
-        self._timeout = _read_timeout(timeout)
+        self._timeout = read_seconds("timeout", timeout)
         self._templates = () if template is None else read_templates(template)
         self._has_folder = template is not None
         self._parse = parse
@@ -143,8 +136,9 @@ class Command:
     def _for_residuals(self) -> Command:
         return self._with_reader(read_residuals)
 
-    def _for_outputs(self, keys: Sequence[Key]) -> Command:
-        return self._with_reader(partial(read_outputs, keys=keys))
+    def _for_outputs(self, outputs: Outputs) -> Command:
+        minimized = [outputs.own_key, *outputs.objectives]
+        return self._with_reader(partial(read_outputs, keys=outputs.keys, minimized=minimized))
 
     def _with_reader(self, read: Callable[[str], Any]) -> Command:
         other = copy.copy(self)
@@ -196,7 +190,7 @@ class Command:
         scope.pause(grace_period(finished))
         if self._keep is not None:
             cause += keep_run(self._keep, folder, argv, finished)
-        return FailedRun.of(outcome, cause + last_words(finished))
+        return FailedRun.of(outcome, cause + describe_output(finished))
 
     def _read(self, finished: Finished, folder: Path) -> Any:
         read, output = self._read_text, finished.stdout.whole_lines()

@@ -6,8 +6,7 @@ import signal
 import tempfile
 from pathlib import Path
 
-from fsp._command.process import LOST, Finished
-from fsp._command.tail import Tail
+from fsp._command.process import LOST, Finished, Tail
 from fsp._host import system
 
 _NOTE_CHARACTERS = 1000
@@ -65,7 +64,7 @@ def _ending(stream: Tail) -> str:
     return text if end == text else f"...{end}"
 
 
-def last_words(finished: Finished) -> str:
+def describe_output(finished: Finished) -> str:
     """To follow the cause in a note."""
     if text := _ending(finished.stderr):
         return f"; standard error: {text}"

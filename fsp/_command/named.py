@@ -28,7 +28,7 @@ _THOUSANDS = re.compile(r"(?<![\d.])\d{1,3} \d{3}(?!\d)")
 _OBJECT = re.compile(r"^[^{\n]{0,80}?(?<!\[)(\{)\s*\"", re.MULTILINE)
 _NOT_JSON = re.compile(r"(?<=[:\[,\s])(?:-?nan|(-?)inf)(?=\s*[,\]}])")  # as printf writes them
 _FAILURE = re.compile(r"fail|error|diverg|abort|fatal|singular|converge|cannot|could not", re.I)
-_TRUTHS = {"true": 1.0, "yes": 1.0, "t": 1.0, "false": 0.0, "no": 0.0, "f": 0.0}
+_TRUTHS = {"true": True, "yes": True, "t": True, "false": False, "no": False, "f": False}
 _LONGEST_LINE = 10_000
 _MOST_WORDS = 3  # in a name that nobody asked for; more make a sentence
 
@@ -118,13 +118,18 @@ def _read_row(text: str, wanted: set[str]) -> dict[str, float] | Floats:
     return row
 
 
-def read_outputs(text: str, keys: Sequence[Key]) -> dict[str, Any] | Floats:
+def read_outputs(
+    text: str, keys: Sequence[Key], minimized: Sequence[Key | None] = ()
+) -> dict[str, Any] | Floats:
     """`keys` are those that the search names. Indices ask for a row of numbers."""
     wanted = {key for key in keys if isinstance(key, str)}
     if keys and not wanted:
         return read_residuals(text)
     objects, rest = _read_objects(text := strip_noise(text))
     found = _read_pairs(lines := rest.splitlines(), wanted) | objects
+    for name, value in found.items():
+        if name in minimized and isinstance(value, bool):  # as 0, a failure would be the best run
+            raise Unreadable(f"the objective {name!r} is {str(value).lower()}, and not a number")
     given = {*found, *(name.partition("[")[0] for name in found)}
     if wanted.isdisjoint(given) and not re.search("[=:}]", text.rstrip().rpartition("\n")[2]):
         with suppress(Unreadable):

@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
 from fsp._command.scope import Scope, Stopped
-from fsp._command.tail import Tail
+from fsp._encoding import HEAD_BYTES, detect_encoding
 from fsp._host import system
 
 STDOUT_BYTES = 8 << 20
@@ -17,6 +17,34 @@ STDERR_BYTES = 64 << 10
 _POLL_SECONDS = 0.02
 _LINGER_SECONDS = 0.5  # for a child such as tee to pass on the output of a program that has ended
 LOST = 1 << 32  # no program has this status
+
+
+class Tail:
+    """The end of a stream, in bounded memory."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._head = b""
+        self.data = bytearray()
+        self.is_cut = False
+
+    def add(self, chunk: bytes) -> None:
+        self._head += chunk[: HEAD_BYTES - len(self._head)]
+        self.data += chunk
+        # In fours, so that UTF-16 and UTF-32 stay in step.
+        excess = (len(self.data) - self._limit) // 4 * 4
+        if excess > 0:
+            del self.data[:excess]
+            self.is_cut = True
+
+    def text(self) -> str:
+        """With plain newlines, and without a byte-order mark."""
+        text = self.data.decode(detect_encoding(self._head), "replace")
+        return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+    def whole_lines(self) -> str:
+        """Leaves out a line that has lost its beginning, since that may read as another number."""
+        return self.text().partition("\n")[2] if self.is_cut else self.text()
 
 
 class Finished(NamedTuple):

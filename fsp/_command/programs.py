@@ -27,8 +27,8 @@ class Programs(ChunkPool):
 
     def __init__(self, task: Task, size: int, scope: Scope, has_last_runs: bool) -> None:
         """`task` runs its programs in `scope`."""
-        super().__init__(size, vectorized=False)
-        self._task, self._scope, self._has_last_runs = task, scope, has_last_runs
+        super().__init__(task, size)
+        self._scope, self._has_last_runs = scope, has_last_runs
         self._threads: dict[int, Thread] = {}  # by row
         self._done: SimpleQueue[tuple[int, Outcome]] = SimpleQueue()
         self._deadline = math.inf
@@ -37,12 +37,12 @@ class Programs(ChunkPool):
     def _chunk_size(self, rows: Floats, left: int) -> int:
         return 1
 
-    def _prepare(self, count: int, deadline: float) -> None:
+    def prepare(self, count: int, deadline: float) -> None:
         self._deadline = deadline
         # A resumed fit still takes its Jacobian, though maxtime has killed all of this call's runs.
         self._scope.is_stopped = False
 
-    def _submit(self, first: int, chunk: Floats) -> None:
+    def submit(self, first: int, chunk: Floats) -> None:
         """A new thread costs little beside a new process."""
         thread = self._threads[first] = Thread(
             target=lambda: self._done.put((first, self._task(chunk))),
@@ -52,7 +52,7 @@ class Programs(ChunkPool):
         with large_stacks():  # for a parser, or a wrapper of the Command
             thread.start()
 
-    def _collect(self) -> Iterator[tuple[int, Outcome]]:
+    def collect(self) -> Iterator[tuple[int, Outcome]]:
         if time.monotonic() >= self._deadline and not (self._has_last_runs and self._longest):
             yield from self._cut_short()
         try:

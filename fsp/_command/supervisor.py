@@ -53,8 +53,8 @@ class Supervisor:
         self._enough = min(FIRST_RUNS, setup.budget.maxfev, _count_points(setup))
         self.scope.whole = () if setup.whole is None else tuple(setup.whole.tolist())
         x = np.clip(0.0, setup.lower, setup.upper)
-        if (variables := setup.variables) and variables.conditions and variables.namer:
-            every = variables.namer.point(variables.placeholders, with_absent=True).items()
+        if (variables := setup.variables) and variables.conditions:
+            every = variables.point(variables.placeholders, with_absent=True).items()
             self.scope.placeholders = dict(compress(every, [k.when for k in variables.kinds]))
         point = self.scope.placeholders | (setup.params(x) or {}) or x
         unused = set(self._command._check(point, self.scope.whole))

@@ -63,13 +63,14 @@ class Template:
         return _BRACED.sub(replace, self._text).encode(self._encoding, "surrogateescape")
 
     def _fill_field(self, text: str, fields: Fields) -> str:
-        filled = fields.fill(f"{{{text}}}", self._source) if text.isascii() else None
-        if not self._is_unicode and (filled is None or not filled.isascii()):
-            raise ValueError(
-                f"cannot fill {text!a} in {self._source}: its name or value is not ASCII, and the "
-                "file's encoding is unknown. Save the file as UTF-8"
-            )
-        return fields.fill(f"{{{text}}}", self._source) if filled is None else filled
+        if self._is_unicode or text.isascii():
+            filled = fields.fill(f"{{{text}}}", self._source)
+            if self._is_unicode or filled.isascii():
+                return filled
+        raise ValueError(
+            f"cannot fill {text!a} in {self._source}: its name or value is not ASCII, and the "
+            "file's encoding is unknown. Save the file as UTF-8"
+        )
 
     def write(self, folder: str, content: bytes) -> None:
         path = Path(folder, self.name)

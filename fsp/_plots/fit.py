@@ -11,7 +11,7 @@ import numpy as np
 
 from fsp._checks import user_level
 from fsp._estimates import Derived
-from fsp._plots.ticks import log_threshold
+from fsp._plots.ticks import spans_decades
 from fsp._problem.values import as_reals
 from fsp._result import Result
 from fsp._summary import describe_percent
@@ -61,13 +61,6 @@ def _as_floats(values: Any) -> Floats:
     return np.asarray(np.ma.filled(np.ma.asarray(values, np.float64), np.nan))
 
 
-def _is_log(places: Floats) -> bool:
-    """Even steps from 1 to 1,000 span three decades too, so most points must crowd the low end."""
-    low, high = places.min(), places.max()
-    is_wide = low > 0 and log_threshold(low, high, low) is not None
-    return bool(is_wide and np.median(places) < high / 10)
-
-
 def _trace(predict: Callable[[Floats], Any], grid: Floats) -> tuple[Floats, Floats] | None:
     """None for a model that works only at the data, such as one with a weight for each."""
     try:
@@ -90,7 +83,7 @@ def read_curve(model: Any, xdata: Any, ydata: Any, result: Any, sigma: Any) -> C
         return Curve(np.arange(1.0, count + 1), data, fitted, sigma, None, "observation", False)
     if not len(known := x[np.isfinite(x)]):
         raise ValueError("xdata has no finite value")
-    is_log = _is_log(known)
+    is_log = spans_decades(known)
     grid = (np.geomspace if is_log else np.linspace)(known.min(), known.max(), _GRID)
     # With the observations' own places, the line misses no peak that the data show.
     line = _trace(predict, np.union1d(grid, known)) if x.ndim == 1 else None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fsp._extras import require
+from fsp._plots.ticks import spans_decades
 from fsp._problem.flat import without_failed
 from fsp._result import Result
 from fsp._types import Floats
@@ -14,7 +15,6 @@ from fsp._types import Floats
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_WIDE = 100  # a ratio of values that calls for a logarithmic axis
 _MOST_LINES = 300
 _KNEE = "#ff3b30"
 
@@ -28,13 +28,6 @@ def _read_runs(result: Result) -> tuple[Floats, Floats]:
     return values[is_given & is_feasible], values[is_given & ~is_feasible]
 
 
-def _is_wide(values: Floats) -> bool:
-    """Not where an end merely comes near 0."""
-    if not len(values) or values.min() <= 0:
-        return False
-    return bool(values.max() > _WIDE * values.min() > np.median(values))
-
-
 def _draw_scatter(ax: Axes, result: Result, labels: list[str]) -> None:
     front, (others, infeasible) = result["fun"], _read_runs(result)
     ax.plot(*infeasible.T, "x", ms=3, color="#e8b9a0", label="infeasible" * bool(len(infeasible)))
@@ -46,7 +39,7 @@ def _draw_scatter(ax: Axes, result: Result, labels: list[str]) -> None:
     ways = result.account["objectives"].values()
     for values, way, (set_scale, set_limits) in zip(front.T, ways, sides, strict=True):
         values = values[np.isfinite(values)]
-        if is_log := _is_wide(values):
+        if is_log := spans_decades(values):
             set_scale("log")
             values = np.log(values)
         # The worst runs would squeeze the front into a corner.

@@ -8,11 +8,11 @@ import numpy as np
 from fsp._checks import unknown_name, whole_number
 from fsp._plots.ticks import close_sides, log_threshold, space_ticks
 from fsp._problem.arguments import read_setup, require_finite
-from fsp._problem.box import Sides
 from fsp._problem.columns import call_columns, split_calls
 from fsp._problem.compiled import read_compiled
 from fsp._problem.kinds import Choice, Real
 from fsp._problem.setup import Setup
+from fsp._problem.space import all_open
 from fsp._problem.values import as_value, value_of
 from fsp._run.solve import read_args
 from fsp._summary import name_variables
@@ -69,8 +69,7 @@ def _make_axis(setup: Setup, index: int, best: float, others: Floats, shares: Fl
     if isinstance(kind, Real) and kind.log:
         upper = upper if np.isfinite(upper) else _LOG_REACH * best
         return Axis(np.geomspace(lower, upper, len(shares)), lower, None)
-    grain = 1 if setup.whole is not None and setup.whole[index] else getattr(kind, "step", None)
-    lower, upper = close_sides(lower, upper, best, others, grain or 0)
+    lower, upper = close_sides(lower, upper, best, others, setup.step(index))
     return Axis(space_ticks(lower, upper, best, shares), log_threshold(lower, upper, best), None)
 
 
@@ -88,17 +87,6 @@ def _evaluate(
     else:
         values[allowed] = [as_value(fun(x.copy(), *args)) for x in rows]
     return values
-
-
-def _all_open(x: Floats, params: Mapping[str, Any] | None) -> Any:
-    """The bounds of a search that had only `x0`."""
-    if not params:
-        return Sides(np.full(len(x), -np.inf), np.full(len(x), np.inf))
-    if list(params.values()) != x.tolist():
-        raise ValueError(
-            "bounds are required to draw a landscape of a search with a Choice or when="
-        )
-    return dict.fromkeys(params, (None, None))
 
 
 def cut_section(
@@ -122,8 +110,12 @@ def cut_section(
     if bounds is None:
         if through is None:
             raise ValueError("bounds are required to draw a landscape, or else a result")
-        bounds = _all_open(through, params)
-    setup = read_setup(bounds, variant="adaptive", size_hint=size, **problem)
+        if params and list(params.values()) != through.tolist():
+            raise ValueError(
+                "bounds are required to draw a landscape of a search with a Choice or when="
+            )
+        bounds = all_open(params or through)
+    setup = read_setup(bounds, size_hint=size, **problem)
     if through is None:
         require_finite(setup, "to draw a landscape without a result")
         through = setup.inside(0.5)

@@ -1,4 +1,4 @@
-"""How the points of a picture's grid are spaced along one variable."""
+"""Whether an axis is logarithmic, and how the points of a grid are spaced along it."""
 
 import math
 
@@ -12,7 +12,7 @@ _LEAST_STEPS = 5  # of an integer or a stepped variable, from the best point to 
 
 
 def close_sides(
-    lower: float, upper: float, best: float, others: Floats, grain: float
+    lower: float, upper: float, best: float, others: Floats, step: float
 ) -> tuple[float, float]:
     """An open side ends as far from the best point as that is from 0, or from its one bound.
 
@@ -23,7 +23,7 @@ def close_sides(
     gaps = np.abs(others - best)
     spread = min(float(np.median(gaps[gaps > 0])), 1.0) if (gaps > 0).any() else 1.0
     reach = max(abs(best - side) for side in (0, lower, upper) if math.isfinite(side))
-    reach = max(reach if reach > spread / _WIDE else spread, _LEAST_STEPS * grain)
+    reach = max(reach if reach > spread / _WIDE else spread, _LEAST_STEPS * step)
     return (
         lower if math.isfinite(lower) else best - reach,
         upper if math.isfinite(upper) else best + reach,
@@ -55,3 +55,11 @@ def space_ticks(lower: float, upper: float, best: float, shares: Floats) -> Floa
     ticks = threshold * np.where(decades < 1, decades, 10 ** (decades - 1))
     ticks[-1] = upper
     return ticks
+
+
+def spans_decades(values: Floats) -> bool:
+    """Even steps from 1 to 1,000 span three decades too, so most must crowd the low end."""
+    if not len(values) or (low := values.min()) <= 0:
+        return False
+    high = values.max()
+    return bool(log_threshold(low, high, low) is not None and np.median(values) < high / 10)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fsp._checks import real_number, whole_number
+from fsp._checks import read_flag as read_flag
+from fsp._checks import read_seconds, real_number, whole_number
 from fsp._core.bindings.native import NO_LIMIT, read_plain_pairs
 from fsp._problem.box import label, read_integrality, read_x0, warn_if_transposed
-from fsp._problem.patience import Patience
-from fsp._problem.setup import Budget, Setup
+from fsp._problem.setup import Budget, Patience, Setup
 from fsp._problem.space import read_space
-from fsp._variants import Adaptive, Variant, read_variant
+from fsp._variants import Adaptive, read_variant
 
 
 def read_seed(rng: Any) -> int:
@@ -41,46 +41,16 @@ def _read_cap(name: str, value: Any) -> int:
 
 
 def _read_budget(maxfev: Any, maxiter: Any, maxtime: Any, target: Any) -> Budget:
-    seconds = math.inf if maxtime is None else real_number("maxtime", maxtime)
-    if seconds <= 0:
-        raise ValueError(f"maxtime must be a number of seconds above 0, not {maxtime!r}")
+    seconds = read_seconds("maxtime", maxtime)
     goal = -math.inf if target is None else real_number("target", target)
     return Budget(_read_cap("maxfev", maxfev), _read_cap("maxiter", maxiter), seconds, goal)
-
-
-def _read_patience(patience: Any) -> Patience | None:
-    count = _read_cap("patience", patience)
-    return None if count == NO_LIMIT else Patience(count, by_evaluations=True)
-
-
-def _read_noisy(noisy: Any) -> bool:
-    if noisy is not None and not (isinstance(noisy, (int, np.bool_)) and noisy in (0, 1)):
-        raise TypeError(
-            f"noisy must be True or False, not {noisy!r}: the search measures the noise"
-        )
-    return bool(noisy)
-
-
-def read_flag(name: str, flag: Any) -> bool:
-    if not (isinstance(flag, (int, np.bool_)) and flag in (0, 1)):
-        raise TypeError(f"{name} must be True or False, not {flag!r}")
-    return bool(flag)
-
-
-def _read_asynchronous(asynchronous: Any, variant: Variant) -> bool:
-    if read_flag("asynchronous", asynchronous) and variant._name != "adaptive":
-        raise ValueError(
-            f"asynchronous=True is only for the variant 'adaptive': {variant._name!r} needs all "
-            "the values of a round before it can go on"
-        )
-    return bool(asynchronous)
 
 
 def read_setup(
     bounds: Any,
     *,
     x0: Any = None,
-    variant: Any,
+    variant: Any = "adaptive",
     maxfev: Any = None,
     maxiter: Any = None,
     maxtime: Any = None,
@@ -105,28 +75,25 @@ def read_setup(
             warn_if_transposed(bounds, lower, upper)
         start, variables = None if x0 is None else read_x0(x0, lower, upper), None
         whole = read_integrality(integrality, lower, upper)
-    setup = Setup(
-        lower,
-        upper,
-        whole,
-        None,
-        None,
-        read_variant(variant)._with_batch(batch),
-        read_seed(rng),
-        _read_budget(maxfev, maxiter, maxtime, target),
-    )
-    if sides is None:
-        setup.variables = variables
-        if not isinstance(setup.variant, Adaptive):
-            require_finite(
-                setup, f"for the variant {setup.variant._name!r}; only 'adaptive' takes open sides"
-            )
+    variant, seed = read_variant(variant)._with_batch(batch), read_seed(rng)
+    budget = _read_budget(maxfev, maxiter, maxtime, target)
+    setup = Setup(lower, upper, whole, variables, variant, seed, budget)
+    if sides is None and not isinstance(variant, Adaptive):
+        require_finite(
+            setup, f"for the variant {variant._name!r}; only 'adaptive' takes open sides"
+        )
     if start is not None:
         setup.starts = setup.snap(start)[np.newaxis]
-    if patience is not None or noisy is not False:
-        setup.patience, setup.noisy = _read_patience(patience), _read_noisy(noisy)
-    if asynchronous is not False:
-        setup.asynchronous = _read_asynchronous(asynchronous, setup.variant)
+    if (count := _read_cap("patience", patience)) < NO_LIMIT:
+        setup.patience = Patience(count, by_evaluations=True)
+    if noisy is not None:
+        setup.noisy = read_flag("noisy", noisy, ": the search measures the noise")
+    setup.asynchronous = read_flag("asynchronous", asynchronous)
+    if asynchronous and variant._name != "adaptive":
+        raise ValueError(
+            f"asynchronous=True is only for the variant 'adaptive': {variant._name!r} needs all "
+            "the values of a round before it can go on"
+        )
     if type(constraints) is not tuple or constraints:
         setup.constrain(constraints, vectorized)
     return setup

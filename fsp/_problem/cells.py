@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fsp._problem.kinds import Choice
-from fsp._problem.options import Unsaved, find_option
+from fsp._problem.options import Unsaved
 
 FIRST, LAST = ("number",), ("value", "violation", "seconds", "outcome", "note")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
@@ -108,7 +108,7 @@ class OptionCells:
 
     def find(self, given: Any, is_text: bool = False) -> int | None:
         """For a cell, or unless `is_text` also for an option itself."""
-        index = None if is_text else find_option(self._kind.options, self._kind._records, given)
+        index = None if is_text else self._kind._index(given)
         if index is None:
             index = self._indices.get(_key(given))
         if index is None and is_text:  # a spreadsheet may drop the apostrophe

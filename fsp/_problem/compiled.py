@@ -10,6 +10,7 @@ from types import BuiltinFunctionType, FunctionType
 from typing import Any, NoReturn
 
 from fsp._core.bindings.native import call_watched
+from fsp._extras import is_instance
 from fsp._types import Floats
 
 SIGNATURES = ("double (int, double *, void *)", "double (int, const double *, void *)")
@@ -143,3 +144,7 @@ def read_compiled(fun: Any) -> Compiled | None:
         if package == "builtins" and base.__name__ == "PyCapsule":
             return _of_capsule(fun, fun)
     return None
+
+
+def is_jitted(fun: Any) -> bool:
+    return is_instance(fun, "numba.core.registry", "CPUDispatcher")

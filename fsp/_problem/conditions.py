@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from fsp._checks import unknown_name
 from fsp._problem.kinds import Choice, Real, Variable
-from fsp._problem.options import find_option
 from fsp._types import Floats
 
 # By the index of each parent, the numbers that it may have.
@@ -18,7 +17,7 @@ Clauses = dict[int, frozenset[float]]
 
 def _number_of(kind: Variable, value: Any) -> float | None:
     if isinstance(kind, Choice):
-        return find_option(kind.options, kind._records, value)
+        return kind._index(value)
     low, high = kind._sides()
     is_whole = isinstance(value, Number) and float(value).is_integer()
     return float(value) if is_whole and low <= float(value) <= high else None

@@ -202,8 +202,8 @@ def _read_part(
         raise TypeError(f"{name} needs a callable 'fun', not {function!r}")
     jac = item.get("jac") if isinstance(item, Mapping) else getattr(item, "jac", None)
     jac = jac if callable(jac) else None
-    if variables is not None and (namer := variables.namer) is not None:
-        function, jac = namer.adapt(function, vectorized), jac and namer.adapt(jac, False)
+    if variables is not None:
+        function, jac = variables.adapt(function, vectorized), jac and variables.adapt(jac, False)
     return Part(name, function, args, lower, upper, vectorized, edges, jac=jac)
 
 

@@ -1,5 +1,6 @@
 """The values of all the constraints at a point, as the core takes them."""
 
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import partial
@@ -11,6 +12,29 @@ from fsp._problem.constraint_parts import Part
 from fsp._problem.derivatives import read_slopes
 from fsp._problem.edges import EXCUSED
 from fsp._types import Floats
+
+_STEP = 1.5e-8  # the root of a double's precision
+_LARGEST = sys.float_info.max  # a step along an open side must not overflow
+
+
+def difference(
+    values: Callable[[Floats], Floats], x: Floats, lower: Floats, upper: Floats, free: list[int]
+) -> Floats:
+    """Forward, or backward at a bound. `values` maps rows to rows; only `free` variables move."""
+    with np.errstate(all="ignore"):
+        side = np.where(np.isfinite(upper - lower), upper - lower, 1.0)
+        steps = _STEP * (np.abs(x) + 0.01 * np.minimum(side, np.maximum(np.abs(x), 1)))
+        lower, upper = np.maximum(lower, -_LARGEST), np.minimum(upper, _LARGEST)
+        # A side may be shorter than the step, which then goes from one bound to the other.
+        shortened = np.where(x > lower, np.maximum(x - steps, lower), upper)
+        moved = np.where(x + steps <= upper, x + steps, shortened)
+    rows = np.tile(x, (len(free) + 1, 1))
+    rows[np.arange(1, len(rows)), free] = moved[free]
+    found = values(rows)
+    slopes = np.zeros((found.shape[1], len(x)))
+    with np.errstate(all="ignore"):
+        slopes[:, free] = (found[1:] - found[0]).T / (moved - x)[free]
+    return slopes
 
 
 def _evaluate(parts: list[Part], rows: Floats) -> list[Floats]:
@@ -65,19 +89,16 @@ class Constraints:
         return any(part.jac is not None for part in self._parts)
 
     def gradients(
-        self,
-        x: Floats,
-        names: Sequence[str] | None,
-        difference: Callable[[Callable[[Floats], Floats]], Floats],
+        self, x: Floats, names: Sequence[str] | None, lower: Floats, upper: Floats, free: list[int]
     ) -> Floats:
-        """A row for each value. `difference` serves the parts that bring none."""
+        """A row for each value. A part without a jac gets differences."""
         found, passes = [], True
         for k, part in enumerate(self._parts, 1):
             slopes = part.matrix
             if part.jac is not None:
                 slopes = part.edges.call(part.jac, x, *part.args) if passes else EXCUSED
             elif slopes is None:
-                slopes = difference(partial(_evaluate_last, self._parts[:k]))
+                slopes = difference(partial(_evaluate_last, self._parts[:k]), x, lower, upper, free)
             found.append(read_slopes(slopes, part.size, len(x), names, f"the jac of {part.name}"))
             if len(part.guards) and passes:
                 passes = part.lets_pass(part.values(x[np.newaxis]))[0]

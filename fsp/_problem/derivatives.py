@@ -3,19 +3,17 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fsp._checks import user_level
 from fsp._core.bindings.native import DERIVATIVE_FLAGS
 from fsp._problem.edges import EXCUSED
+from fsp._problem.losses import Loss
 from fsp._problem.residuals import Mask
 from fsp._problem.values import as_reals
 from fsp._types import Floats
-
-if TYPE_CHECKING:
-    from fsp._problem.losses import Loss
 
 RESIDUALS, GRADIENT, JACOBIAN, CONSTRAINT_GRADIENTS = DERIVATIVE_FLAGS
 _SCHEMES = ("2-point", "3-point", "cs")  # SciPy's names for differences, which we choose ourselves
@@ -59,7 +57,7 @@ class Derivatives:
     flags: int  # as the run was made with, which a checkpoint keeps
     jac: Any = None  # a function of an array, True if the objective returns it, or None
     names: Sequence[str] | None = None
-    loss: "Loss | None" = None
+    loss: Loss | None = None
     saved_loss: Sequence[float] = ()  # the fingerprint that a checkpoint had
     residual_count: int = 0  # that a checkpoint had
     njev: int = 0

@@ -87,4 +87,4 @@ def with_options(saved: Variables, bounds: Any) -> Variables:
     if saved.names:
         named = dict(zip(saved.names, kinds, strict=True))
         kinds = list(_with_conditions(named, describe(saved)).values())
-    return Variables(saved.names, tuple(kinds))
+    return Variables(saved.names, kinds)

@@ -59,9 +59,9 @@ def as_columns(
 ) -> dict[str, NDArray[Any]]:
     """`absent` flags the cells to leave blank, where the variables do not say."""
     rows, n = table.rows, table.x.shape[1]
-    namer, points = variables and variables.namer, list(table.x.T.copy())
-    if variables and namer:
-        points = list(namer.columns(np.array(points)).values())
+    points = list(table.x.T.copy())
+    if variables and variables.names:
+        points = list(variables.columns(np.array(points)).values())
         absent, chosen = variables.absent(table.x) if absent is None else absent, variables.chosen()
         for i in np.flatnonzero(absent.any(axis=0)):
             points[i] = points[i].astype(object if chosen[i] else float)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from difflib import get_close_matches
 from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any, TypeAlias
@@ -11,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fsp._problem.values import as_reals
+from fsp._summary import list_some
 from fsp._types import Floats
 
 Key: TypeAlias = str | int
@@ -150,7 +152,6 @@ def align(names: Sequence[str], row: Floats, wanted: Sequence[str]) -> Floats:
 
 
 def describe_unknown(names: Names, key: Key, source: str) -> str:
-    from difflib import get_close_matches  # not at the top, where every import would pay for it
 
     known, word = {name.lower(): name for name in group_names(names)}, name_of(key).lower()
     close = get_close_matches(word, known, 1) or [name for name in known if word in name.split()]
@@ -162,4 +163,4 @@ def list_keys(names: Names) -> str:
     keys = [
         item[1] if (item := _ITEM.fullmatch(name)) else repr(name) for name in group_names(names)
     ]
-    return ", ".join(keys[:30]) + (f" and {len(keys) - 30:,} more" if len(keys) > 30 else "")
+    return list_some(keys, 30)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fsp._problem.compiled import Compiled
+from fsp._problem.compiled import Compiled, is_jitted
 
 _SOURCE = "def objective(n, x, data):\n    return fun(carray(x, n), {})"
 
@@ -75,8 +75,7 @@ def _compile(fun: Any, arguments: str) -> Any:
 
 def compile_jitted(fun: Any, args: tuple[Any, ...]) -> Compiled | None:
     """None for any other function, and for one that cannot be called so with these args."""
-    dispatcher = getattr(sys.modules.get("numba.core.registry"), "CPUDispatcher", ())
-    if not isinstance(fun, dispatcher):
+    if not is_jitted(fun):
         return None
     try:
         arguments = _Arguments(args)

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fsp._checks import number_within
+from fsp._checks import number_within, read_flag
 from fsp._core.bindings.native import nearest_multiples
 from fsp._problem.box import read_pair
-from fsp._problem.options import find_repeat, record_text
+from fsp._problem.options import find_option, find_repeat, record_text
 
 _MOST_STEPS = 1e15  # from zero; further out, doubles cannot tell neighbouring steps apart
 When: TypeAlias = Mapping[str, Any] | None
@@ -68,9 +68,7 @@ class Real(_Kind):
     def __post_init__(self) -> None:
         self._read_when()
         low, high = read_pair((self.low, self.high), "the bounds of a Real")
-        if not isinstance(self.log, (int, np.bool_)) or self.log not in (0, 1):
-            raise TypeError(f"log must be True or False, not {self.log!r}")
-        if self.log and low <= 0:
+        if read_flag("log", self.log) and low <= 0:
             raise ValueError(
                 f"a log scale needs bounds above zero, not ({self.low!r}, {self.high!r})"
             )
@@ -115,14 +113,12 @@ class Integer(_Kind):
 
     def __post_init__(self) -> None:
         self._read_when()
-        sides = [_or_none(end) for end in read_pair(self._given(), "the bounds of an Integer")]
+        given = self.low, self.high
+        sides = [_or_none(end) for end in read_pair(given, "the bounds of an Integer")]
         if any(side is not None and not side.is_integer() for side in sides):
-            raise ValueError(f"the bounds of an Integer must be whole numbers, not {self._given()}")
+            raise ValueError(f"the bounds of an Integer must be whole numbers, not {given}")
         low, high = (None if side is None else int(side) for side in sides)
         _set(self, low=low, high=high)
-
-    def _given(self) -> tuple[int | None, int | None]:
-        return self.low, self.high
 
     def _sides(self) -> tuple[float, float]:
         return _opened(self.low, self.high)
@@ -159,29 +155,24 @@ class Choice(_Kind):
         given: Any = self.options
         if isinstance(given, np.ndarray) and given.ndim < 2:
             given = given.tolist()
-        is_unordered = isinstance(given, Set) and not hasattr(given, "mapping")  # keys have one
-        if (
-            is_unordered
-            or isinstance(given, (str, bytes, Mapping))
-            or not isinstance(given, Iterable)
-        ):
+        is_set = isinstance(given, Set) and not hasattr(given, "mapping")  # keys have one
+        if is_set or isinstance(given, (str, bytes, Mapping)) or not isinstance(given, Iterable):
             raise TypeError(f"a Choice takes a list of options, not {type(given).__name__}")
         if not isinstance(self.ordered, (bool, np.bool_)):
             raise TypeError(f"ordered must be True or False, not {self.ordered!r}")
         options = tuple(given)
         if not options:
             raise ValueError("a Choice needs at least one option, but its list is empty")
-        _set(
-            self,
-            options=options,
-            ordered=bool(self.ordered),
-            _records=tuple(map(record_text, options)),
-        )
-        if (index := find_repeat(options, self._records)) is not None:
+        records = tuple(map(record_text, options))
+        _set(self, options=options, ordered=bool(self.ordered), _records=records)
+        if (index := find_repeat(options, records)) is not None:
             raise ValueError(f"a Choice lists the option {options[index]!r} twice")
 
     def _sides(self) -> tuple[float, float]:
         return 0.0, len(self.options) - 1.0
+
+    def _index(self, value: Any) -> int | None:
+        return find_option(self.options, self._records, value)
 
 
 Variable: TypeAlias = Real | Integer | Choice

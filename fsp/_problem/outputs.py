@@ -25,7 +25,7 @@ from fsp._problem.reading import OBJECTIVE_RAISED, Goal, Reading
 from fsp._problem.values import FOR_SEVERAL
 from fsp._types import Floats
 
-MAXIMIZED = "maximized"  # the name of the output, where the command line maximizes a lone value
+MAXIMIZED = "maximized"  # what the command line maximizes: a lone output, or a column of the log
 _MOST_NOTED = 20
 MOST_OBJECTIVES = 5
 _SIGNS = {"min": 1, "minimize": 1, "max": -1, "maximize": -1}
@@ -88,12 +88,9 @@ class Outputs:
             if not (places := find_places(names, key)):
                 return f"{role} names {describe_unknown(names, key, source)}"
             if is_own and len(places) > 1:
-                return f"{'each ' * bool(self.objectives)}objective must be one number, but " + (
-                    f"{key!r} has {len(places)}"
-                )
-        if self.objectives and len({find_places(names, key)[0] for key in self.objectives}) < len(
-            self.objectives
-        ):
+                each = "each " * bool(self.objectives)
+                return f"{each}objective must be one number, but {key!r} has {len(places)}"
+        if len({find_places(names, key)[0] for key in self.objectives}) < len(self.objectives):
             return f"objectives names one output twice: {list(self.objectives)}"
         return None
 
@@ -140,7 +137,7 @@ class Outputs:
                 change = self._find_change(names, row, record.note) if self.names else None
                 self._add_names(names, row)
             else:  # a failed run may have any shape, so it must not set the shape
-                record = record._replace(note=self._note_strays(record.note, names, row))
+                record = record._replace(note=self._note_extras(record.note, names, row))
                 if not self.names:
                     return record._replace(outputs=None, names=None), None, None
             record = record._replace(outputs=align(names, row, self.names), names=self.names)
@@ -178,20 +175,17 @@ class Outputs:
     def _has_failed(self, record: Record, names: Names, row: Floats) -> bool:
         """Whether it gave no number for the objective, nor for any limit."""
         own = self.own_key
-        if (
-            record.value < math.inf
-            or record.outcome
-            or not (own is None or find_places(names, own))
-        ):
+        is_unknown = own is not None and not find_places(names, own)
+        if record.value < math.inf or record.outcome or is_unknown:
             return False
         places = [i for key in (*self.objectives, *self.limits) for i in find_places(names, key)]
         return not np.isfinite(without_failed(row[places])).any()
 
-    def _note_strays(self, note: str, names: Names, row: Floats) -> str:
+    def _note_extras(self, note: str, names: Names, row: Floats) -> str:
         """Adds the numbers that have no column."""
         given = np.flatnonzero(np.isfinite(without_failed(row)))
-        strays = [f"{names[i]}={row[i]}" for i in given[:_MOST_NOTED] if names[i] not in self.names]
-        return ", ".join(filter(None, [note, *strays]))
+        extras = [f"{names[i]}={row[i]}" for i in given[:_MOST_NOTED] if names[i] not in self.names]
+        return ", ".join(filter(None, [note, *extras]))
 
     def _add_names(self, names: Names, row: Floats) -> None:
         known, self.usual = set(self.names), None
@@ -231,15 +225,23 @@ def _changed(how: str) -> str:
     )
 
 
-def _read_key(key: Any, argument: str, allowed: str) -> Key:
+def read_key(key: Any, rule: str = "a key must be a name or an index") -> Key:
     if isinstance(key, bool) or not isinstance(key, (str, Integral)):
-        raise TypeError(f"{argument} must be {allowed}, not {key!r}")
+        raise TypeError(f"{rule}, not {key!r}")
     return str(key) if isinstance(key, str) else int(key)
 
 
-def read_outputs(objective: Any, limits: Any) -> Outputs | None:
+def read_limits(limits: Any) -> dict[Key, tuple[float, float]]:
+    """Less those that are open on both sides."""
     if not isinstance(limits, Mapping | None):
         raise TypeError(f"limits must be a dict such as {{'gain': (80, None)}}, not {limits!r}")
+    rule = "a key of limits must be a name or an index"
+    read = {read_key(k, rule): read_pair(v, f"limits[{k!r}]") for k, v in (limits or {}).items()}
+    return {key: pair for key, pair in read.items() if pair != (-math.inf, math.inf)}
+
+
+def read_outputs(objective: Any, limits: Any) -> Outputs | None:
+    sides = read_limits(limits)
     if objective is None:
         if limits:
             raise ValueError(
@@ -250,14 +252,8 @@ def read_outputs(objective: Any, limits: Any) -> Outputs | None:
     if isinstance(objective, (list, tuple, dict)):
         raise TypeError(f"objective must be one output, not {objective!r}. {FOR_SEVERAL}")
     if not callable(objective):
-        objective = _read_key(objective, "objective", "an output's key or index, or a function")
-    read = {
-        _read_key(key, "a key of limits", "a name or an index"): read_pair(pair, f"limits[{key!r}]")
-        for key, pair in (limits or {}).items()
-    }
-    return Outputs(
-        objective, {key: pair for key, pair in read.items() if pair != (-math.inf, math.inf)}, sign
-    )
+        objective = read_key(objective, "objective must be an output's key or index, or a function")
+    return Outputs(objective, sides, sign)
 
 
 def read_objectives(objectives: Any, limits: Any) -> Outputs:
@@ -272,7 +268,7 @@ def read_objectives(objectives: Any, limits: Any) -> Outputs:
         )
     signs = {}
     for given in objectives:
-        key = _read_key(given, "each of objectives", "an output's key or index")
+        key = read_key(given, "each of objectives must be an output's key or index")
         way = objectives[given] if isinstance(objectives, Mapping) else "min"
         if not (isinstance(way, str) and way in _SIGNS):
             raise ValueError(f"objectives[{key!r}] must be 'min' or 'max', not {way!r}")
@@ -284,7 +280,5 @@ def read_objectives(objectives: Any, limits: Any) -> Outputs:
         if len(signs) < 2:
             remedy = "for one, use fsp.minimize with objective="
         raise ValueError(f"objectives must name two to five outputs, not {len(signs)}: {remedy}")
-    outputs = read_outputs(first := next(iter(signs)), limits)
-    assert outputs is not None
-    outputs.sign, outputs.objectives = signs[first], signs
-    return outputs
+    first = next(iter(signs))
+    return Outputs(first, read_limits(limits), signs[first], objectives=signs)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,7 +22,6 @@ from fsp._problem.derivatives import (
     Derivatives,
     read_jac,
 )
-from fsp._problem.differences import difference
 from fsp._problem.earlier import (
     choose_for_models,
     find_best,
@@ -32,13 +31,12 @@ from fsp._problem.earlier import (
     teach_runs,
 )
 from fsp._problem.edges import Edges
-from fsp._problem.evaluations import MERIT, Evaluations, Table
+from fsp._problem.evaluations import MERIT, NUMBER, Evaluations, Table
 from fsp._problem.fit import FitErrors
 from fsp._problem.front import show_front
 from fsp._problem.keywords import NOT_FOR_FRONTS
 from fsp._problem.outputs import Outputs
-from fsp._problem.patience import Patience
-from fsp._problem.variables import Namer, Variables
+from fsp._problem.variables import Variables
 from fsp._problem.verdict import add_outputs
 from fsp._result import Result, Status
 from fsp._types import Floats
@@ -57,6 +55,20 @@ _RANDOM_CONSTRAINT = (
 _FOUND_NOISE = " The objective is random, so fun is a lucky draw: pass noisy=True."
 
 
+class Patience(NamedTuple):
+    """fsp/_core/engine/patience.pxd says what the fields mean. `Patience(n)` waits for n points."""
+
+    base: float
+    per_digit: float = 0
+    share: float = 0
+    rtol: float = 0
+    atol: float = 0
+    least_gain: float = 0
+    stride: int = 1
+    replaces_own_rule: bool = True
+    by_evaluations: bool = False
+
+
 class Budget(NamedTuple):
     maxfev: int
     maxiter: int
@@ -72,29 +84,27 @@ class Setup:
     lower: Floats  # -inf on an open side
     upper: Floats
     whole: NDArray[np.bool_] | None
-    starts: Floats | None  # rows that are evaluated first
-    constraints: Constraints | None
+    variables: Variables | None  # None where the bounds and integrality say it all
     variant: Variant
     seed: int
     budget: Budget
-    # The evaluations that the strategy plans for, where that is not maxfev.
-    planned: int = field(default=0, kw_only=True)
-    is_cap: bool = field(default=False, kw_only=True)  # maxfev leaves the search's own rule on
-    keeps_history: bool = field(default=True, kw_only=True)
-    patience: Patience | None = field(default=None, kw_only=True)
-    noisy: bool = field(default=False, kw_only=True)
-    asynchronous: bool = field(default=False, kw_only=True)
-    # None where the bounds and integrality say it all.
-    variables: Variables | None = field(default=None, kw_only=True)
-    derivatives: Derivatives | None = field(default=None, kw_only=True)
-    outputs: Outputs | None = field(default=None, kw_only=True)
-    earlier: Table | None = field(default=None, kw_only=True)  # evaluations that it never repeats
+    starts: Floats | None = None  # rows that are evaluated first
+    constraints: Constraints | None = None
+    planned: int = 0  # the evaluations that the strategy plans for, where that is not maxfev
+    is_cap: bool = False  # maxfev leaves the search's own rule on
+    keeps_history: bool = True
+    patience: Patience | None = None
+    noisy: bool = False
+    asynchronous: bool = False
+    derivatives: Derivatives | None = None
+    outputs: Outputs | None = None
+    earlier: Table | None = None  # evaluations that it never repeats
     # Whether a fit's errors are absolute, and whether they ignore the bounds.
-    conventions: tuple[bool, bool] = field(default=(False, False), kw_only=True)
-    errordef: float = field(default=0.0, kw_only=True)  # 0 unless the objective is a likelihood
-    errors: FitErrors | None = field(default=None, kw_only=True)
+    conventions: tuple[bool, bool] = (False, False)
+    errordef: float = 0.0  # 0 unless the objective is a likelihood
+    errors: FitErrors | None = None
     # For a result's profiles: fun, args, vectorized, workers and progress, as they were given.
-    call: tuple[Any, ...] = field(default=(), kw_only=True)
+    call: tuple[Any, ...] = ()
 
     @property
     def fits(self) -> bool:
@@ -138,10 +148,8 @@ class Setup:
 
     def _find_point(self, constraints: Constraints) -> Floats | None:
         """One that meets these inequalities. It is the same whatever the seed and the settings."""
-        box = Setup(
-            self.lower, self.upper, self.whole, None, constraints, Adaptive(1), 0, UNLIMITED
-        )
-        box.variables = self.variables
+        box = Setup(self.lower, self.upper, self.whole, self.variables, Adaptive(1), 0, UNLIMITED)
+        box.constraints = constraints
         run = box.start()
         return next(iter(run.points(run.ask_awaited(1))), None)
 
@@ -186,14 +194,14 @@ class Setup:
     def use_errordef(self, errordef: Any) -> None:
         """It comes after `outputs` and `noisy`."""
         self.errordef = number_within("errordef", errordef, 0, above=True)
-        if self.has_limits or self.noisy:
+        if self.noisy:
             raise ValueError(
                 "errordef cannot go with noisy=True: error bars need values that repeat"
-                if self.noisy
-                else f"errordef cannot go with objectives: {NOT_FOR_FRONTS['errordef']}"
-                if self.has_front
-                else "errordef cannot go with limits: write them as constraints"
             )
+        if self.has_front:
+            raise ValueError(f"errordef cannot go with objectives: {NOT_FOR_FRONTS['errordef']}")
+        if self.has_limits:
+            raise ValueError("errordef cannot go with limits: write them as constraints")
 
     def continuous(self) -> list[int]:
         """The variables that may take any value between their bounds, and have room to."""
@@ -205,13 +213,11 @@ class Setup:
         free: list[int] = np.flatnonzero(is_free).tolist()
         return free
 
-    def constraint_slopes(self, x: Floats, rows: int = 0) -> Floats:
-        assert self.constraints is not None
-        return self.constraints.gradients(
-            x,
-            self.names,
-            lambda values: difference(values, x, self.lower, self.upper, self.continuous()),
-        )
+    def step(self, i: int) -> float:
+        """Between neighbouring values of a variable; 0 if it is continuous."""
+        if self.whole is not None and self.whole[i]:
+            return 1.0
+        return getattr(self.variables and self.variables.kinds[i], "step", None) or 0.0
 
     def inside(self, shares: Floats | float) -> Floats:
         """The point so far along each variable's scale. An open side counts as a short one."""
@@ -224,7 +230,8 @@ class Setup:
 
     def snap(self, x: Floats) -> Floats:
         """The nearest point, or rows, that user functions may see; `x` bit for bit if it is one."""
-        x = _snapped(x, self.lower, self.upper, self.whole)
+        x = x if self.whole is None else np.where(self.whole, np.rint(x) + 0.0, x)
+        x = np.where(x < self.lower, self.lower, np.where(x > self.upper, self.upper, x))
         if self.variables is not None:
             self.variables.round_to_steps(x)
             self.variables.reset_absent(x)
@@ -237,11 +244,9 @@ class Setup:
         if not self.fits:
             return 0
         is_unsure = self.noisy or bool(self.constraints and self.constraints.equalities)
-        centre = is_unsure or self._has_foreign_rows()
+        is_foreign = self.earlier is not None and self.earlier.rows[0, NUMBER] == 0
+        centre = is_unsure or bool(is_foreign)  # another search's row has no residuals
         return reserve_probes(self.budget.maxfev, len(self.continuous()), centre)
-
-    def _has_foreign_rows(self) -> bool:
-        return self.earlier is not None
 
     def count_planned(self) -> int:
         maxfev = self.budget.maxfev
@@ -302,7 +307,8 @@ class Setup:
             self.errordef,
         )
         if constraints is not None:
-            run.use_constraints(constraints.values, self.constraint_slopes)
+            box = self.names, self.lower, self.upper, self.continuous()
+            run.use_constraints(constraints.values, lambda x, _: constraints.gradients(x, *box))
         if derivatives is not None:
             jac = derivatives.call_jac if callable(derivatives.jac) else derivatives.jac
             unmask = partial(derivatives.mask.remove, 1 + len(self.lower) * self.is_paired)
@@ -323,17 +329,13 @@ class Setup:
         """Of the variables, if the user gave any."""
         return None if self.variables is None else self.variables.names
 
-    @property
-    def _namer(self) -> Namer | None:
-        return None if self.variables is None else self.variables.namer
-
     def params(self, x: Floats) -> dict[str, Any] | None:
         """A point as the user's functions get it, if its variables have names."""
-        return None if self._namer is None else self._namer.point(x)
+        return self.variables.point(x) if self.variables and self.names else None
 
     def adapt(self, fun: Any, vectorized: bool) -> Any:
         """A Python function of the user's, as one that takes arrays. It pickles if `fun` does."""
-        return fun if self._namer is None else self._namer.adapt(fun, vectorized)
+        return fun if self.variables is None else self.variables.adapt(fun, vectorized)
 
     def describe_variables(self) -> list[Any] | None:
         """For a checkpoint, as JSON: all that the bounds and integrality do not say."""
@@ -347,20 +349,25 @@ class Setup:
         """Adds what the run cannot know."""
 
     def result(self, run: Run, reason: int) -> Result:
-        result = self.best_result(run, reason)
-        if self.outputs is not None and self.outputs.objectives:
-            known = len(self.lower), None, self.earlier, run.history, run.nfev, self.outputs.names
-            show_front(result, self, run, Evaluations(*known).tabulate())
+        result, n = self.best_result(run, reason), len(self.lower)
+        own = run.history and (run.history.for_keeping() if reason else run.history)
+        kept = Evaluations(n, self.variables, self.earlier, own, result.nfev, self.output_names)
+        result._keep(kept.build, (self, result.account.pop("endpoints")))
+        if self.outputs is not None:
+            add_outputs(result, self.outputs, table := kept.tabulate(), run.best_limited)
+        if (self.constraints or self.derivatives or self.outputs) and not self.has_covariance:
+            result._detach()  # only a result with errors may keep the user's functions alive
+        if self.has_front:
+            show_front(result, self, run, table)
         return result
 
     def best_result(self, run: Run, reason: int) -> Result:
-        """Of several objectives, by the first alone."""
+        """What the ledger holds: no evaluations or outputs, and only the first objective."""
         code, message, x, fun, stderr, nfev, nit, maxcv, population, energies, history, account = (
             run.report(reason)
         )
         status = _STATUSES[code]
         levels_off, doubted = account.pop("levels_off"), account.pop("doubted")
-        endpoints = account.pop("endpoints")
         self.complete(account)
         if self.noisy and not account["draws"] and math.isfinite(fun):
             message += _NOT_ESTIMATED
@@ -395,21 +402,8 @@ class Setup:
             result.params = params = self.params(x) or {}
             if self.variables.conditions is not None:
                 account["absent"] = {k: i for i, k in enumerate(self.names) if k not in params}
-        own = run.history and (run.history.for_keeping() if reason else run.history)
-        kept = Evaluations(len(x), self.variables, self.earlier, own, nfev, self.output_names)
-        if self.outputs is not None:
-            add_outputs(result, self.outputs, kept.tabulate(), run.best_limited)
-        result._keep(kept.build, (self, endpoints))
-        if (self.constraints or self.derivatives or self.outputs) and not self.has_covariance:
-            result._detach()  # only a result with errors may keep the user's functions alive
         return result
 
 
 def _with_args(edges: Edges, function: Any, args: tuple[Any, ...], x: Floats) -> Any:
     return edges.call(function, x, *args)
-
-
-def _snapped(x: Floats, lower: Floats, upper: Floats, whole: NDArray[np.bool_] | None) -> Floats:
-    """The nearest point that user functions may see; `x` bit for bit, if it is one."""
-    x = x if whole is None else np.where(whole, np.rint(x) + 0.0, x)
-    return np.where(x < lower, lower, np.where(x > upper, upper, x))

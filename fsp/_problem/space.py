@@ -18,7 +18,6 @@ from fsp._problem.box import (
     read_x0,
 )
 from fsp._problem.kinds import Choice, Integer, Real, Variable
-from fsp._problem.options import find_option
 from fsp._problem.variables import Variables
 from fsp._types import Floats
 
@@ -36,7 +35,7 @@ class Space(NamedTuple):
 def read_space(bounds: Any, x0: Any, integrality: Any, size_hint: int | None) -> Space:
     """`size_hint` is the number of variables, for an object whose lb and ub are scalars."""
     if bounds is None:
-        bounds = _all_open(x0)
+        bounds = all_open(x0)
     if isinstance(bounds, Mapping):
         return _read_kinds(_read_names(bounds), list(bounds.values()), x0, integrality)
     if isinstance(bounds, _KINDS):
@@ -54,7 +53,7 @@ def read_space(bounds: Any, x0: Any, integrality: Any, size_hint: int | None) ->
     return Space(lower, upper, read_integrality(integrality, lower, upper), start, None)
 
 
-def _all_open(x0: Any) -> Any:
+def all_open(x0: Any) -> Any:
     if x0 is None:
         raise ValueError(
             "bounds are required, or else x0 to say how many variables there are and where to start"
@@ -110,7 +109,7 @@ def _read_kinds(
                 )
             kinds[index] = Integer(lower[index], upper[index], when=kind.when)
     whole = np.array([not isinstance(kind, Real) for kind in kinds])
-    variables = Variables(names, tuple(kinds))
+    variables = Variables(names, kinds)
     start = _read_start(x0, given[0], given[1], variables)
     is_plain = names is None and variables.for_core() is None
     return Space(
@@ -131,7 +130,7 @@ def _read_start(x0: Any, lower: Floats, upper: Floats, variables: Variables) -> 
     if isinstance(x0, Mapping):
         if names is None:
             raise TypeError("x0 is a dict, but the variables have no names: make bounds a dict too")
-        x0 = _numbered(x0, variables)
+        x0 = read_named_point(x0, variables)
     start = read_x0(x0, lower, upper, names)
     for index in np.flatnonzero(np.isinf(start)).tolist():
         raise ValueError(f"{label('x0', index, names)} must be finite, not {start[index]}")
@@ -146,14 +145,14 @@ def _read_start(x0: Any, lower: Floats, upper: Floats, variables: Variables) -> 
 def _number_of(name: str, kind: Variable, value: Any) -> float:
     if not isinstance(kind, Choice):
         return real_number(f"x0[{name!r}]", value)
-    if (index := find_option(kind.options, kind._records, value)) is None:
+    if (index := kind._index(value)) is None:
         raise ValueError(
             f"x0[{name!r}] = {value!r} is not among its options {list(kind.options)!r}"
         )
     return index
 
 
-def _numbered(x0: Mapping[Any, Any], variables: Variables) -> list[float]:
+def read_named_point(x0: Mapping[Any, Any], variables: Variables) -> list[float]:
     """It may lack the absent variables, or have anything for them."""
     names = variables.names or ()
     known = set(names)

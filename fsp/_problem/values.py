@@ -104,3 +104,7 @@ def as_answer(value: Any) -> Answer:
 
 def value_of(answer: Answer) -> float:
     return answer.value if isinstance(answer, Record) else answer
+
+
+def as_record(answer: Answer) -> Record:
+    return answer if isinstance(answer, Record) else Record(answer)

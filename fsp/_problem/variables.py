@@ -1,39 +1,66 @@
 """The variables of a problem that has names, log scales, steps, choices or conditions."""
 
 import math
-import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fsp._core.bindings.native import nearest_multiples
 from fsp._problem.box import finite_stretch
-from fsp._problem.compiled import Compiled
+from fsp._problem.compiled import Compiled, is_jitted
+from fsp._problem.conditions import Conditions
 from fsp._problem.kinds import Choice, Integer, Real, Variable
 from fsp._types import Floats
 from fsp.functions import Function
 
-if TYPE_CHECKING:
-    from fsp._problem.conditions import Conditions
 
-
-@dataclass(frozen=True)
 class Variables:
-    names: tuple[str, ...] | None
-    kinds: tuple[Variable, ...]
-    conditions: "Conditions | None" = field(default=None, init=False, compare=False)
-
-    def __post_init__(self) -> None:
-        if any(kind.when for kind in self.kinds):
-            from fsp._problem.conditions import Conditions
-
-            if self.names is None:
+    def __init__(self, names: tuple[str, ...] | None, kinds: Sequence[Variable]) -> None:
+        self.names, self.kinds = names, tuple(kinds)
+        self.conditions: Conditions | None = None
+        if any(kind.when for kind in kinds):
+            if names is None:
                 raise TypeError("when= refers to variables by name: make bounds a dict")
-            object.__setattr__(self, "conditions", Conditions(self.names, self.kinds))
+            self.conditions = Conditions(names, kinds)
+        named = list(zip(names or (), kinds, strict=False))
+        self._integers = [name for name, kind in named if isinstance(kind, Integer)]
+        self._choices = [
+            (name, kind.options, _as_column(kind.options))
+            for name, kind in named
+            if isinstance(kind, Choice)
+        ]
+
+    def adapt(self, fun: Any, vectorized: bool) -> Any:
+        """`fun` as a function of arrays. Compiled code cannot take a dict, and is that already."""
+        if self.names is None or isinstance(fun, (Function, Compiled)) or is_jitted(fun):
+            return fun
+        return ByName(fun, self.columns if vectorized else self.point)
+
+    def point(self, x: Floats, with_absent: bool = False) -> dict[str, Any]:
+        """The dict that the user's functions get. Like the next, it needs names."""
+        assert self.names is not None
+        params = dict(zip(self.names, x.tolist(), strict=True))
+        for name in self._integers:
+            params[name] = int(params[name])
+        for name, options, _ in self._choices:
+            params[name] = options[int(params[name])]
+        if self.conditions is not None and not with_absent:
+            for i in self.conditions.absent_from(x.tolist()):
+                del params[self.names[i]]
+        return params
+
+    def columns(self, x: Floats) -> dict[str, Any]:
+        """For shape (n, S): an array of S values under each name, absent or not."""
+        params = dict(zip(self.names or (), x, strict=True))
+        for name in self._integers:
+            if (np.abs(params[name]) < 2.0**63).all():
+                params[name] = params[name].astype(np.int64)
+        for name, _, column in self._choices:
+            params[name] = column[params[name].astype(np.intp)]
+        return params
 
     @cached_property
     def placeholders(self) -> Floats:
@@ -50,10 +77,6 @@ class Variables:
         """In place."""
         if self.conditions is not None:
             np.copyto(x, self.placeholders, where=self.absent(x))
-
-    @cached_property
-    def namer(self) -> "Namer | None":
-        return None if self.names is None else Namer(self.names, self.kinds, self.conditions)
 
     def for_core(self) -> list[tuple[Any, ...]] | None:
         """As `Run` takes them. None if the bounds and integrality say it all."""
@@ -121,59 +144,14 @@ def _as_column(options: Sequence[Any]) -> NDArray[Any]:
     return np.fromiter(options, object, len(options))
 
 
-class Namer:
-    """Turns numbers into the dict that the user's functions get."""
-
-    def __init__(
-        self, names: Sequence[str], kinds: Sequence[Variable], conditions: "Conditions | None"
-    ) -> None:
-        self._names, self._conditions = names, conditions
-        named = list(zip(names, kinds, strict=True))
-        self._integers = [name for name, kind in named if isinstance(kind, Integer)]
-        self._choices = [
-            (name, kind.options, _as_column(kind.options))
-            for name, kind in named
-            if isinstance(kind, Choice)
-        ]
-
-    def adapt(self, fun: Any, vectorized: bool) -> Any:
-        """Compiled code cannot take a dict, so it keeps getting arrays."""
-        dispatcher = getattr(sys.modules.get("numba.core.registry"), "CPUDispatcher", ())
-        if isinstance(fun, (Function, Compiled, dispatcher)):
-            return fun
-        return ByName(fun, self, vectorized)
-
-    def point(self, x: Floats, with_absent: bool = False) -> dict[str, Any]:
-        params = dict(zip(self._names, x.tolist(), strict=True))
-        for name in self._integers:
-            params[name] = int(params[name])
-        for name, options, _ in self._choices:
-            params[name] = options[int(params[name])]
-        if self._conditions is not None and not with_absent:
-            for i in self._conditions.absent_from(x.tolist()):
-                del params[self._names[i]]
-        return params
-
-    def columns(self, x: Floats) -> dict[str, Any]:
-        """For shape (n, S): an array of S values under each name, absent or not."""
-        params = dict(zip(self._names, x, strict=True))
-        for name in self._integers:
-            if (np.abs(params[name]) < 2.0**63).all():
-                params[name] = params[name].astype(np.int64)
-        for name, _, column in self._choices:
-            params[name] = column[params[name].astype(np.intp)]
-        return params
-
-
 class ByName:
     """A function of a dict, as one of an array."""
 
-    def __init__(self, fun: Callable[..., Any], namer: Namer, vectorized: bool) -> None:
-        self.__wrapped__, self._namer, self._vectorized = fun, namer, vectorized
+    def __init__(self, fun: Callable[..., Any], name: Callable[[Floats], dict[str, Any]]) -> None:
+        self.__wrapped__, self._name = fun, name
 
     def __call__(self, x: Floats, *args: Any) -> Any:
-        params = self._namer.columns(x) if self._vectorized else self._namer.point(x)
-        return self.__wrapped__(params, *args)
+        return self.__wrapped__(self._name(x), *args)
 
     def __repr__(self) -> str:
         return repr(self.__wrapped__)

@@ -98,10 +98,10 @@ class AsynchronousDispatch(Dispatch):
         supervisor = self._supervisor
         if not self._has_begun:
             left = self._setup.budget.maxfev - self._run.nfev
-            self._pool.begin(left, time.monotonic() + self._run.seconds_left)
+            self._pool.prepare(left, time.monotonic() + self._run.seconds_left)
             self._has_begun = True
         if len(ids):
-            self._pool.send(int(ids[0]), self._run.points(ids))
+            self._pool.submit(int(ids[0]), self._run.points(ids))
             self._busy += 1
         elif self._busy:
             self._receive()
@@ -112,11 +112,12 @@ class AsynchronousDispatch(Dispatch):
             if not self._busy:
                 raise supervisor.verdict()
             return False
-        return self._busy < self._pool.capacity() or not self._busy
+        # No point waits in a queue, where it would grow stale.
+        return self._busy < self._pool.size or not self._busy
 
     def _receive(self) -> None:
         fault = None
-        for id, outcome in self._pool.receive():
+        for id, outcome in self._pool.collect():
             self._busy, fault = self._busy - 1, fault or outcome.fault
             try:
                 self._tell([id], outcome)

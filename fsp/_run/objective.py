@@ -10,14 +10,15 @@ import numpy as np
 from fsp._checks import unknown_name
 from fsp._core.bindings.native import Evaluator, Run, vectorized_rows
 from fsp._problem.compiled import Compiled, read_compiled
+from fsp._problem.jitted import compile_jitted
 from fsp._problem.outputs import Outputs
 from fsp._problem.setup import Setup
 from fsp._problem.values import as_answer, as_value, value_of
 from fsp._result import Result
 from fsp._run.dispatch import AsynchronousDispatch, Dispatch
-from fsp._run.readers import OutputReader, make_reader
+from fsp._run.readers import OutputReader, Reader, ResidualReader
 from fsp._types import Floats
-from fsp._workers.pool import Pool
+from fsp._workers.pool import CallingThread, Pool
 from fsp._workers.task import Outcome, Task
 from fsp._workers.workers import SERIAL, read_workers
 from fsp.functions import Function, names
@@ -41,13 +42,15 @@ def find_command(fun: Any) -> "Command | None":
     return None
 
 
-def for_outputs(fun: Any, outputs: Outputs | None) -> Any:
-    """A Command must be told to read several."""
-    if outputs is not None and (command := find_command(fun)):
+def for_outputs(fun: Any, outputs: Outputs | None, fits: bool = False) -> Any:
+    """A Command must be told to read several outputs, or residuals."""
+    if (outputs is None and not fits) or (command := find_command(fun)) is None:
+        return fun
+    if outputs is not None:
         outputs.may_vary = True
-        reader = command._for_outputs(outputs.keys)
-        return reader if command is fun else fun
-    return fun
+    if command is not fun:
+        return fun
+    return command._for_residuals() if outputs is None else command._for_outputs(outputs)
 
 
 class _OneValue:
@@ -60,13 +63,6 @@ class _OneValue:
         return False
 
     def worker_journal(self) -> None: ...
-
-
-def _read_jitted(fun: Any, args: tuple[Any, ...]) -> Compiled | None:
-    """Only for several workers: compiling takes longer than most serial searches would gain."""
-    from fsp._problem.jitted import compile_jitted
-
-    return compile_jitted(fun, args)
 
 
 def _refuse_unmade_builtin(name: str) -> NoReturn:
@@ -138,7 +134,9 @@ class Objective:
         if isinstance(fun, Function) and fun.dim != n:
             raise ValueError(f"bounds has {n} variables, but {fun.name} was made with {fun.dim}")
         if setup.derivatives is not None and (setup.fits or setup.is_paired):
-            fun = make_reader(fun, self._vectorized, setup.derivatives)
+            fun = (ResidualReader if setup.fits else Reader)(
+                fun, self._vectorized, setup.derivatives
+            )
         if setup.outputs is not None:
             if isinstance(fun, (Function, Compiled)):
                 word = "objectives=" if setup.has_front else "objective="
@@ -183,7 +181,8 @@ class Objective:
         elif on_threads and isinstance(fun, Compiled):
             return Evaluator.of_compiled(fun.address, fun.data, fun, workers.size)
         elif on_threads and workers is not SERIAL and not self._vectorized:
-            jitted = _read_jitted(fun, self._args)
+            # Compiling takes longer than most serial searches would gain.
+            jitted = compile_jitted(fun, self._args)
             if jitted is not None:
                 return Evaluator.of_compiled(jitted.address, jitted.data, jitted, workers.size)
         return None
@@ -200,15 +199,13 @@ class Objective:
             from fsp._command.programs import Programs
 
             return Programs(task, workers.size, supervisor.scope, supervisor.has_last_runs)
-        if setup.asynchronous and (
-            workers is SERIAL or (is_count and isinstance(self._fun, (Function, Compiled)))
-        ):
-            from fsp._workers.local import CallingThread, Threads
+        if workers is SERIAL:
+            return CallingThread(task, 1)
+        if is_count and isinstance(self._fun, (Function, Compiled)):
+            from fsp._workers.executors import Threads
 
-            return CallingThread(task) if workers is SERIAL else Threads(task, workers.size)
-        return workers.open(
-            task, batch if setup.asynchronous else max(self.batch, batch), self.like_scipy
-        )
+            return Threads(task, workers.size)
+        return workers.open(task, max(self.batch, batch), self.like_scipy)
 
     def stop_programs(self) -> None:
         """After an error. The user's own threads would let them run on."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fsp._core.bindings.native import Record, read_usual_outputs, sum_of_losses
-from fsp._problem.derivatives import RESIDUALS, Derivatives, read_slopes
+from fsp._problem.derivatives import Derivatives, read_slopes
 from fsp._problem.flat import list_items, name_of
 from fsp._problem.reading import Reading, StandIn
 from fsp._problem.residuals import Mask, read_residuals
@@ -145,12 +145,6 @@ def read_told_outputs(values: Any, count: int, reading: Reading) -> list[Answer]
             f"tell() needs a list with the outputs of each point: {count} items, not {len(told)}"
         )
     return [reading(outputs) for outputs in told]
-
-
-def make_reader(fun: Callable[..., Any], vectorized: bool, derivatives: Derivatives) -> Reader:
-    return (ResidualReader if derivatives.flags & RESIDUALS else Reader)(
-        fun, vectorized, derivatives
-    )
 
 
 def read_told(values: Any, count: int, which: str = "") -> Floats | list[Answer]:

@@ -16,7 +16,7 @@ from fsp._storage.extension import extend, find_narrowing
 from fsp._storage.journal import Contents, Journal, check_companions
 from fsp._storage.lock import Lock, in_use
 from fsp._storage.outputs import join_outputs
-from fsp._storage.settings import compare_variables, find_difference
+from fsp._storage.settings import find_difference
 from fsp._storage.state import Checkpoint, State, encode
 from fsp._variants import read_variant
 from fsp.functions import Function
@@ -58,9 +58,7 @@ class Autosave:
         objective = fun.name if isinstance(fun, Function) else None
         if os.path.exists(self.path):
             file = Checkpoint(self.path, self._log_path)
-            difference = compare_variables(file.variables, setup) or find_difference(
-                file.setup, setup, read_variant(variant), rng is not None
-            )
+            difference = find_difference(file.setup, setup, read_variant(variant), rng is not None)
             if objective and file.objective not in (None, objective):
                 difference = f"it is for another objective: {file.objective}, not {objective}"
             if difference:
@@ -148,12 +146,8 @@ class Autosave:
 
     def close(self, saves: bool) -> None:
         try:
-            if (
-                saves
-                and self._found is None
-                and self._mark() == self._first_mark
-                and not self.state.run.status
-            ):
+            is_untouched = self._found is None and self._mark() == self._first_mark
+            if saves and is_untouched and not self.state.run.status:
                 # A call that failed at once leaves no file, which would refuse a corrected call.
                 with suppress(OSError):
                     os.unlink(self.path)

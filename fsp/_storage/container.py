@@ -125,6 +125,19 @@ class Container:
         plain = block if codec == "raw" else _inflate(name, block, count * _ITEM_SIZE)
         return np.frombuffer(plain, f"<{kind}").astype(kind)
 
+    def read_number(self, name: str, kind: str, default: Any = ...) -> Any:
+        """A field of one number. With a default, it may be missing."""
+        is_needed = default is ... or name in self.layout
+        return self.read(name, kind, 1).item() if is_needed else default
+
+    def read_bytes(self, name: str) -> bytes:
+        """What `as_field` made, with its padding. Empty if it is missing."""
+        return self.read(name, "i8").astype("<i8").tobytes() if name in self.layout else b""
+
+
+def as_field(data: bytes, padding: bytes) -> NDArray[Any]:
+    return np.frombuffer(data + padding * (-len(data) % _ITEM_SIZE), "<i8")
+
 
 def _inflate(name: str, block: memoryview, size: int) -> memoryview:
     inflater = zlib.decompressobj()

@@ -74,13 +74,11 @@ def import_errors(file: Container, n: int, m: int) -> FitErrors | None:
         case [list(lost), list(held), int() | None as dof, str(remark), bool(wrong), bool(stale)]:
             if all(type(i) is int and 0 <= i < n for i in lost + held):
                 shapes = [(m,), (m or 2 * n * bool(lost), n), (n, n)]
-                arrays = [
+                residuals, jac, cov = (
                     file.read(f"errors.{name}", "f8", int(np.prod(shape))).reshape(shape)
                     for name, shape in zip(FitErrors._fields, shapes, strict=False)
-                ]
-                return FitErrors(
-                    arrays[0], arrays[1], arrays[2], lost, held, dof, remark, wrong, stale
                 )
+                return FitErrors(residuals, jac, cov, lost, held, dof, remark, wrong, stale)
     raise ValueError("its errors are malformed")
 
 
@@ -102,10 +100,4 @@ def join_derivatives(saved: Derivatives | None, given: Derivatives | None) -> De
     """The file's state, with the caller's functions."""
     if saved is None or given is None:
         return saved
-    return replace(
-        saved,
-        jac=given.jac,
-        names=given.names,
-        loss=given.loss,
-        blamed=given.blamed,
-    )
+    return replace(saved, jac=given.jac, names=given.names, loss=given.loss, blamed=given.blamed)

@@ -52,6 +52,16 @@ def _read_columns(source: Any, setup: Setup) -> Columns:
     return Columns({name: _as_sequence(source[name]) for name in names})
 
 
+def _with_own_sign(columns: Columns) -> Columns:
+    """The value of a search that maximized is the negative of what its function gave."""
+    cells = dict(columns.cells)
+    if {MAXIMIZED, "value", "note"} <= cells.keys():
+        values, own = columns.numbers("value"), columns.numbers(MAXIMIZED)
+        if (np.isclose(-values, own, 1e-9, 0) | np.isnan(values)).all():
+            cells["value"] = cells.pop(MAXIMIZED)
+    return columns._replace(cells=cells)
+
+
 def _as_sequence(column: Any) -> Any:
     if isinstance(column, np.ndarray):
         return column
@@ -98,11 +108,7 @@ def read_earlier(earlier: Any, setup: Setup) -> Table | None:
         if isinstance(source, (list, tuple)) and not all(map(_is_row, source)):
             raise TypeError(f"earlier must be {_KINDS} and one named value, or a list of those")
         try:
-            columns = _read_columns(source, setup)
-            if setup.outputs is None and {MAXIMIZED, "note"} <= columns.cells.keys():
-                columns = columns._replace(
-                    cells={**columns.cells, "value": columns.cells[MAXIMIZED]}
-                )
+            columns = _with_own_sign(_read_columns(source, setup))
             table = read_table(columns, setup.variables, n, keys)
             tables.append(_with_objective(table, setup.outputs))
         except ValueError as error:

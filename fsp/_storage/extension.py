@@ -1,4 +1,4 @@
-"""Lets a saved search go on under wider limits, with all that it has learnt."""
+"""Lets a saved search go on under a larger budget, with all that it has learnt."""
 
 import math
 from dataclasses import replace
@@ -14,15 +14,13 @@ from fsp._core.bindings.native import (
     import_fields,
     is_in_selection,
 )
-from fsp._problem.evaluations import Table
 from fsp._problem.setup import UNLIMITED, Budget, Setup
 from fsp._result import Status
 from fsp._storage.container import Arrays
-from fsp._storage.portable import Standing, Takeover
-from fsp._storage.replan import replan
+from fsp._storage.portable import Snapshot, WarmStart
 from fsp._storage.replay import tell_unasked
-from fsp._storage.resize import resize
-from fsp._storage.state import State, start_anew, take_over
+from fsp._storage.resize import replan, resize
+from fsp._storage.state import State, start_anew
 
 _SEARCHING_SHARE = 0.95  # of maxtime; the rest is the selection's
 
@@ -47,25 +45,22 @@ def find_narrowing(state: State, budget: Budget) -> str | None:
     return None
 
 
-def _is_limited(setup: Setup) -> bool:
-    return (
-        setup.budget.maxfev < NO_LIMIT
-        or setup.budget.maxtime < math.inf
-        or setup.patience is not None
-    )
+def _has_budget(setup: Setup) -> bool:
+    budget = setup.budget
+    return budget.maxfev < NO_LIMIT or budget.maxtime < math.inf or setup.patience is not None
 
 
 def _own_ending(old: Setup, new: Setup, fields: Arrays, reason: int) -> int:
-    """The status that no change of limits can lift, or 0. A limit may have hidden it."""
+    """The status that no change of budget can lift, or 0. A limit may have hidden it."""
     if reason == Status.UNBOUNDED:
         return reason
     if (old.lower == old.upper).all():
         return Status.CONVERGED
     if reason == Status.CONVERGED:  # Adaptive's own rule holds only while there is no budget
-        is_lifted = old.variant._name == "adaptive" and not _is_limited(old) and _is_limited(new)
+        is_lifted = old.variant._name == "adaptive" and not _has_budget(old) and _has_budget(new)
         return 0 if is_lifted else reason
     nit, iterations = fields["nit"].item(), getattr(old.variant, "iterations", NO_LIMIT)
-    # After a takeover, the strategy's count is behind the ledger's.
+    # After a warm start, the strategy's count is behind the ledger's.
     counters = [fields[name] for name in ("work.iteration", "work.round") if name in fields]
     own = counters[0].item() if counters else 0
     if min(nit, own) >= iterations or (reason == Status.MAXITER and nit < old.budget.maxiter):
@@ -76,7 +71,7 @@ def _own_ending(old: Setup, new: Setup, fields: Arrays, reason: int) -> int:
 def _carry_over(state: State, setup: Setup, run: Run, fields: Arrays, reopens: bool) -> State:
     """Into `run`, a new one of this setup."""
     # A strategy that has only just taken over has learnt nothing, and plans better from the start.
-    with_work = not (isinstance(setup, Takeover) and state.run.tried == setup.origin.points)
+    with_work = not (isinstance(setup, WarmStart) and state.run.tried == setup.origin.points)
     free = int((setup.lower < setup.upper).sum())
     resized = resize(fields, export_fields(run, with_work), free)
     replan(resized, setup, state.setup.count_planned(), setup.count_planned())
@@ -100,11 +95,9 @@ def _rebuild(state: State, setup: Setup, fields: Arrays, reopens: bool) -> State
     state = _carry_over(state, small, run, fields, reopens)
     if run.status or is_in_selection(run) or run.history is None:
         return state
-    for record in run.list_backlog(takes=True):
-        tell_unasked(state.setup, run, record)
-    standing = Standing.of(state.setup.best_result(run, 0), run.tried - run.nfev)
-    history = Table(*run.history.read(run.nfev), setup.output_names)
-    return start_anew(state, take_over(setup, standing, setup.earlier, history))
+    tell_unasked(state.setup, run, run.list_backlog(takes=True))
+    snapshot = Snapshot.of(state.setup.best_result(run, 0), run.tried - run.nfev)
+    return start_anew(state, setup, snapshot, state.tabulate())
 
 
 def _widen(state: State, budget: Budget) -> State:
@@ -122,11 +115,8 @@ def _widen(state: State, budget: Budget) -> State:
     ending = _own_ending(old, setup, fields, reason)
     best = run.best_value if run.is_feasible else math.nan
     if setup.noisy:  # only a check can say that a random objective has reached a new target
-        best = (
-            budget.target
-            if reason == Status.TARGET and budget.target == old.budget.target
-            else math.nan
-        )
+        is_reached = reason == Status.TARGET and budget.target == old.budget.target
+        best = budget.target if is_reached else math.nan
     if best <= budget.target and ending != Status.UNBOUNDED:
         ending = Status.TARGET
     if run.elapsed >= (_SEARCHING_SHARE if setup.noisy else 1) * budget.maxtime:
@@ -151,7 +141,6 @@ def extend(state: State, budget: Budget) -> State:
     extended = state if is_spent else _widen(state, budget)
     if extended is not state and was_probed and not extended.run.status:
         extended.setup.errors = None
-        for record in extended.run.list_backlog(takes=True):
-            tell_unasked(extended.setup, extended.run, record)
+        tell_unasked(extended.setup, extended.run, extended.run.list_backlog(takes=True))
         import_fields(extended.run, export_fields(extended.run), True)  # they may have spent it
     return extended

@@ -12,7 +12,7 @@ from fsp._problem.flat import align
 from fsp._problem.setup import Setup
 from fsp._storage.container import Arrays, Container
 from fsp._storage.outputs import read_names
-from fsp._storage.portable import Standing
+from fsp._storage.portable import Snapshot
 from fsp._storage.tables import read_csv, read_table
 
 
@@ -58,16 +58,16 @@ def tabulate_records(setup: Setup, records: Sequence[Record], nfev: int) -> Tabl
     return table.with_outputs(names, np.reshape(rows, (len(records), len(names))))
 
 
-def recover_history(setup: Setup, standing: Standing, log: str | None) -> Table | None:
+def recover_history(setup: Setup, snapshot: Snapshot, log: str | None) -> Table | None:
     """Format 1 has only the capture points, but its log has every evaluation."""
     n = len(setup.lower)
     with suppress(OSError, ValueError):  # the log is checked when it is opened for writing
         if log is not None:
             table = read_table(read_csv(log), setup.variables, n)
-            is_saved = (table.rows[:, NUMBER] > 0) & (table.rows[:, NUMBER] <= standing.nfev)
+            is_saved = (table.rows[:, NUMBER] > 0) & (table.rows[:, NUMBER] <= snapshot.nfev)
             if is_saved.any():
                 return Table(table.rows[is_saved], table.notes)
-    has_value = standing.energies < np.inf
-    table = join_tables(n, Table.of(standing.population[has_value], standing.energies[has_value]))
-    table.rows[:, NUMBER] = standing.nfev  # no later than that
+    has_value = snapshot.energies < np.inf
+    table = join_tables(n, Table.of(snapshot.population[has_value], snapshot.energies[has_value]))
+    table.rows[:, NUMBER] = snapshot.nfev  # no later than that
     return table

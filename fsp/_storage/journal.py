@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 from fsp._core.bindings.native import Record
 from fsp._host import system
-from fsp._problem.values import Answer
+from fsp._problem.values import Answer, as_record
 from fsp._storage import files
 from fsp._storage.names import beside
 from fsp._storage.records import pack_record, unpack_records
@@ -99,8 +99,7 @@ class WorkerJournal:
     serial: int  # the highest of this call's points; a worker does not know its own
 
     def add(self, point: bytes, answer: Answer, seconds: float) -> None:
-        record = answer if isinstance(answer, Record) else Record(answer)
-        record = record._replace(point=point, serial=self.serial, seconds=seconds)
+        record = as_record(answer)._replace(point=point, serial=self.serial, seconds=seconds)
         with suppress(OSError):
             descriptor = system.open_file(self.path, os.O_RDWR | os.O_APPEND)
             try:

@@ -20,6 +20,7 @@ from fsp._problem.variables import Variables
 from fsp._result import Result, Status
 from fsp._storage.outputs import list_limits, list_objectives
 from fsp._storage.replay import tell_unasked
+from fsp._storage.settings import list_options
 from fsp._storage.state import Checkpoint, State
 from fsp._storage.tables import Columns, list_variables, read_csv, read_table
 
@@ -75,9 +76,7 @@ def _list_settings(setup: Setup) -> dict[str, Any]:
         found |= {"limits": list_limits(outputs)} if outputs.limits else {}
     limits = zip(Budget._fields, setup.budget, UNLIMITED, strict=True)
     found |= {name: limit for name, limit, none in limits if limit != none}
-    flags = {"patience": setup.patience and int(setup.patience.base), "noisy": setup.noisy}
-    flags |= {"asynchronous": setup.asynchronous, "absolute_sigma": setup.conventions[0]}
-    found |= {"errordef": setup.errordef} if setup.errordef else {}
+    flags = list_options(setup)
     if (derivatives := setup.derivatives) is not None:
         flags["jac"] = derivatives.jac
         if derivatives.loss is not None:
@@ -118,8 +117,7 @@ def load_checkpoint(path: str) -> Result:
     run.expect(file.records if run.status else [])
     if setup.fits and run.status and has_fit(run) and not (setup.errors or setup.constraints):
         _replay_probes(state)
-    for record in run.list_backlog(takes=True) if run.status else file.records:
-        tell_unasked(setup, run, record)
+    tell_unasked(setup, run, run.list_backlog(takes=True) if run.status else file.records)
     result = setup.result(run, run.status)
     if setup.has_covariance:
         add_errors(result, setup, run)
@@ -159,7 +157,7 @@ def _guess_variables(columns: Columns) -> Variables:
         else:
             columns.cells[name][:] = [cell.removeprefix("'") for cell in cells]
             kinds.append(Choice(list(dict.fromkeys(cells))))
-    return Variables(tuple(name.removeprefix("'") for name in names), tuple(kinds))
+    return Variables(tuple(name.removeprefix("'") for name in names), kinds)
 
 
 def load_log(path: str) -> Result:
@@ -188,8 +186,8 @@ def load_log(path: str) -> Result:
         maxcv=float(best[VIOLATION]) if len(rows) else 0.0,
         history=rows[gains][:, [NUMBER, VALUE]],
     )
-    if len(rows) and variables.namer and variables.names != tuple(f"x{i}" for i in range(n)):
-        result.params = dict(compress(variables.namer.point(result.x).items(), ~absent[order[0]]))
+    if len(rows) and variables.names != tuple(f"x{i}" for i in range(n)):
+        result.params = dict(compress(variables.point(result.x).items(), ~absent[order[0]]))
         result.x[absent[order[0]]] = np.nan
     if len(rows) and table.names:
         result.update(outputs=rebuild(table.names, best[POINT + n :]), active=[])

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from fsp._problem.flat import Names
-from fsp._problem.outputs import Limit, Outputs, read_objectives, read_outputs
+from fsp._problem.outputs import Limit, Outputs, read_key, read_limits, read_objectives
 
 REMEDY = (
     "To keep its evaluations, give the search another checkpoint, and pass this one as earlier="
@@ -27,19 +27,17 @@ def list_objectives(outputs: Outputs) -> dict[Any, str]:
 def export_outputs(outputs: Outputs | None) -> dict[str, Any]:
     if outputs is None:
         return {}
-    return {
-        "outputs": {
-            "objective": outputs.own_key,
-            "maximize": outputs.sign < 0,
-            "limits": list(list_limits(outputs).items()),
-            "may_vary": outputs.may_vary,
-            "names": outputs.names,
-            "limited": outputs.limited and [limit[:2] for limit in outputs.limited],
-            **(
-                {"objectives": list(list_objectives(outputs).items())} if outputs.objectives else {}
-            ),
-        }
+    saved: dict[str, Any] = {
+        "objective": outputs.own_key,
+        "maximize": outputs.sign < 0,
+        "limits": list(list_limits(outputs).items()),
+        "may_vary": outputs.may_vary,
+        "names": outputs.names,
+        "limited": outputs.limited and [limit[:2] for limit in outputs.limited],
     }
+    if outputs.objectives:
+        saved["objectives"] = list(list_objectives(outputs).items())
+    return {"outputs": saved}
 
 
 def read_names(given: Any) -> Names:
@@ -52,22 +50,17 @@ def import_outputs(saved: Any) -> Outputs | None:
     if saved is None:
         return None
     try:
-        objective = saved["objective"]
-        outputs = read_outputs(0 if objective is None else objective, dict(saved["limits"]))
-        assert outputs is not None
-        outputs.objective, outputs.names = objective, read_names(saved["names"])
-        outputs.sign, outputs.may_vary = -1 if saved["maximize"] else 1, bool(saved["may_vary"])
+        objective, limits = saved["objective"], dict(saved["limits"])
         if "objectives" in saved:
-            read = read_objectives(dict(saved["objectives"]), None)
-            outputs.objective, outputs.sign, outputs.objectives = (
-                read.objective, read.sign, read.objectives
-            )  # fmt: skip
+            outputs = read_objectives(dict(saved["objectives"]), limits)
+        else:
+            key = None if objective is None else read_key(objective)
+            outputs = Outputs(key, read_limits(limits), -1 if saved["maximize"] else 1)
+        outputs.names, outputs.may_vary = read_names(saved["names"]), bool(saved["may_vary"])
         if saved["limited"] is not None:
-            count = len(outputs.objectives)
+            count, no_sides = len(outputs.objectives), (-math.inf, math.inf)
             outputs.limited = [
-                Limit(
-                    key, str(name), *((-math.inf, math.inf) if i < count else outputs.limits[key])
-                )
+                Limit(key, str(name), *(no_sides if i < count else outputs.limits[key]))
                 for i, (key, name) in enumerate(saved["limited"])
             ]
             if [limit.key for limit in outputs.limited[:count]] != list(outputs.objectives):

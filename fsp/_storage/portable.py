@@ -3,17 +3,17 @@
 It is stored in the terms of a result, so that the ledger is free to change too.
 """
 
+import json
 import math
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
 from fsp._core.bindings.native import NO_LIMIT, Run, export_fields, merit_best
-from fsp._problem.evaluations import NUMBER
 from fsp._problem.setup import Setup
 from fsp._result import MESSAGES, Result, Status
-from fsp._storage.account import Findings, add_findings, export_findings, read_findings
-from fsp._storage.container import Arrays, Container
+from fsp._storage.container import Arrays, Container, as_field
 from fsp._types import Floats
 
 _MOST_FAILED_REPAIRS = 0.2  # for each that worked, as release 1.1.0 had it
@@ -29,10 +29,47 @@ _SINGLES = {
 }
 # How the names begin of fields that older files lack. These then keep a new search's values.
 _OPTIONAL = ("best_violation_ratio", "concluded", "draws", "best_stderr", "interior_")
+# The part of an account that only a strategy knows, kept for releases that replace it.
+Account = dict[str, Any]
+_COUNTS = ("evaluations", "gains")
+_KEYS = ("solvers", "noise", "random", "resolution")
+
+
+def _export_account(prefix: str, account: Account) -> Arrays:
+    kept = {key: account[key] for key in _KEYS if account.get(key)}
+    return {f"{prefix}account": as_field(json.dumps(kept).encode(), b" ")} if kept else {}
+
+
+def _read_account(file: Container, prefix: str, n: int) -> Account:
+    if f"{prefix}account" not in file.layout:
+        return {}
+    try:
+        kept = json.loads(file.read_bytes(f"{prefix}account").decode())
+        steps = kept.get("resolution")
+        return {
+            "solvers": {
+                name: {key: int(share[key]) for key in _COUNTS}
+                for name, share in kept.get("solvers", {}).items()
+            },
+            "noise": float(kept.get("noise", 0)),
+            "random": bool(kept.get("random")),
+            "resolution": None if steps is None else [float(steps[i]) for i in range(n)],
+        }
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
+        raise ValueError("its account is malformed") from None
+
+
+def _add_account(account: Account, earlier: Account) -> None:
+    """Counts add up, and a new measurement replaces an earlier one."""
+    for name, share in earlier.get("solvers", {}).items():
+        now = account["solvers"].get(name, {})
+        account["solvers"][name] = {key: share[key] + now.get(key, 0) for key in _COUNTS}
+    for key in ("noise", "random", "resolution"):
+        account[key] = account[key] or earlier.get(key, account[key])
 
 
 @dataclass(frozen=True)
-class Standing:
+class Snapshot:
     """Where a search stood."""
 
     nfev: int
@@ -40,11 +77,11 @@ class Standing:
     best_x: Floats
     population: Floats
     energies: Floats
-    findings: Findings
+    account: Account
     verdict: Status  # a failure that only its strategy could see, or RUNNING
 
     @classmethod
-    def of(cls, result: Result, skipped: int) -> "Standing":
+    def of(cls, result: Result, skipped: int) -> "Snapshot":
         verdict = result.status if result.status in _VERDICTS else Status.RUNNING
         points = result.x, result.population, result.population_energies
         return cls(result.nfev, skipped, *points, result.account, verdict)
@@ -61,22 +98,19 @@ class Standing:
             f"{prefix}population": self.population,
             f"{prefix}population_energies": self.energies,
             f"{prefix}verdict": np.array([self.verdict], np.int64),
-            **export_findings(prefix, self.findings),
+            **_export_account(prefix, self.account),
         }
 
 
-@dataclass
-class Takeover(Setup):
-    """A search that goes on from the standing of one whose working state is of no use to it."""
+@dataclass(kw_only=True)
+class WarmStart(Setup):
+    """A search that goes on from the snapshot of one whose working state is of no use to it."""
 
-    origin: Standing
+    origin: Snapshot
 
     @classmethod
-    def of(cls, setup: Setup, origin: Standing) -> "Takeover":
+    def of(cls, setup: Setup, origin: Snapshot) -> "WarmStart":
         return cls(**{f.name: getattr(setup, f.name) for f in fields(Setup)}, origin=origin)
-
-    def _has_foreign_rows(self) -> bool:
-        return self.earlier is not None and self.earlier.rows[0, NUMBER] == 0
 
     def count_planned(self) -> int:
         """What is left of the budget."""
@@ -93,8 +127,8 @@ class Takeover(Setup):
         starts = np.vstack([origin.best_x, others[(others != origin.best_x).any(axis=1)]])
         return self._create(starts, origin.points, True)
 
-    def complete(self, account: Findings) -> None:
-        add_findings(account, self.origin.findings)
+    def complete(self, account: Account) -> None:
+        _add_account(account, self.origin.account)
 
     def best_result(self, run: Run, reason: int) -> Result:
         result = super().best_result(run, reason)
@@ -126,8 +160,8 @@ def _read_verdict(file: Container, prefix: str, setup: Setup) -> Status:
     return Status.UNBOUNDED if is_far and has_fallen else Status.RUNNING
 
 
-def read_standing(file: Container, prefix: str, setup: Setup) -> Standing:
-    nfev, skipped = (file.read(prefix + name, "i8", 1).item() for name in ("nfev", "skipped"))
+def read_snapshot(file: Container, prefix: str, setup: Setup) -> Snapshot:
+    nfev, skipped = (file.read_number(prefix + name, "i8") for name in ("nfev", "skipped"))
     if not 0 <= nfev <= setup.budget.maxfev or skipped < 0:
         raise ValueError(f"the field {prefix}nfev or {prefix}skipped is out of range")
     n = len(setup.lower)
@@ -141,18 +175,18 @@ def read_standing(file: Container, prefix: str, setup: Setup) -> Standing:
         raise ValueError("it holds a point outside its bounds")
     if setup.whole is not None and (points[:, setup.whole] % 1).any():
         raise ValueError("it holds a fraction in an integer variable")
-    findings, verdict = read_findings(file, prefix, n), _read_verdict(file, prefix, setup)
-    return Standing(nfev, skipped, best_x, points[1:], energies, findings, verdict)
+    account, verdict = _read_account(file, prefix, n), _read_verdict(file, prefix, setup)
+    return Snapshot(nfev, skipped, best_x, points[1:], energies, account, verdict)
 
 
 def export_portable(run: Run, ledger: Arrays, result: Result) -> Arrays:
-    standing = Standing.of(result, ledger["skipped"].item())
+    snapshot = Snapshot.of(result, ledger["skipped"].item())
     return {
         **{name: ledger[name] for name in _SINGLES},
         **{name: array for name, array in ledger.items() if name.startswith(_OPTIONAL)},
         "feasible": np.array([run.is_feasible], np.int64),
         "history": ledger["history"][: 2 * ledger["history_length"][0]],
-        **standing.export(""),
+        **snapshot.export(""),
     }
 
 
@@ -164,11 +198,11 @@ def _read_optional(file: Container, run: Run) -> Arrays:
     }
 
 
-def read_ledger(file: Container, run: Run, history_size: int, standing: Standing) -> Arrays:
+def read_ledger(file: Container, run: Run, history_size: int, snapshot: Snapshot) -> Arrays:
     """The ledger's fields for a new `run`, whose own ranges are checked as they are imported."""
     arrays = {name: file.read(name, kind, 1) for name, kind in _SINGLES.items()}
     single = {name: array.item() for name, array in arrays.items()}
-    history, feasible = file.read("history", "f8"), file.read("feasible", "i8", 1).item()
+    history, feasible = file.read("history", "f8"), file.read_number("feasible", "i8")
     steps = np.concatenate([[0], history[::2], [single["nfev"]]]) if len(history) else np.empty(0)
     if len(history) % 2 or len(history) > history_size or not (steps[:-1] <= steps[1:]).all():
         raise ValueError("its history does not fit its count of evaluations")
@@ -180,8 +214,8 @@ def read_ledger(file: Container, run: Run, history_size: int, standing: Standing
     ratio = arrays["best_violation_ratio"].item()
     merit = merit_best(run, single["best_value"], single["best_violation"], ratio, feasible)
     return arrays | {
-        "best_x": standing.best_x,
-        "best_merit": np.array([merit if standing.points else math.inf]),
+        "best_x": snapshot.best_x,
+        "best_merit": np.array([merit if snapshot.points else math.inf]),
         "history": np.pad(history, (0, history_size - len(history))),
         "history_length": np.array([len(history) // 2], np.int64),
     }

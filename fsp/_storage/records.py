@@ -45,10 +45,8 @@ def _read_body(body: bytes, n: int) -> Record | None:
         return None
     outputs = np.frombuffer(body[outputs_at:words_at], "<f8").astype(float) if count >= 0 else None
     outcome = body[words_at : words_at + words].decode(errors="replace")
-    note, point = (
-        body[words_at + words : end].decode(errors="replace"),
-        body[_HEAD.size : outputs_at],
-    )
+    note = body[words_at + words : end].decode(errors="replace")
+    point = body[_HEAD.size : outputs_at]
     return Record(value, outputs, outcome, note, seconds, point, serial, violation, elapsed, names)
 
 

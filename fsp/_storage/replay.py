@@ -10,11 +10,15 @@ from fsp._problem.setup import Setup
 _FIRST_EVENT = -2  # the serials of an asynchronous search count down from here
 
 
-def tell_unasked(setup: Setup, run: Run, record: Record) -> None:
-    """For a value that is still good, although the search has taken another way."""
-    x = np.frombuffer(record.point).copy()
-    if np.isfinite(x).all() and np.array_equal(setup.snap(x), x) and run.nfev < setup.budget.maxfev:
-        run.tell_unasked(x, record)
+def tell_unasked(setup: Setup, run: Run, records: Sequence[Record]) -> list[Record]:
+    """For values that are still good, though the search took another way. Returns those counted."""
+    told = []
+    for record in records:
+        x, nfev = np.frombuffer(record.point).copy(), run.nfev
+        if np.isfinite(x).all() and np.array_equal(setup.snap(x), x) and nfev < setup.budget.maxfev:
+            run.tell_unasked(x, record)
+            told += [record] * (run.nfev > nfev)
+    return told
 
 
 def _replay_event(setup: Setup, run: Run, record: Record) -> None:
@@ -30,7 +34,7 @@ def _replay_event(setup: Setup, run: Run, record: Record) -> None:
             return
     if run.spare <= 0:
         run.take_back()
-    tell_unasked(setup, run, record)
+    tell_unasked(setup, run, [record])
 
 
 def replay(setup: Setup, run: Run, records: Sequence[Record]) -> None:

@@ -10,6 +10,7 @@ from fsp._core.bindings.native import Record
 from fsp._problem.cells import FIRST, LAST, OptionCells, column_names, escape, output_columns
 from fsp._problem.flat import Names
 from fsp._problem.kinds import Choice
+from fsp._problem.outputs import MAXIMIZED
 from fsp._problem.setup import Setup
 
 _QUOTED = re.compile(r'[,;"]|^\s|\s$')
@@ -38,19 +39,24 @@ class Rows:
         self.width = len(FIRST) + n + len(LAST)
         self._variables = column_names(setup.names, n)
         self._latest: tuple[Names, list[str]] = (), []
+        # The value is then the negative, and only this column tells a reader so.
+        self._maximizes = (
+            setup.outputs is not None and setup.outputs.sign < 0 and not setup.has_front
+        )
         self.header = encode_line([*FIRST, *map(_quote, self._variables), *LAST])
 
     def name_columns(self, names: Names) -> list[str]:
         """Of these outputs, which follow all the others."""
         if self._latest[0] != names:
-            self._latest = names, list(map(_quote, output_columns(names, self._variables)))
+            shown = [*names, MAXIMIZED] if self._maximizes and MAXIMIZED not in names else names
+            self._latest = names, list(map(_quote, output_columns(shown, self._variables)))
         return self._latest[1]
 
     def output_cells(self, record: Record) -> dict[str, str]:
         if record.names is None or record.outputs is None:
             return {}
-        cells = map(repr, record.outputs.tolist())
-        return dict(zip(self.name_columns(record.names), cells, strict=True))
+        cells = map(repr, [*record.outputs.tolist(), 0 - float(record.value)])
+        return dict(zip(self.name_columns(record.names), cells, strict=False))
 
     def cells(self, record: Record) -> list[str]:
         """All but the number and the outputs."""

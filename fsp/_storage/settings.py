@@ -1,7 +1,6 @@
 """A search's problem and settings in a checkpoint, and how they compare with a caller's."""
 
 import dataclasses
-import json
 from itertools import zip_longest
 from typing import Any
 
@@ -19,7 +18,7 @@ from fsp._storage.derivatives import compare_derivatives, import_derivatives
 from fsp._storage.outputs import compare_outputs, export_outputs, import_outputs
 from fsp._variants import BY_NAME, Variant, read_variant
 
-_LIMITS = {"maxfev": "i8", "maxiter": "i8", "maxtime": "f8", "target": "f8"}
+_BUDGET = {"maxfev": "i8", "maxiter": "i8", "maxtime": "f8", "target": "f8"}
 
 
 def _describe(variant: Variant) -> dict[str, Any]:
@@ -51,26 +50,11 @@ def constraint_counts(setup: Setup) -> list[int]:
     return [found.inequalities, found.equalities] if found else [0, 0]
 
 
-def _options(setup: Setup) -> dict[str, Any]:
+def list_options(setup: Setup) -> dict[str, Any]:
     """Settings that a file holds only where they are set."""
     patience = None if setup.patience is None else int(setup.patience.base)
     flags = {"patience": patience, "noisy": setup.noisy, "asynchronous": setup.asynchronous}
     return flags | {"absolute_sigma": setup.conventions[0], "errordef": setup.errordef or None}
-
-
-def describe_variables(setup: Setup) -> dict[str, Any]:
-    """As a header would give it back."""
-    found: dict[str, Any] = {"names": setup.names, "variables": setup.describe_variables()}
-    return {key: json.loads(json.dumps(value)) for key, value in found.items() if value is not None}
-
-
-def read_variables(file: Container) -> dict[str, Any]:
-    found: dict[str, Any] = {
-        key: file.header[key] for key in ("names", "variables") if key in file.header
-    }
-    if not all(isinstance(value, list) for value in found.values()):
-        raise ValueError("its variables are malformed")
-    return found
 
 
 def export_settings(setup: Setup) -> tuple[dict[str, Any], Arrays]:
@@ -81,15 +65,17 @@ def export_settings(setup: Setup) -> tuple[dict[str, Any], Arrays]:
         "x0": np.empty(0) if setup.starts is None else setup.starts[0],
         "constraints": np.array(constraint_counts(setup), np.int64),
     }
-    for (name, kind), limit in zip(_LIMITS.items(), setup.budget, strict=True):
+    for (name, kind), limit in zip(_BUDGET.items(), setup.budget, strict=True):
         arrays[name] = np.array([limit], kind)
-    for name, value in _options(setup).items():
+    for name, value in list_options(setup).items():
         if value:
             arrays[name] = np.array([value], "f8" if name == "errordef" else "i8")
     if setup.planned:
         arrays["planned"] = np.array([setup.planned], np.int64)
     header = {"variant": _describe(setup.variant), "seed": setup.seed}
-    return header | describe_variables(setup) | export_outputs(setup.outputs), arrays
+    variables = {"names": setup.names, "variables": setup.describe_variables()}
+    header |= {key: value for key, value in variables.items() if value is not None}
+    return header | export_outputs(setup.outputs), arrays
 
 
 def import_settings(file: Container) -> Setup:
@@ -100,9 +86,9 @@ def import_settings(file: Container) -> Setup:
     lower, x0 = file.read("lower", "f8"), file.read("x0", "f8")
     integrality = file.read("integrality", "i8")
     options = ("patience", "noisy", "asynchronous")
-    kinds = _LIMITS | {name: "i8" for name in options if name in file.layout}
+    kinds = _BUDGET | {name: "i8" for name in options if name in file.layout}
     sides = Sides(lower, file.read("upper", "f8", len(lower)))
-    variables = read_variables(file).get("variables")
+    variables = file.header.get("variables")
     try:
         setup = read_setup(
             sides if variables is None else rebuild_bounds(variables),
@@ -110,7 +96,7 @@ def import_settings(file: Container) -> Setup:
             variant=_build(file.header.get("variant")),
             rng=seed,
             integrality=integrality if len(integrality) else None,
-            **{name: file.read(name, kind, 1).item() for name, kind in kinds.items()},
+            **{name: file.read_number(name, kind) for name, kind in kinds.items()},
         )
     except (TypeError, RecursionError) as error:
         raise ValueError(f"its settings are malformed: {error}") from None
@@ -118,9 +104,9 @@ def import_settings(file: Container) -> Setup:
     setup.use_outputs(import_outputs(file.header.get("outputs")))
     setup.conventions = "absolute_sigma" in file.layout, False
     if "errordef" in file.layout:
-        setup.use_errordef(file.read("errordef", "f8", 1).item())
+        setup.use_errordef(file.read_number("errordef", "f8"))
     if "planned" in file.layout:
-        setup.planned = whole_number("planned", file.read("planned", "i8", 1).item())
+        setup.planned = whole_number("planned", file.read_number("planned", "i8"))
     elif "unplanned" in file.layout:
         setup.planned = NO_LIMIT
     if file.version == 1 and setup.fits and setup.budget.maxfev < NO_LIMIT:
@@ -152,15 +138,12 @@ def _label(setup: Setup, index: int) -> str:
     return repr(setup.names[index]) if setup.names else f"x[{index}]"
 
 
-def compare_variables(saved: dict[str, Any], given: Setup) -> str | None:
-    """`saved` is what `read_variables` found."""
-    ours = describe_variables(given)
-    old, new = saved.get("names", []), ours.get("names", [])
-    for index, (was, now) in enumerate(zip_longest(old, new)):
-        if was != now:
-            was, now = ("no name" if name is None else repr(name) for name in (was, now))
+def _compare_variables(saved: Setup, given: Setup) -> str | None:
+    for index, names in enumerate(zip_longest(saved.names or (), given.names or ())):
+        if names[0] != names[1]:
+            was, now = ("no name" if name is None else repr(name) for name in names)
             return f"it is for other variables: number {index} has {was}, not {now}"
-    old, new = saved.get("variables", []), ours.get("variables", [])
+    old, new = saved.describe_variables() or [], given.describe_variables() or []
     for index, (was, now) in enumerate(zip_longest(old, new)):
         if was != now and index < len(given.lower):
             return f"it is for other variables: {_label(given, index)} is {was}, not {now}"
@@ -178,6 +161,8 @@ def find_difference(saved: Setup, given: Setup, variant: Variant, seeded: bool) 
 
     The budgets are not compared, since they may change.
     """
+    if difference := _compare_variables(saved, given):
+        return difference
     if len(saved.lower) != len(given.lower):
         return f"it is for other bounds: {len(saved.lower)} variables, not {len(given.lower)}"
     for i in np.flatnonzero((saved.lower != given.lower) | (saved.upper != given.upper)).tolist():
@@ -189,9 +174,9 @@ def find_difference(saved: Setup, given: Setup, variant: Variant, seeded: bool) 
             return f"it is for another {name}"
     if not _agree(_describe(variant), _describe(saved.variant)):
         return f"it is for other settings: variant={saved.variant}, not {variant}"
-    for name, option in _options(given).items():
-        if _options(saved)[name] != option:
-            return f"it is for other settings: {name}={_options(saved)[name]}, not {option}"
+    for name, option in list_options(given).items():
+        if list_options(saved)[name] != option:
+            return f"it is for other settings: {name}={list_options(saved)[name]}, not {option}"
     if difference := compare_outputs(saved.outputs, given.outputs):
         return difference
     if difference := compare_derivatives(saved.derivatives, given.derivatives):

@@ -26,7 +26,7 @@ from fsp._core.bindings.native import (
 from fsp._problem.evaluations import MERIT, VALUE, Table, join_tables
 from fsp._problem.setup import Setup
 from fsp._storage import files
-from fsp._storage.container import NEWER, Container, pack
+from fsp._storage.container import NEWER, Container, as_field, pack
 from fsp._storage.derivatives import (
     export_derivatives,
     export_errors,
@@ -36,15 +36,10 @@ from fsp._storage.derivatives import (
 from fsp._storage.history import export_table, import_table, recover_history, tabulate_records
 from fsp._storage.journal import Contents, read_journal
 from fsp._storage.outputs import REMEDY
-from fsp._storage.portable import Standing, Takeover, export_portable, read_ledger, read_standing
+from fsp._storage.portable import Snapshot, WarmStart, export_portable, read_ledger, read_snapshot
 from fsp._storage.records import pack_record, unpack_records
 from fsp._storage.replay import replay, tell_unasked
-from fsp._storage.settings import (
-    constraint_counts,
-    export_settings,
-    import_settings,
-    read_variables,
-)
+from fsp._storage.settings import constraint_counts, export_settings, import_settings
 from fsp._variants import Adaptive, Variant
 
 # Of the working state that no strategy owns: work.batch.*, work.asked and work.origin.*.
@@ -64,6 +59,11 @@ class State:
     log: Any = None  # how far the log had come, as JSON
     has_workers: bool = False  # `minimize` saved it, so nobody else knows the points that are out
 
+    def tabulate(self) -> Table | None:
+        """The evaluations that its own run keeps."""
+        history = self.run.history
+        return Table(*history.read(self.run.nfev), self.setup.output_names) if history else None
+
 
 def versions(variant: Variant, constrained: bool = False) -> dict[str, int]:
     """The version of each kind of working state that a search with this variant has."""
@@ -80,20 +80,17 @@ def encode(state: State) -> bytes:
     work = {name: fields[name] for name in sorted(fields) if name.startswith("work.")}
     arrays |= export_portable(run, fields, state.setup.best_result(run, run.status))
     arrays |= {**work, "work.asked": np.array([state.asked], np.int64)}
-    if isinstance(state.setup, Takeover):
+    if isinstance(state.setup, WarmStart):
         arrays |= state.setup.origin.export("work.origin.")
-    if backlog := b"".join(map(pack_record, run.list_backlog())):  # padded to fill its integers
-        arrays["backlog"] = np.frombuffer(backlog + bytes(-len(backlog) % 8), "<i8")
+    if backlog := b"".join(map(pack_record, run.list_backlog())):
+        arrays["backlog"] = as_field(backlog, b"\0")
     if state.setup.constraints is not None or state.setup.has_limits:
         arrays["best_constraint_values"] = export_best_constraint_values(run)
     arrays |= export_derivatives(state.setup.derivatives, run)
     for words, numbers in (
         export_errors(state.setup.errors),
         export_table("earlier", state.setup.earlier),
-        export_table(
-            "evaluations",
-            Table(*run.history.read(run.nfev), state.setup.output_names) if run.history else None,
-        ),
+        export_table("evaluations", state.tabulate()),
     ):
         header, arrays = header | words, arrays | numbers
     if state.has_workers and state.setup.asynchronous:
@@ -101,16 +98,14 @@ def encode(state: State) -> bytes:
     if state.log is not None:
         header["log"] = state.log
     header["work"] = versions(state.setup.variant, state.setup.constraints is not None)
-    return pack(
-        {"release": VERSION, "objective": state.objective, **header}, arrays, compressed=work
-    )
+    return pack({"release": VERSION, "objective": state.objective, **header}, arrays, work)
 
 
-def take_over(setup: Setup, origin: Standing, *tables: Table | None) -> Takeover:
+def _warm_start(setup: Setup, origin: Snapshot, history: Table | None) -> WarmStart:
     """The search's evaluations so far become those that the new strategy knows."""
-    setup = Takeover.of(setup, origin)
+    setup = WarmStart.of(setup, origin)
     if isinstance(setup.variant, Adaptive) or setup.outputs is not None:
-        table = join_tables(len(setup.lower), *tables)
+        table = join_tables(len(setup.lower), setup.earlier, history)
         table.rows[:, MERIT] = np.where(
             setup.constraints is None and not setup.has_limits, table.rows[:, VALUE], np.inf
         )
@@ -118,9 +113,9 @@ def take_over(setup: Setup, origin: Standing, *tables: Table | None) -> Takeover
     return setup
 
 
-def start_anew(state: State, setup: Takeover) -> State:
+def start_anew(state: State, setup: Setup, origin: Snapshot, history: Table | None) -> State:
     """With a new strategy, and the same ledger."""
-    old = state.run
+    old, setup = state.run, _warm_start(setup, origin, history)
     if setup.derivatives is not None:
         setup.derivatives.residual_count = old.residual_count
     run = setup.start(saveable=True)
@@ -133,14 +128,10 @@ def start_anew(state: State, setup: Takeover) -> State:
 def _absorb_records(state: State, records: list[Record]) -> State:
     """A new strategy will not ask for their points, so it takes over after them instead."""
     setup, run = state.setup, state.run
-    assert isinstance(setup, Takeover)
-    nfev, told = run.nfev, list[Record]()
-    for record in records:
-        tell_unasked(setup, run, record)
-        told += [record] * (run.nfev > nfev + len(told))
+    assert isinstance(setup, WarmStart)
+    nfev, told = run.nfev, tell_unasked(setup, run, records)
     origin = replace(setup.origin, nfev=run.nfev, skipped=run.tried - run.nfev, best_x=run.best_x)
-    history = tabulate_records(setup, told, nfev)
-    return start_anew(state, take_over(setup, origin, setup.earlier, history))
+    return start_anew(state, setup, origin, tabulate_records(setup, told, nfev))
 
 
 class Checkpoint:
@@ -156,12 +147,15 @@ class Checkpoint:
             self.objective = self._file.header.get("objective")
             if not isinstance(self.objective, (str, type(None))):
                 raise ValueError("its objective is malformed")
-            self.variables = read_variables(self._file)
             self.constraint_counts = self._file.read("constraints", "i8", 2).tolist()
             self.setup.earlier = import_table(self._file, "earlier", self.setup)
             m = self.setup.derivatives.residual_count if self.setup.derivatives else 0
             self.setup.errors = import_errors(self._file, len(self.setup.lower), m)
-            backlog = self._read_backlog()
+            # Records that had arrived, but waited for earlier trials.
+            data = self._file.read_bytes("backlog")
+            backlog, size = unpack_records(data, len(self.setup.lower))
+            if len(data) - size >= 8:
+                raise ValueError("its backlog is malformed")
         self.journal = Contents(self._file.checksum, [])
         if isinstance(source, str):
             self.journal = read_journal(source, self._file.checksum, len(self.setup.lower))
@@ -170,16 +164,6 @@ class Checkpoint:
         self.records = backlog + [
             r for r in self.journal.records if (r.serial, r.point) not in saved
         ]
-
-    def _read_backlog(self) -> list[Record]:
-        """Records that had arrived, but waited for earlier trials."""
-        if "backlog" not in self._file.layout:
-            return []
-        data = self._file.read("backlog", "i8").astype("<i8").tobytes()
-        records, size = unpack_records(data, len(self.setup.lower))
-        if len(data) - size >= 8:
-            raise ValueError("its backlog is malformed")
-        return records
 
     def refusal(self, reason: object) -> ValueError:
         return ValueError(f"cannot use {self._name}: {reason}")
@@ -212,12 +196,11 @@ class Checkpoint:
 
     def _check_objective(self, state: State) -> None:
         """Its key was wrong from the start, or its function gives other values today."""
-        outputs, history = state.setup.outputs, state.run.history
-        if outputs is None or not outputs.names or history is None:
+        outputs = state.setup.outputs
+        if outputs is None or not outputs.names or (table := state.tabulate()) is None:
             return
         if fault := outputs.find_fault():
             raise self.refusal(fault)
-        table = Table(*history.read(state.run.nfev), outputs.names)
         rows = np.argsort(table.rows[:, MERIT], kind="stable")
         rows = rows[np.isfinite(table.rows[rows, VALUE])]
         rows = rows[:: len(rows) // _ROWS_CHECKED + 1]
@@ -237,15 +220,6 @@ class Checkpoint:
                 stacklevel=user_level(),
             )
 
-    def _check_constraints(self) -> None:
-        saved, given = self.constraint_counts, constraint_counts(self.setup)
-        if saved != given:
-            raise ValueError(
-                f"it is for {saved[0]} inequality and {saved[1]} equality constraints, not "
-                f"{given[0]} and {given[1]}. A file cannot hold constraints: pass the same ones "
-                "again as constraints="
-            )
-
     def _has_current_work(self) -> bool:
         saved = self._file.header.get("work")
         ours = versions(self.setup.variant, self.setup.constraints is not None)
@@ -260,30 +234,36 @@ class Checkpoint:
 
     def read_state(self) -> State:
         """As it was saved."""
+        saved, given = self.constraint_counts, constraint_counts(self.setup)
+        if saved != given:
+            raise self.refusal(
+                f"it is for {saved[0]} inequality and {saved[1]} equality constraints, not "
+                f"{given[0]} and {given[1]}. A file cannot hold constraints: pass the same ones "
+                "again as constraints="
+            )
         with self._reading():
-            self._check_constraints()
             self._is_current = self._has_current_work()
             return self._read_state(self._is_current)
 
     def _read_state(self, with_work: bool) -> State:
         file, setup = self._file, self.setup
-        standing = read_standing(file, "", setup)
+        snapshot = read_snapshot(file, "", setup)
         history = import_table(file, "evaluations", setup)
         if not with_work:
-            history = history if file.version > 1 else recover_history(setup, standing, self._log)
-            setup, history = take_over(setup, standing, setup.earlier, history), None
+            history = history if file.version > 1 else recover_history(setup, snapshot, self._log)
+            setup, history = _warm_start(setup, snapshot, history), None
         elif "work.origin.nfev" in file.layout:
-            setup = Takeover.of(setup, read_standing(file, "work.origin.", setup))
+            setup = WarmStart.of(setup, read_snapshot(file, "work.origin.", setup))
         run = setup.start(saveable=True)
         layout = list_fields(run)
-        fields = read_ledger(file, run, layout["history"][1], standing)
-        asked = file.read("work.asked", "i8", 1).item() if with_work else 0
+        fields = read_ledger(file, run, layout["history"][1], snapshot)
+        asked = file.read_number("work.asked", "i8") if with_work else 0
         for name, (kind, count) in layout.items():
             if with_work and name.startswith("work."):
                 fields[name] = file.read(name, kind, count)
         import_fields(run, fields, with_work)
         if setup.fits:
-            import_best_outputs(run, read_best_outputs(file, standing.best_x))
+            import_best_outputs(run, read_best_outputs(file, snapshot.best_x))
         if "best_constraint_values" in file.layout:
             import_best_constraint_values(run, file.read("best_constraint_values", "f8"))
         if history is not None and run.history is not None:

@@ -1,49 +1,57 @@
 """A Dask cluster."""
 
 import asyncio
+import pickle
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
+import cloudpickle
 from distributed import Future, SchedulerPlugin, WorkerPlugin, get_worker
 
 from fsp._types import Floats
 from fsp._workers.executors import FuturePool
-from fsp._workers.task import Outcome, Parcel, Task
+from fsp._workers.task import Fault, Outcome, Task, unpicklable
 
 EMPTY_SECONDS = 15.0  # without any worker, after which a cluster counts as dead
-_CENSUS_SECONDS = 1.0
+_RECOUNT_SECONDS = 1.0
 _REPLY_SECONDS = 3.0  # for a scheduler that may be stuck
 
 
-class _Holder(WorkerPlugin):
-    """The scheduler gives a plugin to workers that join later too; scattered data can be lost."""
+class _TaskPlugin(WorkerPlugin):
+    """The task, pickled once with its lambdas and closures, and unpickled once on each worker.
 
-    def __init__(self, parcel: Parcel) -> None:
-        self.parcel = parcel
+    The scheduler gives a plugin to workers that join later too; scattered data can be lost.
+    """
+
+    def __init__(self, task: Task) -> None:
+        try:
+            self.packed = cloudpickle.dumps(task)
+        except Exception as error:
+            raise unpicklable(error) from error
+        self.task: Task | None = None
 
 
-def _janitor(owner: str, name: str) -> Any:
+def _cleanup_plugin(owner: str, name: str) -> Any:
     """Takes the objective off the cluster if its client goes away without doing so."""
 
     # A local class is pickled by value, so the scheduler does not need fsp.
-    class Janitor(SchedulerPlugin):
+    class Cleanup(SchedulerPlugin):
         def remove_client(self, scheduler: Any, client: str) -> None:
             if client == owner:
                 scheduler.remove_plugin(name)
                 if name in scheduler.worker_plugins:
                     scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, name)
 
-    return Janitor()
+    return Cleanup()
 
 
 @dataclass
-class _Gap:
+class _Placeholder:
     """Stands in the args for a Dask future, whose value comes with each task."""
 
     index: int
@@ -69,36 +77,42 @@ def _swap(value: Any, kind: type, swap: Callable[[Any], Any], depth: int = 8) ->
 
 def fsp_objective(name: str, rows: Floats, *data: Any) -> Outcome:
     """Dask's dashboard labels the tasks with this function's name."""
-    holder: Any = get_worker().plugins[name]
-    parcel: Parcel = holder.parcel
-    fill = partial(_swap, kind=_Gap, swap=lambda gap: data[gap.index])
-    return parcel(rows, fill if data else None)
+    plugin: Any = get_worker().plugins[name]
+    try:
+        task = plugin.task = plugin.task or pickle.loads(plugin.packed)
+    except BaseException as error:
+        return Outcome([], Fault(error))
+    args = _swap(task.args, _Placeholder, lambda each: data[each.index]) if data else task.args
+    filled: Task = replace(task, args=args)
+    outcome = filled(rows)
+    task.proven = filled.proven
+    return outcome
 
 
 class Cluster(FuturePool):
     task_seconds = recorded_task_seconds = 0.02
 
     def __init__(self, task: Task, client: Any, size: int) -> None:
-        super().__init__(size, task.vectorized)
+        super().__init__(task, size)
         self._client, self._name = client, f"fsp-{uuid.uuid4().hex}"
         self._futures: list[Any] = []
-        self._holder = _Holder(
-            Parcel(replace(task, args=_swap(task.args, Future, self._set_aside)))
-        )
+        self._plugin = _TaskPlugin(replace(task, args=_swap(task.args, Future, self._set_aside)))
         self._executor: Any = None
-        self._last_census = self._last_manned = time.monotonic()
+        self._counted_at = self._had_workers_at = time.monotonic()
 
-    def _set_aside(self, future: Any) -> _Gap:
+    def _set_aside(self, future: Any) -> _Placeholder:
         self._futures.append(future)
-        return _Gap(len(self._futures) - 1)
+        return _Placeholder(len(self._futures) - 1)
 
-    def _prepare(self, count: int, deadline: float) -> None:
-        if self._executor is None:
-            self._executor = self._client.get_executor(pure=False)
-            self._client.register_plugin(_janitor(self._client.id, self._name), name=self._name)
-            self._client.register_plugin(self._holder, name=self._name)
-        self._last_manned = time.monotonic()
-        self._check_alive()
+    def prepare(self, count: int, deadline: float) -> None:
+        with self._explaining():
+            if self._executor is None:
+                client, name = self._client, self._name
+                self._executor = client.get_executor(pure=False)
+                client.register_plugin(_cleanup_plugin(client.id, name), name=name)
+                client.register_plugin(self._plugin, name=name)
+            self._had_workers_at = time.monotonic()
+            self._check_alive()
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -108,24 +122,14 @@ class Cluster(FuturePool):
             self._check_inputs()  # Dask's own errors for these vary with the moment
             raise
 
-    def _work(self, rows: Floats, deadline: float) -> None:
+    def submit(self, first: int, chunk: Floats) -> None:
         with self._explaining():
-            super()._work(rows, deadline)
+            future = self._executor.submit(fsp_objective, self._name, chunk, *self._futures)
+        self._watch(first, future)
 
-    def begin(self, count: int, deadline: float) -> None:
+    def collect(self) -> Iterator[tuple[int, Outcome]]:
         with self._explaining():
-            super().begin(count, deadline)
-
-    def send(self, id: int, row: Floats) -> None:
-        with self._explaining():
-            super().send(id, row)
-
-    def receive(self) -> Iterator[tuple[int, Outcome]]:
-        with self._explaining():
-            yield from super().receive()
-
-    def _submit(self, first: int, chunk: Floats) -> None:
-        self._watch(first, self._executor.submit(fsp_objective, self._name, chunk, *self._futures))
+            yield from super().collect()
 
     def _call(self, method: str, **arguments: Any) -> Any:
         call = getattr(self._client.scheduler, method)
@@ -141,17 +145,17 @@ class Cluster(FuturePool):
     def _check_alive(self) -> None:
         self._check_inputs()
         now = time.monotonic()
-        if now - self._last_census < _CENSUS_SECONDS:
+        if now - self._counted_at < _RECOUNT_SECONDS:
             return
         try:
             threads = sum(self._call("ncores").values())
         except (TimeoutError, asyncio.TimeoutError):  # a busy scheduler is not a dead one
             return
         finally:
-            self._last_census = time.monotonic()
+            self._counted_at = time.monotonic()
         if threads:
-            self.size, self._last_manned = threads, now
-        elif now - self._last_manned > EMPTY_SECONDS:
+            self.size, self._had_workers_at = threads, now
+        elif now - self._had_workers_at > EMPTY_SECONDS:
             raise BrokenExecutor(f"the Dask cluster has had no workers for {EMPTY_SECONDS:g} s")
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Pools that the user owns and that hand out futures. They are never shut down."""
+"""Pools that hand out futures. Those that the user owns are never shut down."""
 
 import math
 import os
@@ -7,7 +7,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from multiprocessing.reduction import ForkingPickler
@@ -15,10 +15,10 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, NoReturn
 
-from fsp._host import system
+from fsp._host import large_stacks, system
 from fsp._types import Floats
 from fsp._workers.pool import POLL_SECONDS, ChunkPool
-from fsp._workers.task import Outcome, Task, run_signed_in
+from fsp._workers.task import Outcome, Task, run_with_pid_file
 
 _CHECK_SECONDS = 0.25
 
@@ -28,8 +28,8 @@ class FuturePool(ChunkPool):
 
     task_seconds = 0.005
 
-    def __init__(self, size: int, vectorized: bool) -> None:
-        super().__init__(size, vectorized)
+    def __init__(self, task: Task, size: int) -> None:
+        super().__init__(task, size)
         self._pending: dict[Future[Outcome], int] = {}  # the first row of each one's chunk
         self._done: SimpleQueue[Future[Outcome]] = SimpleQueue()
         self._checked = time.monotonic()
@@ -45,23 +45,19 @@ class FuturePool(ChunkPool):
         # A queue hides the time that messages take, but is in the way when the search should end.
         return self.size * (2 if self._pace < 10 * self.task_seconds else 1)
 
-    def receive(self) -> Iterator[tuple[int, Outcome]]:
-        """While values keep coming, no wait runs out, and yet workers may have died or joined."""
-        yield from self._collect()
-        if time.monotonic() > self._checked + _CHECK_SECONDS:
-            self._check_alive()
-            self._checked = time.monotonic()
-
-    def _collect(self) -> Iterator[tuple[int, Outcome]]:
+    def collect(self) -> Iterator[tuple[int, Outcome]]:
         try:
             future = self._done.get(timeout=POLL_SECONDS)
         except Empty:
-            self._check_alive()
-            return
-        if future in self._pending:  # else we withdrew it
+            future = None
+        if future in self._pending:  # else none has come, or we withdrew it
             if future.cancelled():
                 raise BrokenExecutor("the workers were shut down during the search")
             yield self._pending.pop(future), future.result()
+        # While values keep coming, no wait runs out, and yet workers may have died or joined.
+        if future is None or time.monotonic() > self._checked + _CHECK_SECONDS:
+            self._check_alive()
+            self._checked = time.monotonic()
 
 
 def fsp_objective(task: Task, nonce: str, rows: Floats) -> Outcome:
@@ -71,13 +67,13 @@ def fsp_objective(task: Task, nonce: str, rows: Floats) -> Outcome:
 
 class ExecutorPool(FuturePool):
     def __init__(self, task: Task, executor: Executor, size: int, size_is_known: bool) -> None:
-        super().__init__(size, task.vectorized)
-        self._task, self._executor, self._size_is_known = task, executor, size_is_known
+        super().__init__(task, size)
+        self._executor, self._size_is_known = executor, size_is_known
 
     def _window(self) -> float:
         return super()._window() if self._size_is_known else math.inf
 
-    def _submit(self, first: int, chunk: Floats) -> None:
+    def submit(self, first: int, chunk: Floats) -> None:
         call = partial(fsp_objective, self._task, uuid.uuid4().hex)
         self._watch(first, self._executor.submit(call, chunk))
 
@@ -101,8 +97,8 @@ class MultiprocessingPool(FuturePool):
     """A `multiprocessing.Pool`, whose own `map` waits for ever on a worker that died."""
 
     def __init__(self, task: Task, pool: Any, size: int) -> None:
-        super().__init__(size, task.vectorized)
-        self._task, self._pool = task, pool
+        super().__init__(task, size)
+        self._pool = pool
         self._processes: set[Any] = set()
         self._jobs: dict[Future[Outcome], int] = {}
         # Where workers retire, an exit code does not tell whether one took a task with it.
@@ -110,12 +106,12 @@ class MultiprocessingPool(FuturePool):
         self._folder: str | None = None
         self._broken = False
 
-    def _submit(self, first: int, chunk: Floats) -> None:
+    def submit(self, first: int, chunk: Floats) -> None:
         self._check_processes()  # before the pool replaces one that dies
         call: Any = self._task
         if self._retires:
             self._folder = self._folder or tempfile.mkdtemp(prefix="fsp-")
-            call = partial(run_signed_in, self._folder, bytes(ForkingPickler.dumps(self._task)))
+            call = partial(run_with_pid_file, self._folder, bytes(ForkingPickler.dumps(self._task)))
         future: Future[Outcome] = Future()
         job = self._pool.apply_async(call, (chunk,), {}, future.set_result, future.set_exception)
         self._jobs = {each: self._jobs[each] for each in self._pending} | {future: job._job}
@@ -132,7 +128,7 @@ class MultiprocessingPool(FuturePool):
 
     def _check_alive(self) -> None:
         self._check_processes()
-        if self._pool._state == "TERMINATE" or (self._folder and _has_deserter(self._folder)):
+        if self._pool._state == "TERMINATE" or (self._folder and _has_lost_task(self._folder)):
             self._give_up()
 
     def _give_up(self) -> NoReturn:
@@ -158,8 +154,23 @@ def _exit_code(process: Any) -> int | None:
     return getattr(getattr(process, "_popen", None), "returncode", None)
 
 
-def _has_deserter(folder: str) -> bool:
-    """Whether a process has died within a task, and so left the file of `run_signed_in`."""
+def _has_lost_task(folder: str) -> bool:
+    """Whether a process has died within a task, and so left the file of `run_with_pid_file`."""
     # One whose file has gone has finished and retired since the listing.
     marks = Path(folder).glob("*")
     return any(not system.is_alive(int(mark.name)) and mark.exists() for mark in marks)
+
+
+class Threads(ExecutorPool):
+    """For built-in and compiled objectives, which need no process of their own."""
+
+    def __init__(self, task: Task, size: int) -> None:
+        super().__init__(task, ThreadPoolExecutor(size, "fsp-worker"), size, True)
+
+    def submit(self, first: int, chunk: Floats) -> None:
+        with large_stacks():  # the executor starts its threads as tasks come
+            super().submit(first, chunk)
+
+    def close(self) -> None:
+        super().close()
+        self._executor.shutdown()

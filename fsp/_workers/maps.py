@@ -72,23 +72,21 @@ def _read_answer(answer: object, expected: int) -> Outcome:
 
 class MapPool(Pool):
     def __init__(self, task: Task, mapper: MapLike, size: int, batch: int) -> None:
-        super().__init__()
-        self._mapped, self._mapper = _MappedTask(task), mapper
-        self._size, self._batch, self._vectorized = size, batch, task.vectorized
-        self._pace = math.inf  # seconds for a row, with all the workers at it
+        super().__init__(task, size)
+        self._mapped, self._mapper, self._batch = _MappedTask(task), mapper, batch
 
     def _work(self, rows: Floats, deadline: float) -> None:
         began = time.monotonic()
         block = 1
-        if self._vectorized:
-            block = min(-(-len(rows) // self._size), vectorized_rows(rows.shape[1]))
+        if self._task.vectorized:
+            block = min(-(-len(rows) // self.size), vectorized_rows(rows.shape[1]))
             items = [rows[first : first + block] for first in range(0, len(rows), block)]
         else:
             count = max(self._batch, _CALL_SECONDS / self._pace)
             if len(rows) < 2 * count:  # a small remainder would leave workers idle
                 count = len(rows)
             if deadline < math.inf:
-                count = min(count, max(self._size, (deadline - began) / self._pace))
+                count = min(count, max(self.size, (deadline - began) / self._pace))
             items = list(rows[: int(count)].copy())
         self._map(items, block)
         self._pace = max((time.monotonic() - began) / len(items), 1e-7)
@@ -99,7 +97,7 @@ class MapPool(Pool):
         for index, answer in enumerate(answers):
             if index == len(items):
                 raise ValueError(f"workers returned too many values for {len(items)} points")
-            expected = len(items[index]) if self._vectorized else 1
+            expected = len(items[index]) if self._task.vectorized else 1
             outcome = _read_answer(answer, expected)
             found += bool(outcome.values)
             if (token := getattr(answer, "token", index)) not in tokens:  # else it is asked again
@@ -109,6 +107,3 @@ class MapPool(Pool):
                 return
         if found < len(items):  # if a fault is the reason, it is raised in place of this
             raise ValueError(f"workers returned {found} values for {len(items)} points")
-
-    def close(self) -> None:
-        """Whatever stands behind the callable is the user's."""

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from fsp._core.bindings.native import vectorized_rows
 from fsp._types import Floats
-from fsp._workers.task import Outcome
+from fsp._workers.task import Outcome, Task
 
 if TYPE_CHECKING:
     from fsp._storage.journal import WorkerJournal
@@ -43,7 +43,9 @@ class Receiver(Protocol):
 class Pool(ABC):
     """Workers for one search."""
 
-    def __init__(self) -> None:
+    def __init__(self, task: Task, size: int) -> None:
+        self._task, self.size = task, size
+        self._pace = math.inf  # seconds for a row, as last measured
         self._receiver: Receiver
         self._outcomes: dict[int, Outcome] = {}  # of the present batch, by first row
         self._taken: set[int] = set()
@@ -52,8 +54,7 @@ class Pool(ABC):
     def _work(self, rows: Floats, deadline: float) -> None:
         """Gives each outcome to `_take`. May leave out rows at the end, but not all of them."""
 
-    @abstractmethod
-    def close(self) -> None:
+    def close(self) -> None:  # noqa: B027
         """Ends what the search started, and leaves alone what the user did."""
 
     def _take(self, first: int, outcome: Outcome) -> bool:
@@ -82,43 +83,24 @@ class Pool(ABC):
 
 
 class ChunkPool(Pool):
-    """A pool that is fed chunk by chunk, so that the load is balanced and a batch can end early."""
+    """A pool that is fed chunk by chunk, so that the load is balanced and a batch can end early.
+
+    An asynchronous search calls `prepare`, `submit` and `collect` itself, with ids for first rows.
+    """
 
     task_seconds = 0.025  # the least work that is worth a message
     recorded_task_seconds = 0.005  # the same, where a kill would lose the finished rows of a chunk
-
-    def __init__(self, size: int, vectorized: bool) -> None:
-        super().__init__()
-        self.size = size
-        self._vectorized = vectorized
-        self._pace = math.inf  # seconds for a row, as last measured
-        self._slow_pace = 2 * POLL_SECONDS  # the same, for the slowest of late
+    _slow_pace = 2 * POLL_SECONDS  # as `_pace`, for the slowest row of late
 
     @abstractmethod
-    def _submit(self, first: int, chunk: Floats) -> None: ...
+    def submit(self, first: int, chunk: Floats) -> None: ...
 
     @abstractmethod
-    def _collect(self) -> Iterable[tuple[int, Outcome]]:
+    def collect(self) -> Iterable[tuple[int, Outcome]]:
         """Waits for about POLL_SECONDS at most. Raises if the pool is dead."""
 
-    def _prepare(self, count: int, deadline: float) -> None:
+    def prepare(self, count: int, deadline: float) -> None:
         """Before so many rows, at the most, are submitted."""
-
-    # An asynchronous search calls the next four methods, point by point, in place of `evaluate`.
-
-    def begin(self, count: int, deadline: float) -> None:
-        self._prepare(count, deadline)
-
-    def capacity(self) -> int:
-        """How many points to keep under way. One that waited in a queue would grow stale."""
-        return self.size
-
-    def send(self, id: int, row: Floats) -> None:
-        self._submit(id, row)
-
-    def receive(self) -> Iterable[tuple[int, Outcome]]:
-        """What has finished, by id. It waits for about POLL_SECONDS at most."""
-        return self._collect()
 
     def _window(self) -> float:
         """How many chunks to keep under way."""
@@ -130,7 +112,7 @@ class ChunkPool(Pool):
 
     def _chunk_size(self, rows: Floats, left: int) -> int:
         share = -(-len(rows) // self.size)
-        if self._vectorized:
+        if self._task.vectorized:
             return min(share, vectorized_rows(rows.shape[1]))
         if self._receiver.wants_each:
             return max(1, int(min(share, self.recorded_task_seconds / self._slow_pace)))
@@ -139,16 +121,16 @@ class ChunkPool(Pool):
         return max(1, int(min(share, max(least, min(most, left / (2 * self.size))))))
 
     def _work(self, rows: Floats, deadline: float) -> None:
-        self._prepare(len(rows), deadline)
+        self.prepare(len(rows), deadline)
         began = time.monotonic()
         sent, end, busy, give_up = 0, len(rows), 0, math.inf
         while sent < end or busy:
             while sent < end and busy < self._window():
                 chunk = rows[sent : sent + self._chunk_size(rows, end - sent)]
-                self._submit(sent, chunk)
+                self.submit(sent, chunk)
                 sent, busy = sent + len(chunk), busy + 1
             reached = False
-            for first, outcome in self._collect():
+            for first, outcome in self.collect():
                 reached |= self._take(first, outcome)
                 busy -= 1
                 if outcome.fault:
@@ -163,3 +145,14 @@ class ChunkPool(Pool):
             if reached or pause or give_up < math.inf or now >= deadline:
                 end = sent
                 busy -= self._withdraw()
+
+
+class CallingThread(ChunkPool):
+    """The one worker of an asynchronous search with `workers=1`."""
+
+    def submit(self, first: int, chunk: Floats) -> None:
+        self._next = first, chunk
+
+    def collect(self) -> Iterable[tuple[int, Outcome]]:
+        first, chunk = self._next
+        return [(first, self._task(chunk))]

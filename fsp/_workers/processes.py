@@ -57,13 +57,12 @@ def _wait(pipes: list[Connection]) -> list[Any]:
 class Processes(ChunkPool):
     def __init__(self, task: Task, size: int, like_scipy: bool = False) -> None:
         """SciPy's workers fork if the program has chosen that, and else run the script again."""
-        super().__init__(size, task.vectorized)
+        super().__init__(task, size)
         fill_standard_descriptors()
-        self._task: Task | None = None
-        self._source: Source | None = None
+        self._source: Source | None = None  # a fork needs none
         self._context: Any
         if like_scipy and multiprocessing.get_start_method(allow_none=True) == "fork":
-            self._context, self._task = multiprocessing.get_context("fork"), task
+            self._context = multiprocessing.get_context("fork")
         else:
             defined = guarded_definitions() if like_scipy else None
             method = "loky" if defined is None else "loky_init_main"
@@ -74,27 +73,25 @@ class Processes(ChunkPool):
         self._busy: dict[Connection, int] = {}  # the first row of each one's chunk
         self._checked = time.monotonic()
 
-    def _hire(self, count: int) -> None:
-        hired: list[Connection] = []
-        for _ in range(count):
+    def prepare(self, count: int, deadline: float) -> None:
+        started: list[Connection] = []
+        for _ in range(min(self.size, count) - len(self._processes)):
             ends: tuple[Any, Any] = Pipe()  # their class depends on the system
             ours, theirs = ends
-            inherited = [*self._processes, ours] if self._task else []
+            forked = (None, []) if self._source else (self._task, [*self._processes, ours])
             with theirs:
                 process = self._processes[ours] = self._context.Process(
-                    target=serve,
-                    args=(theirs, time.time(), self._task, inherited),
-                    name="fsp-worker",
+                    target=serve, args=(theirs, time.time(), *forked), name="fsp-worker"
                 )
                 _start(process)
-            hired.append(ours)
-        for pipe in hired:  # only now, so that they start up side by side
+            started.append(ours)
+        for pipe in started:  # only now, so that they start up side by side
             # On Windows, the pipe of one that dies before it has taken its end never breaks.
             while not _wait([pipe]):
                 self._check_alive(pipe)
             self._receive(pipe)
             self._send(pipe, self._source and self._source.manifest)
-        self._idle += hired
+        self._idle += started
 
     def _death(self, pipe: Connection) -> BrokenProcessPool:
         process = self._processes[pipe]
@@ -120,15 +117,12 @@ class Processes(ChunkPool):
         except OSError:
             raise self._death(pipe) from None
 
-    def _prepare(self, count: int, deadline: float) -> None:
-        self._hire(min(self.size, count) - len(self._processes))
-
-    def _submit(self, first: int, chunk: Floats) -> None:
+    def submit(self, first: int, chunk: Floats) -> None:
         pipe = self._idle.pop()
         self._busy[pipe] = first
         self._send(pipe, (len(chunk), chunk.tobytes()))
 
-    def _collect(self) -> Iterator[tuple[int, Outcome]]:
+    def collect(self) -> Iterator[tuple[int, Outcome]]:
         ready = _wait(list(self._busy))
         for pipe in ready:
             message = self._receive(pipe)
@@ -144,7 +138,7 @@ class Processes(ChunkPool):
 
     def close(self) -> None:
         processes, self._processes = self._processes, {}
-        self._source = self._task = None  # an exception's traceback keeps this pool alive
+        self._source = None  # an exception's traceback keeps this pool alive
         started = [process for process in processes.values() if process.pid]
         hurried = isinstance(sys.exc_info()[1], KeyboardInterrupt) or self._busy
         deadline = time.monotonic() + (_HURRIED_EXIT_SECONDS if hurried else _EXIT_SECONDS)

@@ -6,7 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -134,7 +134,7 @@ class Task:
         return Outcome(values, None, time.perf_counter() - began, durations)
 
 
-def run_signed_in(folder: str, packed: bytes, rows: Floats) -> Outcome:
+def run_with_pid_file(folder: str, packed: bytes, rows: Floats) -> Outcome:
     """Runs a task, with a file that is named after this process for as long as it does.
 
     It is in a module that loads with fsp: a worker that is forked while the caller imports a
@@ -153,27 +153,3 @@ def run_signed_in(folder: str, packed: bytes, rows: Floats) -> Outcome:
 
 def unpicklable(error: Exception) -> TypeError:
     return TypeError(f"fun and args must be picklable to reach other processes: {error}")
-
-
-class Parcel:
-    """A task that is pickled once, lambdas and closures included, and unpickled once a worker."""
-
-    def __init__(self, task: Task) -> None:
-        try:
-            self._packed = import_module("cloudpickle").dumps(task)
-        except Exception as error:
-            raise unpicklable(error) from error
-        self._task: Task | None = None
-
-    def __call__(self, rows: Floats, fill: Callable[[Any], Any] | None = None) -> Outcome:
-        """`fill` completes the args with what has come by another way."""
-        if self._task is None:
-            try:
-                self._task = pickle.loads(self._packed)
-            except BaseException as error:
-                return Outcome([], Fault(error))
-        task = self._task
-        filled = task if fill is None else replace(task, args=fill(task.args))
-        outcome = filled(rows)
-        task.proven = filled.proven
-        return outcome

@@ -2,13 +2,13 @@
 
 import math
 import os
-import sys
 from contextlib import suppress
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from fsp._checks import whole_number
 from fsp._core.bindings.native import MOST_WORKERS, default_batch
+from fsp._extras import is_instance
 
 if TYPE_CHECKING:
     from fsp._workers.pool import Pool
@@ -73,11 +73,6 @@ def _read_cgroup(name: str) -> str:
         return file.read()
 
 
-def _is_a(value: Any, module: str, name: str) -> bool:
-    """Without importing the module: if it is not loaded, it has no instances."""
-    return isinstance(value, getattr(sys.modules.get(module), name, ()))
-
-
 def _sized(kind: Literal["executor", "multiprocessing", "map"], source: Any, pool: Any) -> Workers:
     for name in ("num_workers", "_max_workers", "_processes"):
         size = getattr(pool, name, None)
@@ -103,15 +98,15 @@ def read_workers(workers: Any) -> Workers:
     # Through the pool behind a `map` method we can balance the load, stop early and see it die.
     is_method = getattr(workers, "__name__", None) in ("map", "imap", "imap_unordered")
     pool = getattr(workers, "__self__", workers) if is_method else workers
-    if _is_a(pool, "distributed", "Client"):
+    if is_instance(pool, "distributed", "Client"):
         if pool.asynchronous:
             raise TypeError("workers must be a blocking Dask Client, not an asynchronous one")
         if pool.status != "running":
             raise ValueError(f"workers is a Dask Client that is {pool.status}")
         return Workers("dask", max(sum(pool.nthreads().values()), 1), pool)
-    if _is_a(pool, "concurrent.futures", "Executor"):
+    if is_instance(pool, "concurrent.futures", "Executor"):
         return _sized("executor", pool, pool)
-    if _is_a(pool, "multiprocessing.pool", "Pool"):
+    if is_instance(pool, "multiprocessing.pool", "Pool"):
         return _sized("multiprocessing", pool, pool)
     if callable(workers) and not isinstance(workers, type):
         return _sized("map", workers, pool)

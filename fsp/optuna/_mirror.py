@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from fsp._core.bindings.native import Record
 from fsp._problem.arguments import read_setup
 from fsp._problem.outputs import read_objectives, read_outputs
+from fsp._problem.values import as_record
 from fsp._search import Search
 from fsp._types import Floats
 from fsp.optuna._ranges import Distribution, Range, as_value
@@ -46,7 +46,7 @@ def _tell_unasked(search: Search, numbers: Numbers, outputs: Any) -> None:
     x = np.array([*map(numbers.get, variables.names, variables.placeholders)], float)
     variables.reset_absent(x)
     answer = outputs if goal is None else goal.reading(outputs)
-    search._run.tell_unasked(x, answer if isinstance(answer, Record) else Record(answer))
+    search._run.tell_unasked(x, as_record(answer))
 
 
 class Mirror:
@@ -107,7 +107,7 @@ class Mirror:
             return
         # Processes get equal seeds, but never the same trial.
         seed = derive_seed(self._seed, number)
-        setup = read_setup(bounds, variant="adaptive", maxfev=_ENDLESS, asynchronous=True, rng=seed)
+        setup = read_setup(bounds, maxfev=_ENDLESS, asynchronous=True, rng=seed)
         setup.planned, setup.keeps_history = _PLANNED, False
         m = len(self._signs)
         limits = dict.fromkeys(range(m, m + len(self._limits)), (None, 0))

@@ -20,14 +20,9 @@ from fsp._result import MESSAGES, Status
 from fsp._run.objective import Objective
 from fsp._run.solve import attach_result, check_callback, drive
 from fsp._types import Bounds, Floats, Values
-from fsp.scipy._conventions import (
-    choose_seed,
-    clipped_start,
-    read_function,
-    unpack_args,
-)
-from fsp.scipy._local import LocalSearch
+from fsp.scipy._conventions import choose_seed, clipped_start, read_function, unpack_args
 from fsp.scipy._pace import count_free, paced, plain_patience
+from fsp.scipy._polish import LocalSearch
 
 _SEARCH, _LOCAL_SEARCH = 0, 1  # SciPy's contexts for the callback
 _WAIT = 0.4  # of SciPy's schedule, which it always runs to the end
@@ -73,7 +68,7 @@ def dual_annealing(
     func = read_function(func)
     args, maxiter = unpack_args(args), whole_number("maxiter", maxiter, least=0)
     most = int(min(max(real_number("maxfun", maxfun), 1), NO_LIMIT))
-    setup = read_setup(Sides(*read_bounds(bounds)), variant="adaptive", rng=choose_seed(rng, seed))
+    setup = read_setup(Sides(*read_bounds(bounds)), rng=choose_seed(rng, seed))
     if x0 is not None:
         setup.starts = clipped_start(x0, setup.lower, setup.upper)[np.newaxis]
     free, context, stopped = count_free(setup.lower, setup.upper), _SEARCH, False
@@ -115,7 +110,7 @@ def dual_annealing(
         except BaseException as error:
             attach_result(error, setup, run)
             raise
-    if stopped:
+    if stopped:  # programs match on SciPy's messages, so these are the same where it has one
         success, message = False, "Callback function requested to stop early by returning True"
     elif run.best_value == -math.inf:
         success, message = False, MESSAGES[Status.UNBOUNDED]

@@ -1,7 +1,6 @@
 """How SciPy reads the arguments that its minimizers share."""
 
 import inspect
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -18,7 +17,7 @@ from fsp._types import Floats
 def choose_seed(rng: Any, seed: Any) -> int:
     """With neither, one draw from NumPy's global state, so that `np.random.seed` repeats a run."""
     if rng is not None and seed is not None:
-        raise TypeError("got multiple values for the random generator: give rng or seed, not both")
+        raise TypeError("give rng or seed, not both")
     source = seed if rng is None else rng
     if source is None or source is np.random:
         return int.from_bytes(np.random.bytes(6), "little")
@@ -41,14 +40,12 @@ def read_function(func: Any) -> Any:
     return func
 
 
-def wants_result(callback: Callable[..., Any] | None) -> bool:
+def wants_result(callback: Any) -> bool:
     """Whether it is of the newer kind, which SciPy tells by the name of its only parameter."""
     check_callback(callback)
     try:
-        return callback is not None and [*inspect.signature(callback).parameters] == [
-            "intermediate_result"
-        ]
-    except (TypeError, ValueError):  # a built-in without a signature
+        return [*inspect.signature(callback).parameters] == ["intermediate_result"]
+    except (TypeError, ValueError):  # None, or a built-in without a signature
         return False
 
 

@@ -22,10 +22,9 @@ from fsp._run.solve import solve
 from fsp._tuning import tuned
 from fsp._types import Bounds, Floats, Values
 from fsp.scipy._conventions import choose_seed
-from fsp.scipy._curve import Curve, read_start
-from fsp.scipy._equals import Equals
-from fsp.scipy._guesses import draw_guesses
-from fsp.scipy._quiet import quietly
+from fsp.scipy._curve import Curve, draw_guesses, read_start
+from fsp.scipy._far_points import quietly
+from fsp.scipy._symmetries import Symmetries
 
 _SEED = 0  # SciPy's fit is repeatable, and leaves NumPy's generator alone
 _OURS = {"maxfev", "max_nfev", "loss", "f_scale", "rng", "seed", "workers"}
@@ -109,17 +108,15 @@ def curve_fit(
 
 
 class _Fitter:
-    """A descent from p0, the global search, and then a look for its equals nearer to p0."""
+    """A descent from p0, the global search, and then a look for equal fits nearer to p0."""
 
     def __init__(
         self, curve: Curve, start: Floats, box: Sides, absolute: bool, options: dict[str, Any]
     ) -> None:
         self._curve, self._start, self._box = curve, start, box
         self._absolute = bool(absolute)
-        self._residuals, self._jacobian = (
-            curve.shield_residuals(),
-            curve.shield_jacobian(len(start)),
-        )
+        self._residuals = curve.shield_residuals()
+        self._jacobian = curve.shield_jacobian(len(start))
         self._loss = read_loss(options.get("loss", "linear"), options.get("f_scale", 1.0))
         self._most = options.get("maxfev") or options.get("max_nfev") or math.inf
         self._most = self._most_in_descent = real_number("maxfev", self._most)
@@ -164,17 +161,17 @@ class _Fitter:
         best = self._descend(self._start, self._most_in_descent - self._spent)
         if self._most - self._spent > 4 * least:
             found = self._search_globally(np.floor(0.9 * (self._most - self._spent)))
-            equals = Equals(self._curve, self._loss, self._start, self._box, found)
-            nearest = equals.find_nearest(best, self._most - self._spent - least)
-            self._spent += equals.spent
+            symmetries = Symmetries(self._curve, self._loss, self._start, self._box, found)
+            nearest = symmetries.find_nearest(best, self._most - self._spent - least)
+            self._spent += symmetries.spent
             if nearest is not best.x:
-                best = found if nearest is found.x else self._polish(nearest, found, equals)
+                best = found if nearest is found.x else self._polish(nearest, found, symmetries)
         best.nfev = self._spent
         return best
 
-    def _polish(self, x: Floats, found: Result, equals: Equals) -> Result:
+    def _polish(self, x: Floats, found: Result, symmetries: Symmetries) -> Result:
         polished = self._descend(x, self._most - self._spent)
-        return polished if equals.is_as_good(polished.fun) else found
+        return polished if symmetries.is_as_good(polished.fun) else found
 
 
 def _translated(result: Result, full_output: bool) -> Any:

@@ -81,8 +81,9 @@ def differential_evolution(
     args, maxiter = unpack_args(args), _read_maxiter(maxiter)
     tol, atol = real_number("tol", tol), real_number("atol", atol)
     if vectorized and workers != 1:
-        message = "differential_evolution: the 'workers' keyword overrides 'vectorized'"
-        warnings.warn(message, UserWarning, stacklevel=2)
+        warnings.warn(
+            "workers= overrides vectorized=True, so func gets single points", stacklevel=2
+        )
         vectorized = False
     function = read_function(func)
     objective = Objective(function, args, vectorized, workers)
@@ -115,7 +116,7 @@ def differential_evolution(
                         polish_by_search(run, setup, objective)
                 elif result.fun < math.inf:
                     if disp:
-                        print("Polishing solution with 'L-BFGS-B'")
+                        print("L-BFGS-B descends from the best point")
                     result.update(polish_by_gradient(run, setup, objective.evaluate))
                 polished = setup.result(run, result.status)  # the population stays the search's
                 result.update({key: polished[key] for key in ("x", "fun", "nfev", "maxcv")})
@@ -147,7 +148,7 @@ def _read_problem(bounds: Any, x0: Any, integrality: Any, seed: int) -> Setup:
     if x0 is not None:
         x0 = np.ravel(x0).repeat(len(box.lb) if np.size(x0) == 1 else 1)
     flags = np.asarray(integrality, bool) if np.any(integrality) else None
-    return read_setup(box, x0=x0, variant="adaptive", rng=seed, integrality=flags)
+    return read_setup(box, x0=x0, rng=seed, integrality=flags)
 
 
 def _take_init(setup: Setup, init: Any, popsize: Any, free: int) -> int:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fsp._extras import is_instance
 from fsp._problem.box import Sides
 from fsp._types import Floats
 
@@ -16,8 +17,8 @@ _QUARTER_TURN = math.pi / 2
 def find_fitter(fun: Any) -> Any:
     """The `lmfit.Minimizer` whose `penalty` this is, or None."""
     owner = getattr(fun, "__self__", None)
-    kind = getattr(sys.modules.get("lmfit"), "Minimizer", ())
-    return owner if isinstance(owner, kind) and fun == getattr(owner, "penalty", None) else None
+    is_fitter = is_instance(owner, "lmfit", "Minimizer")
+    return owner if is_fitter and fun == getattr(owner, "penalty", None) else None
 
 
 def fit_box(fitter: Any, lower: Floats, upper: Floats) -> Sides:

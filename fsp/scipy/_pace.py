@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fsp._core.bindings.native import ADAPTIVE_ITERATION, NO_LIMIT
-from fsp._problem.patience import Patience
-from fsp._problem.setup import Budget, Setup
+from fsp._problem.setup import Budget, Patience, Setup
 from fsp._types import Floats
 
 _PLANNED_ITERATIONS = 200

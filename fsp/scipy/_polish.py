@@ -1,23 +1,76 @@
-"""The last step of `differential_evolution`. Each kind tells the run what it finds."""
+"""The local search that ends a global one. Each kind tells the run what it finds."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from fsp._core.bindings.native import ADAPTIVE_ITERATION, Run
+from fsp._problem.edges import Edges
 from fsp._problem.setup import Setup
 from fsp._problem.values import as_value
 from fsp._run.objective import Objective
 from fsp._run.solve import drive
 from fsp._types import Floats
-from fsp.scipy._local import LocalSearch
 from fsp.scipy._pace import count_free, paced, plain_patience
 
 _MOST_ITERATIONS = 30  # of a polish by Adaptive
 _WAIT = 3  # iterations without a gain that end it sooner
+
+
+class _Halt(Exception):
+    """Leaves a minimizer from inside its objective."""
+
+
+class LocalSearch:
+    """SciPy's `minimize` from a run's best point, within the box.
+
+    It halts when the run has `most` evaluations, and when `on_best` returns true.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        fun: Callable[[Floats], Any],
+        lower: Floats,
+        upper: Floats,
+        most: float = math.inf,
+        on_best: Callable[[], object] | None = None,
+    ) -> None:
+        self._run, self._fun, self._lower, self._upper = run, fun, lower, upper
+        self._most, self._on_best = most, on_best
+
+    def _evaluate(self, x: Floats) -> float:
+        """For a point that is in the box."""
+        if self._run.nfev >= self._most:
+            raise _Halt
+        value = as_value(Edges(self._lower, self._upper, None, None).call(self._fun, x))
+        is_best = self._run.tell_unasked(np.ascontiguousarray(x, np.float64), value)
+        if is_best and self._on_best is not None and self._on_best():
+            raise _Halt
+        return value
+
+    def clip(self, x: Floats) -> Floats:
+        if np.isnan(x).any():  # the local minimizer has broken down
+            raise _Halt
+        return np.clip(x, self._lower, self._upper)
+
+    def descend(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """Runs `minimize` from the best point. Returns its result; nothing, if it was halted."""
+        errors = np.geterr()
+
+        def objective(x: Floats) -> float:
+            with np.errstate(**errors):
+                return self._evaluate(self.clip(x))
+
+        # Finite differences beside an infinite value are no fault of the user's.
+        with suppress(_Halt), np.errstate(all="ignore"):
+            return dict(minimize(objective, self._run.best_x, **settings))
+        return {}
 
 
 def _continuous_box(setup: Setup, x: Floats) -> tuple[Floats, Floats]:
@@ -63,8 +116,9 @@ def polish_by_user(
     found = polish(func, run.best_x, bounds=Bounds(lower, upper), constraints=constraints)
     if not isinstance(found, OptimizeResult):
         raise ValueError(
-            "The result from a user defined polishing function must be an OptimizeResult, "
-            f"not {type(found).__name__}"
+            # It begins with the words that SciPy's tests match on.
+            f"The result from a user defined polishing is a {type(found).__name__}: "
+            "return an OptimizeResult"
         )
     x, evaluations = np.array(found.x, np.float64, ndmin=1), int(found.get("nfev", 0))
     if not (found.success and ((lower <= x) & (x <= upper)).all()):

@@ -13,7 +13,7 @@ from c_models import FUNCTION, api, ask, assert_agrees, doubles, model, opened, 
 from searches import BOX, BY_NAME, small
 
 import fsp
-from fsp._problem.differences import difference
+from fsp._problem.constraints import difference
 
 INF = math.inf
 

@@ -54,7 +54,10 @@ def test_a_limit_that_fails_is_named(run):  # noqa: F811
 )
 def test_all_that_is_shown_of_a_maximum_has_its_own_sign(line, most, run, ask):  # noqa: F811
     most = most or fsp.functions.sphere(1).bounds[0][1] ** 2
-    found = ask(f"{line} --checkpoint run.fsp")
+    found = ask(f"{line} --checkpoint run.fsp --log run.csv")
+    logged = ask("--show run.csv")
+    assert (logged["fun"], logged.get("outputs")) == (found["fun"], found.get("outputs"))
+    assert ask(f"{line} --maxfev 1 --earlier run.csv")["fun"] >= found["fun"]
     assert found["fun"] == found["history"][-1][1] == pytest.approx(most, 0.02)
     assert (
         ask("--show run.fsp")["fun"] == ask(f"{line} --checkpoint run.fsp")["fun"] == found["fun"]

@@ -11,14 +11,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from drivers import (
-    REPEATABLE,
-    Recorder,
-    as_compiled,
-    assert_faithful,
-    every_variant,
-    these_drivers,
-)
+from drivers import REPEATABLE, Recorder, as_compiled, assert_faithful, every_variant, these_drivers
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from searches import assert_same
 
@@ -399,7 +392,8 @@ def test_a_description_rebuilds_the_variables():
         setup = read_setup(bounds, variant="adaptive")
         text = json.dumps(setup.describe_variables(), allow_nan=False)
         rebuilt = read_setup(rebuild_bounds(json.loads(text)), variant="adaptive")
-        assert repr(rebuilt.variables) == repr(setup.variables)
+        assert repr(rebuilt.variables.kinds) == repr(setup.variables.kinds)
+        assert rebuilt.names == setup.names
     assert read_setup([Real(0, 1), Integer(0, 3)], variant="adaptive").describe_variables() is None
     real = {"name": "a", "kind": "real", "low": 0, "high": 1}
     choice = {"name": "a", "kind": "choice", "options": [{"code": 1}]}

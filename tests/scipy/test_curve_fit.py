@@ -11,7 +11,7 @@ import scipy.optimize
 from scipy.optimize import OptimizeWarning
 
 from fsp.scipy import curve_fit
-from fsp.scipy._quiet import quietly
+from fsp.scipy._far_points import quietly
 
 T = np.linspace(0, 4, 41)
 NOISE = 0.05 * np.random.default_rng(0).normal(size=len(T))

@@ -7,7 +7,7 @@ from searches import BOX, BY_NAME, CONSTRAINED, assert_same, bumpy, small
 import fsp
 from fsp._core.bindings.native import export_fields, import_fields, list_fields
 from fsp._problem.arguments import read_setup
-from fsp._problem.patience import Patience
+from fsp._problem.setup import Patience
 from fsp._run.objective import Objective
 from fsp._run.solve import solve
 

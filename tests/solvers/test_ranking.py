@@ -9,7 +9,7 @@ from searches import BOX, assert_same
 
 import fsp
 from fsp._problem.arguments import read_setup
-from fsp._problem.patience import Patience
+from fsp._problem.setup import Patience
 from fsp._run.objective import Objective
 from fsp._run.solve import solve
 

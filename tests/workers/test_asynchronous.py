@@ -41,14 +41,14 @@ class Shuffled(Executor):
 def shuffled_workers_finish_when_waited_for(monkeypatch):
     from fsp._workers.executors import ExecutorPool
 
-    collect = ExecutorPool._collect
+    collect = ExecutorPool.collect
 
     def finish_and_collect(pool):
         if isinstance(pool._executor, Shuffled):
             pool._executor.finish_one()
         return collect(pool)
 
-    monkeypatch.setattr(ExecutorPool, "_collect", finish_and_collect)
+    monkeypatch.setattr(ExecutorPool, "collect", finish_and_collect)
 
 
 class Counted:

@@ -79,6 +79,16 @@ def test_a_doubtful_number_is_not_guessed(number):
         read_outputs(f"cost = 1\ngain = {number}", ["cost", "gain"])
 
 
+@pytest.mark.parametrize("text", ['{"cost": false, "gain": 2}', "cost = no\ngain = 2", "cost: T"])
+def test_a_truth_value_may_be_limited_but_is_no_objective(text):
+    assert read_outputs(text, ["cost", "gain"], ["gain"])["cost"] in (0, 1)
+    for goal in {"objective": "cost"}, {"objectives": ["gain", "cost"]}:
+        search = fsp.minimize if "objective" in goal else fsp.pareto
+        command = program(f"print({text!r})")
+        with pytest.raises(RuntimeError, match=r"'cost' is (true|false), and not a number"):
+            search(command, SQUARE, maxfev=1, **goal)
+
+
 def program(body, **options):
     """With the variables a and b."""
     return platforms.program(f"a, b = map(float, sys.argv[1:])\n{body}", "{0}", "{1}", **options)

@@ -14,9 +14,8 @@ from test_command import LINE, here  # noqa: F401
 
 import fsp
 from fsp._command import failures
-from fsp._command.process import Finished
+from fsp._command.process import Finished, Tail
 from fsp._command.scope import Scope
-from fsp._command.tail import Tail
 from fsp._host import system
 
 if WINDOWS:

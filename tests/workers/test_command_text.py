@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import fsp
 from fsp._command.fields import Fields
 from fsp._command.output import Unreadable, read_residuals, read_value
-from fsp._command.tail import Tail
+from fsp._command.process import Tail
 from fsp._command.template import Template
 
 VALUES = {

@@ -120,7 +120,7 @@ def test_a_killed_worker_changes_nothing(client, tmp_path):
 @pytest.mark.parametrize("loss", ["workers", "client"])
 def test_a_dead_cluster_is_an_error_with_the_best_so_far(monkeypatch, loss):
     monkeypatch.setattr("fsp._workers.cluster.EMPTY_SECONDS", 0.2)
-    monkeypatch.setattr("fsp._workers.cluster._CENSUS_SECONDS", 0.1)
+    monkeypatch.setattr("fsp._workers.cluster._RECOUNT_SECONDS", 0.1)
 
     def wreck(result):
         if loss == "client":
@@ -192,7 +192,7 @@ def test_workers_may_join_and_leave_an_asynchronous_search(monkeypatch):
 
     seen, left = [], []
     monkeypatch.setattr(Dispatch, "_tell", note)
-    monkeypatch.setattr("fsp._workers.cluster._CENSUS_SECONDS", 0.05)
+    monkeypatch.setattr("fsp._workers.cluster._RECOUNT_SECONDS", 0.05)
     with local_client(n_workers=1, processes=False) as client:
         result = fsp.minimize(
             fun,

@@ -54,7 +54,7 @@ def _flips(x: Floats, near: int | None = None) -> Iterator[Floats]:
                 yield y
 
 
-class Equals:
+class Symmetries:
     """Tries the symmetries on `found`, the result of the global search, and counts the calls."""
 
     def __init__(
