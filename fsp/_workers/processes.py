@@ -65,8 +65,9 @@ class Processes(ChunkPool):
             self._context = multiprocessing.get_context("fork")
         else:
             defined = guarded_definitions() if like_scipy else None
-            method = "loky" if defined is None else "loky_init_main"
-            self._context = require("loky.backend", "parallel").get_context(method)
+            # Not by its name, which the copy of loky in joblib takes over when that is imported.
+            loky = require("loky.backend", "parallel").context
+            self._context = loky.LokyContext() if defined is None else loky.LokyInitMainContext()
             self._source = Source(task, defined)
         self._processes: dict[Connection, Any] = {}
         self._idle: list[Connection] = []

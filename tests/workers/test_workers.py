@@ -285,6 +285,13 @@ def test_ctrl_c_kills_busy_processes(workers, tmp_path):
 
 
 @using(2)
+def test_another_copy_of_loky_does_not_start_the_processes(workers, monkeypatch):
+    pytest.importorskip("loky")
+    monkeypatch.setitem(multiprocessing.context._concrete_contexts, "loky", None)  # as joblib does
+    assert fsp.minimize(bumpy, BOX, workers=workers, maxfev=4).nfev == 4
+
+
+@using(2)
 def test_a_process_that_dies_as_it_starts_is_an_error(workers, tmp_path, monkeypatch):
     """With args too large for a pipe, so that sending them would wait for a reader."""
     (tmp_path / "numpy.py").write_text("import os; os._exit(7)")
