@@ -1,4 +1,4 @@
-"""Fast derivative-free global minimization in a box: the Fisherman Search Procedure.
+"""Global minimization and model fitting without derivatives.
 
 Start with `minimize` for a function, `least_squares` to fit a model, `pareto` for a trade-off, or
 `Search` to evaluate the points yourself. `Command` makes an outside program the objective, and

@@ -52,9 +52,9 @@ def least_squares(
     """Search for the parameters that make a sum of squared residuals least, with error bars.
 
     Unlike in SciPy, the second argument is the bounds, and a start is given as `x0=`. The keywords
-    that are not listed here are those of `fsp.minimize`. As there, `maxfev` is a budget to spend,
-    and not only a cap. Up to about four evaluations for each parameter are kept back from it for
-    the Jacobian at the fit, which may not need them all.
+    that are not listed here are those of `fsp.minimize`. As there, **`maxfev` and `maxtime` turn
+    off the fit's own stopping rule**, and are spent in full: add `patience` to stop sooner. Up to
+    about four evaluations for each parameter are kept back from `maxfev` for the error bars.
 
     Args:
         fun: `fun(x, *args)` gives the residuals, as many on each call. NaN among them marks a

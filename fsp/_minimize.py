@@ -51,9 +51,9 @@ def minimize(
 ) -> Result:
     """Search for the global minimum of `fun`. It needs no derivatives, and can use them.
 
-    With no limit given, the search ends when more of it has stopped paying. `maxfev`, `maxtime` and
-    `patience` replace that rule, so **a budget is spent in full**, even if the minimum comes early.
-    Add `target` or `patience` to stop sooner.
+    With no budget, the search ends when more of it has stopped paying. `maxfev`, `maxtime` and
+    `patience` turn that rule off, so **a budget is spent in full**, even if the minimum comes
+    early. Add `target` or `patience` to stop sooner.
 
     Return NaN from `fun` to mark a failed point: it ranks last, and the search goes on. An
     exception ends the search.
@@ -73,7 +73,7 @@ def minimize(
             from `x0`, which ends when it has converged, whatever is left of the budget.
         maxfev: The budget of evaluations. It is never exceeded.
         maxiter: The most iterations. Each takes many evaluations.
-        maxtime: The budget of seconds, checked between evaluations.
+        maxtime: The budget of seconds, checked between evaluations. It too is spent in full.
         target: Stop at a value this low or lower.
         patience: Stop after this many evaluations without a real gain.
         noisy: `fun` is random. The search ends by choosing a point and evaluating it afresh, so
@@ -89,8 +89,8 @@ def minimize(
         asynchronous: A free worker gets a new point at once, so none waits for a slow evaluation.
             A seed then no longer repeats the run. Only for `Adaptive`, and not with a plain map.
         constraints: SciPy's `LinearConstraint`, `NonlinearConstraint`, `Bounds` or dicts, alone
-            or in a sequence. `fun` is not called where an inequality is violated. Equalities are
-            met to within 1e-6, or 1e-6 of their own scale if that is small.
+            or in a sequence. They must be cheap: see `limits`. `fun` is not called where an
+            inequality is violated. Equalities are met to 1e-6, or closer at a small scale.
         objective: `fun` returns several outputs, as a mapping or a sequence. This is the key or the
             index of the one to minimize, or a function of them all. NaN, None or 1e20 marks an
             output that failed. Text goes to the run's note.

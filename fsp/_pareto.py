@@ -46,7 +46,7 @@ def pareto(
 ) -> FrontResult:
     """Search for the trade-off between two to five objectives: the Pareto front.
 
-    With no limit given, the search ends when the front has stopped growing. A budget is spent in
+    With no budget, the search ends when the front has stopped growing. A budget is spent in
     full. The arguments that are not listed are those of `minimize`.
 
     Args:

@@ -38,7 +38,7 @@ class Status(IntEnum):
         NO_FINITE_VALUE: The objective returned only NaN and +inf.
         INFEASIBLE: No point met the constraints and the limits.
         INTERRUPTED: Ctrl-C. Seen in the exception's `fsp_result`.
-        FAILED: Another exception. Seen in its `fsp_result`.
+        FAILED: Another exception, seen in its `fsp_result`; or a local search that is stuck.
         NO_INTERIOR: `x` is feasible, but the inequalities left the search no room to move.
 
     Examples:
@@ -92,8 +92,7 @@ class Result(dict[str, Any]):
             spread is no error bar.
         population_energies: Their values; +inf where there is no finite, feasible one.
         history: Rows of (evaluations, best value so far); at most about 1,400.
-        account: What the search did and found, as plain data: `solvers`, `noise`, `random`,
-            `resolution`, `draws`, `on_lower` and `on_upper`.
+        account: What the search did and found, as plain data. See docs/guarantees.md#the-account.
         evaluations: A dict of columns, named as in the log, which `pandas.DataFrame` takes. It has
             the first 10,000 evaluations, and of the rest the 100 best and the 100 latest. Rows from
             `earlier` come first, with the number 0. Variants other than `Adaptive` keep none, and
@@ -226,7 +225,11 @@ class Result(dict[str, Any]):
 
     def report(self) -> str:
         """Text for a lab book: the parameters with their errors, the goodness of the fit, strong
-        correlations, other minima, and every caveat. It calls no function."""
+        correlations, other minima, and every caveat. It calls no function.
+
+        For k parameters and m residuals, AIC is 2k plus m ln(chi-square / m), as in lmfit; or plus
+        chi-square under `absolute_sigma`, or `fun / errordef`. BIC has k ln m in place of 2k.
+        """
         if is_front(self):
             return "\n".join([self.message, *describe_front(self, self.x.shape[1])])
         return str(Result._analysis("report").write_report(self))

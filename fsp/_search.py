@@ -233,7 +233,7 @@ class Search:
         `objectives`, it takes the outputs of each.
 
         An asynchronous search takes `x`, the points that the values are for: one point or several,
-        as rows or dicts. Those that are not `pending` count as evaluations made earlier. Without
+        as rows or dicts. Those that are not `pending` count too, also towards `maxfev`. Without
         `x`, they are the points of this thread's last `ask`.
         """
         if x is not None or self._async is not None:

@@ -23,7 +23,7 @@ class Variant:
 
     _name: ClassVar[str]
     _rules: ClassVar[dict[str, tuple[float | None, float, float, bool]]]
-    # Raise it when the strategy's named fields, or their meaning, change: see docs/checkpoints.md.
+    # Raise it when the strategy's named fields, or their meaning, change: see docs/formats.md.
     _work_version: ClassVar[int] = 1
 
     def __init_subclass__(cls, name: str | None = None) -> None:

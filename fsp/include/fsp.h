@@ -85,7 +85,7 @@ typedef int (*fsp_batch_objective)(
 typedef int (*fsp_function)(int n, const double *x, double *out, void *data);
 
 typedef struct fsp_setting {
-    const char *name; /* as in Python, such as "knots" */
+    const char *name; /* as in Python, such as "knots"; restart="unexplored" is "unexplored", 1 */
     double value;
 } fsp_setting;
 
@@ -131,7 +131,9 @@ typedef struct fsp_problem {
     int noisy;        /* nonzero if the objective is random: fun is then a mean of fresh draws */
 } fsp_problem;
 
-/* What is minimized, and under which constraints. Start from fsp_make_model. It is copied. */
+/* What is minimized, and under which constraints. Start from fsp_make_model. It is copied. Only
+ * `objective`, `residuals` and `outputs` run on other threads. With one thread and no batches,
+ * `jac` is only called right after the objective at the same point, so the two can share work. */
 typedef struct fsp_model {
     size_t size;
     /* At most one of these three and `outputs`. With none, the caller asks and tells. */
@@ -357,7 +359,7 @@ static inline fsp_status fsp_report(const fsp_search *search, double *x, fsp_res
 
 /* Concludes a fit that has stopped, with n standard errors and the n by n covariance; either may
  * be NULL. An error is INFINITY if the data do not determine its parameter, and NAN on a bound.
- * It may call `residuals` near x, and so move x a little. The search cannot go on or be saved. */
+ * It needs `residuals` for differences, which may move x. The search cannot go on or be saved. */
 static inline fsp_status fsp_errors(
     fsp_search *search, double *x, double *errors, double *covariance, fsp_result *result
 ) {
@@ -381,7 +383,7 @@ static inline int64_t fsp_save(const fsp_search *search, void *buffer, int64_t r
     return FSP_CALL_(save)(search, buffer, room);
 }
 
-/* Like fsp_open, but goes on from what fsp_save wrote for the same problem, model and release. */
+/* Like fsp_open, but goes on from what fsp_save wrote for the same problem and model. */
 static inline fsp_status fsp_restore(
     const fsp_problem *problem, const fsp_model *model, const void *buffer, int64_t size,
     fsp_search **search, fsp_result *result
