@@ -40,7 +40,8 @@ lint: $(VENV)/has-lint
 	"$(BIN)/mypy"
 
 docs: $(VENV)/has-docs build
-	NO_MKDOCS_2_WARNING=1 "$(BIN)/python" -m mkdocs build --strict
+	"$(BIN)/python" -m building.site.source_pages
+	"$(BIN)/python" -m zensical build --clean --strict
 
 tutorials: $(VENV)/has-test build
 	"$(BIN)/python" tests/tutorials.py

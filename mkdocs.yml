@@ -1,11 +1,11 @@
-# `make docs` builds the site into build/site. See docs/development.md.
+# `make docs` builds the site with Zensical, which reads this format. See docs/development.md.
 site_name: fsp
 site_description: Global minimization and model fitting without derivatives
+docs_dir: build/pages  # a copy of docs/, with the source files that it links to
 site_dir: build/site
 use_directory_urls: false  # so that the pages also open as files
 
 theme:
-  name: material
   font: false  # web fonts would come from another host
   icon:
     logo: material/chart-bell-curve
@@ -18,10 +18,8 @@ theme:
 extra_css: [site.css]
 
 validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
+  invalid_links: true
+  invalid_link_anchors: true
 
 markdown_extensions:
   - admonition
@@ -33,8 +31,6 @@ markdown_extensions:
       toc_depth: 3
       # The same anchors as in a repository's view of the Markdown.
       slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
-
-hooks: [building/site/source_pages.py]
 
 plugins:
   - search
@@ -74,32 +70,28 @@ nav:
   - Your problem:
       - variables.md
       - limits.md
-      - trade-offs.md
       - objectives.md
       - fitting.md
       - errors.md
       - simulators.md
-      - scipy.md
-      - optuna.md
   - Running a search:
+      - checkpoints.md
       - parallel.md
       - ask-tell.md
-      - checkpoints.md
-      - log.md
-      - earlier.md
-      - plots.md
+      - command-line.md
+  - From other tools:
+      - scipy.md
+      - optuna.md
+      - embedding.md
   - Reference:
       - reference.md
       - guarantees.md
-      - command-line.md
-      - embedding.md
-      - functions.md
   - Methods and figures:
       - adaptive.md
       - quality.md
       - performance.md
       - paper.md
-      - paper-study.md
   - Working on fsp:
-      - architecture.md
       - development.md
+      - architecture.md
+      - formats.md

@@ -1,1 +1,1 @@
-"""Additions to MkDocs for the documentation site. mkdocs.yml names them."""
+"""Additions to Zensical for the documentation site. `make docs` and mkdocs.yml name them."""

@@ -1,54 +1,49 @@
-"""Gives the site a page for each file or folder outside docs/ that a page links to.
+"""Copies docs/ to where the site is built from, with a page for each outside file that it links to.
 
 A link such as `../examples/oven.py` then works both in the repository and on the site.
 """
 
 import os
 import re
+import shutil
 from pathlib import Path
-
-from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.structure.files import File, Files, InclusionLevel
-from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).resolve().parents[2]
 DOCS = ROOT / "docs"
-UPWARD_LINK = re.compile(r"(?<=\]\()\.\./[^)#\s]*")
+RELATIVE_LINK = re.compile(r"(?<=\]\()[\w./-]+(?=[)#])")
 LANGUAGES = {".f90": "fortran", ".h": "c", ".pxd": "cython", ".pyx": "cython", ".txt": "cmake"}
 
 
-def on_files(files: Files, config: MkDocsConfig) -> Files:
-    targets = {
-        target
-        for file in files.documentation_pages()
-        for link in UPWARD_LINK.findall(file.content_string)
-        if (target := outside_target(file, link))
-    }
-    for target in sorted(targets):
-        uri, hidden = page_uri(target), InclusionLevel.NOT_IN_NAV
-        files.append(File.generated(config, uri, content=listing(target), inclusion=hidden))
-    return files
+def copy_pages(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    for path in DOCS.rglob("*"):
+        if path.is_file():
+            add(path, folder)
 
 
-def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Files) -> str:
+def add(path: Path, folder: Path) -> Path:
+    """Writes its page and those that it links to, unless they are there. Returns its place."""
+    is_inside = path.is_relative_to(DOCS)
+    is_listed = not is_inside and path.suffix not in (".md", ".png")
+    name = path.relative_to(DOCS) if is_inside else "source" / path.relative_to(ROOT)
+    place = folder / (f"{name}.md" if is_listed else name)
+    if place.exists():
+        return place
+
     def redirect(link: re.Match[str]) -> str:
-        target = outside_target(page.file, link[0])
-        if target is None:
-            return link[0]
-        return os.path.relpath(page_uri(target), Path(page.file.src_uri).parent)
+        target = (path.parent / link[0]).resolve()
+        if not (target.is_relative_to(ROOT) and target.exists()):
+            raise SystemExit(f"{path} has a broken link: {link[0]}")
+        return Path(os.path.relpath(add(target, folder), place.parent)).as_posix()
 
-    return markdown if page.file.generated_by else UPWARD_LINK.sub(redirect, markdown)
-
-
-def outside_target(file: File, link: str) -> Path | None:
-    """None also for a broken link, which MkDocs then reports."""
-    target = ((DOCS / file.src_uri).parent / link).resolve()
-    outside = target.is_relative_to(ROOT) and not target.is_relative_to(DOCS)
-    return target if outside and target.exists() else None
-
-
-def page_uri(target: Path) -> str:
-    return f"source/{target.relative_to(ROOT).as_posix()}.md"
+    place.parent.mkdir(parents=True, exist_ok=True)
+    if is_listed:
+        place.write_text(listing(path), encoding="utf-8")
+        return place
+    shutil.copy(path, place)  # first, since pages link to one another
+    if path.suffix == ".md":
+        place.write_text(RELATIVE_LINK.sub(redirect, path.read_text("utf-8")), encoding="utf-8")
+    return place
 
 
 def listing(target: Path) -> str:
@@ -62,3 +57,7 @@ def listing(target: Path) -> str:
             parts.append(f"## `{path.name}`")
         parts.append(f"````{LANGUAGES.get(path.suffix, path.suffix[1:])}\n{text}````")
     return "\n\n".join(parts)
+
+
+if __name__ == "__main__":
+    copy_pages(ROOT / "build" / "pages")

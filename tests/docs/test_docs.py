@@ -15,13 +15,14 @@ from tutorials import TUTORIALS
 import fsp
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SITE_PAGES = sorted((ROOT / "docs").rglob("*.md"))
+PAGES = [ROOT / "README.md", ROOT / "benchmarks" / "paper" / "README.md", *SITE_PAGES]
 FENCE = re.compile(
     r"(?P<excused>^ *<!-- not run -->\n+)?^ *```(?P<language>\w*)\n(?P<code>.*?)^ *```$",
     re.MULTILINE | re.DOTALL,
 )
 LINK = re.compile(r"""\]\(([^)\s]+)|^\[[^]]+\]: *(\S+)|(?:src|href)="([^"]+)""", re.MULTILINE)
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def samples(text):
@@ -90,6 +91,12 @@ def test_the_samples_run(page, tmp_path):
 @every_page
 def test_the_links_lead_somewhere(page):
     assert list(broken_links(page)) == []
+
+
+def test_the_navigation_has_every_page():
+    text = (ROOT / "mkdocs.yml").read_text(encoding="utf-8")
+    listed = re.findall(r"^ +- .*?(\S+\.md)$", text, re.MULTILINE)
+    assert sorted(ROOT / "docs" / name for name in listed) == SITE_PAGES
 
 
 def test_the_reference_has_every_public_name():
