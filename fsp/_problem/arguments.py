@@ -11,6 +11,8 @@ from fsp._checks import read_flag as read_flag
 from fsp._checks import read_seconds, real_number, whole_number
 from fsp._core.bindings.native import NO_LIMIT, read_plain_pairs
 from fsp._problem.box import label, read_integrality, read_x0, warn_if_transposed
+from fsp._problem.losses import Loss
+from fsp._problem.outputs import Outputs
 from fsp._problem.setup import Budget, Patience, Setup
 from fsp._problem.space import read_space
 from fsp._variants import Adaptive, read_variant
@@ -62,6 +64,12 @@ def read_setup(
     constraints: Any = (),
     integrality: Any = None,
     vectorized: bool = False,
+    args: tuple[Any, ...] = (),
+    jac: Any = None,
+    outputs: Outputs | None = None,
+    errordef: Any = None,
+    fits: bool = False,
+    loss: Loss | None = None,
     batch: int = 1,
     size_hint: int | None = None,
 ) -> Setup:
@@ -96,6 +104,12 @@ def read_setup(
         )
     if type(constraints) is not tuple or constraints:
         setup.constrain(constraints, vectorized)
+    if outputs is not None:
+        setup.use_outputs(outputs)
+    if errordef is not None:
+        setup.use_errordef(errordef)
+    if fits or jac is not None or setup.constraints is not None:
+        setup.offer(jac, args, fits=fits, loss=loss)
     return setup
 
 

@@ -152,6 +152,3 @@ class ByName:
 
     def __call__(self, x: Floats, *args: Any) -> Any:
         return self.__wrapped__(self._name(x), *args)
-
-    def __repr__(self) -> str:
-        return repr(self.__wrapped__)

@@ -8,7 +8,7 @@ from fsp._core.bindings.native import NO_LIMIT, Run
 from fsp._problem.columns import call_columns, split_calls
 from fsp._problem.setup import Setup
 from fsp._types import Ids
-from fsp._workers.pool import ChunkPool, Pool
+from fsp._workers.pool import ChunkPool, Pool, Receiver
 from fsp._workers.task import Outcome, Task
 
 if TYPE_CHECKING:
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 _MOST_RESIDUALS = 2**23  # in the records of one call
 
 
-class Dispatch:
-    """For a search in rounds. It is the pools' Receiver."""
+class Dispatch(Receiver):
+    """For a search in rounds."""
 
     def __init__(
         self,

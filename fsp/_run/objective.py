@@ -3,14 +3,13 @@
 import math
 import sys
 from types import FunctionType
-from typing import TYPE_CHECKING, Any, NoReturn, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from fsp._checks import unknown_name
 from fsp._core.bindings.native import Evaluator, Run, vectorized_rows
-from fsp._problem.compiled import Compiled, read_compiled
-from fsp._problem.jitted import compile_jitted
+from fsp._problem.compiled import Compiled, compile_jitted, read_compiled
 from fsp._problem.outputs import Outputs
 from fsp._problem.setup import Setup
 from fsp._problem.values import as_answer, as_value, value_of
@@ -18,8 +17,8 @@ from fsp._result import Result
 from fsp._run.dispatch import AsynchronousDispatch, Dispatch
 from fsp._run.readers import OutputReader, Reader, ResidualReader
 from fsp._types import Floats
-from fsp._workers.pool import CallingThread, Pool
-from fsp._workers.task import Outcome, Task
+from fsp._workers.pool import CallingThread, Pool, Receiver
+from fsp._workers.task import Task
 from fsp._workers.workers import SERIAL, read_workers
 from fsp.functions import Function, names
 
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
     from fsp._command.supervisor import Supervisor
     from fsp._storage.recorder import Recorder
 
+_BUILTINS = Function.__module__
 _ROWS_PER_WORKER = 256
 _MOST_WRAPPERS = 32  # a chain of `__wrapped__` may be endless
 
@@ -53,24 +53,6 @@ def for_outputs(fun: Any, outputs: Outputs | None, fits: bool = False) -> Any:
     return command._for_residuals() if outputs is None else command._for_outputs(outputs)
 
 
-class _OneValue:
-    """A Receiver for a point that is no trial."""
-
-    wants_each, value = False, math.nan
-
-    def take(self, first: int, outcome: Outcome) -> bool:
-        self.value = value_of(outcome.values[0])
-        return False
-
-    def worker_journal(self) -> None: ...
-
-
-def _refuse_unmade_builtin(name: str) -> NoReturn:
-    if name not in names():
-        raise unknown_name("built-in function", name, names())
-    raise TypeError(f"fun must be a built-in made with its size: fsp.functions.{name}(dim=...)")
-
-
 class Objective:
     """The user's function and its workers. Leaving the `with` block ends what they started."""
 
@@ -94,10 +76,12 @@ class Objective:
                     "scipy.LowLevelCallable, or as a capsule's context"
                 )
             fun, vectorized = compiled, False
-        elif isinstance(fun, str) or (
-            type(fun) is FunctionType and fun.__module__ == Function.__module__
-        ):
-            _refuse_unmade_builtin(fun if isinstance(fun, str) else fun.__name__)
+        elif isinstance(fun, str) or (type(fun) is FunctionType and fun.__module__ == _BUILTINS):
+            if (name := getattr(fun, "__name__", fun)) not in names():
+                raise unknown_name("built-in function", name, names())
+            raise TypeError(
+                f"fun must be a built-in made with its size: fsp.functions.{name}(dim=...)"
+            )
         elif not callable(fun):
             raise TypeError(f"fun must be callable, not {type(fun).__name__}")
         self._fun, self._args, self._vectorized = fun, args, vectorized
@@ -124,8 +108,8 @@ class Objective:
         if self._pool is None:
             point = x[:, np.newaxis] if self._vectorized else x
             return as_value(self._adapted(point, *self._args))
-        self._pool.evaluate(x[np.newaxis], math.inf, receiver := _OneValue())
-        return receiver.value
+        self._pool.evaluate(x[np.newaxis], math.inf, receiver := Receiver())
+        return value_of(receiver.latest.values[0])
 
     def evaluator(self, setup: Setup, run: Run) -> Evaluator:
         if self._supervisor is not None:

@@ -76,9 +76,6 @@ class Reader:
             values.append(self._read(answers[..., j], own, n))
         return values
 
-    def __repr__(self) -> str:
-        return repr(self.__wrapped__)
-
 
 class ResidualReader(Reader):
     def _read_columns(self, answer: Any) -> Floats:
@@ -112,9 +109,6 @@ class OutputReader:
         if not self._vectorized:
             return read_usual_outputs(answer, reading.layout) or reading(answer)
         return list(map(reading, split_outputs(answer, count)))
-
-    def __repr__(self) -> str:
-        return repr(self.__wrapped__)
 
 
 def split_outputs(answer: Any, count: int) -> list[Any]:

@@ -5,10 +5,12 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from fsp._core.bindings.native import Evaluator, Run
+from fsp._problem.arguments import read_setup
 from fsp._problem.fit import add_errors, begin_errors, finish_errors, has_fit
+from fsp._problem.outputs import Outputs, read_objectives, read_outputs
 from fsp._problem.setup import Setup
 from fsp._result import Result, Status
-from fsp._run.objective import Objective
+from fsp._run.objective import Objective, for_outputs
 from fsp._workers.pool import OutOfTime
 
 Callback = Callable[[Result], object]
@@ -22,6 +24,16 @@ def check_callback(callback: Any) -> None:
 
 def read_args(args: Any) -> tuple[Any, ...]:
     return tuple(args) if isinstance(args, (tuple, list)) else () if args is None else (args,)
+
+
+def pop_outputs(keywords: dict[str, Any]) -> Outputs | None:
+    """Reads those that are about several outputs, and takes them out."""
+    objective, limits = keywords.pop("objective", None), keywords.pop("limits", None)
+    if "objectives" not in keywords:
+        return None if objective is None and limits is None else read_outputs(objective, limits)
+    if objective is not None:
+        raise ValueError("give objective= for one output or objectives= for several, not both")
+    return read_objectives(keywords.pop("objectives"), limits)
 
 
 def use_earlier(setup: Setup, earlier: Any) -> None:
@@ -172,3 +184,31 @@ def solve(
         if setup.has_covariance:
             add_errors(result, setup, run)
         return result
+
+
+def search(
+    fun: Any,
+    bounds: Any,
+    *,
+    args: Any = (),
+    workers: Any = 1,
+    callback: Callback | None = None,
+    progress: bool = False,
+    checkpoint: Any = None,
+    log: Any = None,
+    earlier: Any = None,
+    adjust: Callable[[Setup], None] | None = None,
+    **problem: Any,
+) -> Result:
+    """Behind each entry point. `problem` is for `read_setup`, whose setup `adjust` may change."""
+    check_callback(callback)
+    args, outputs = read_args(args), pop_outputs(problem)
+    fun = for_outputs(fun, outputs, "fits" in problem)
+    vectorized, asynchronous = problem.get("vectorized", False), problem.get("asynchronous", False)
+    objective = Objective(fun, args, vectorized, workers, asynchronous)
+    setup = read_setup(bounds, args=args, outputs=outputs, batch=objective.batch, **problem)
+    if adjust is not None:
+        adjust(setup)
+    use_earlier(setup, earlier)
+    given = fun, problem["variant"], problem["rng"]
+    return solve(setup, objective, callback, progress, checkpoint, given, log)

@@ -9,7 +9,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from fsp._core.bindings.native import vectorized_rows
 from fsp._types import Floats
@@ -29,15 +29,21 @@ class OutOfTime(TimeoutError):
     """The evaluations were killed at maxtime. The core would wait for a first value."""
 
 
-class Receiver(Protocol):
+class Receiver:
+    """Takes the outcomes of a batch. This one only keeps the latest."""
+
     @property
     def wants_each(self) -> bool:
         """Whether a value that waits for others in a worker could be missed."""
+        return False
 
     def take(self, first: int, outcome: Outcome) -> bool:
         """Returns whether it reaches the target. If Ctrl-C cuts this short, it is called again."""
+        self.latest = outcome
+        return False
 
-    def worker_journal(self) -> "WorkerJournal | None": ...
+    def worker_journal(self) -> "WorkerJournal | None":
+        return None
 
 
 class Pool(ABC):

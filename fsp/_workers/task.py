@@ -99,7 +99,7 @@ class Task:
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     vectorized: bool
-    edges: Edges | None = None
+    edges: Edges
     proven: bool = False  # a vectorized call has returned the right shape
     timed: bool = False  # each row is timed, for a log or a journal
     shapes: Shapes = field(default_factory=Shapes)
@@ -108,8 +108,6 @@ class Task:
         try:
             answer = self.fun(np.array(row), *self.args)  # a copy, which it may keep or write to
         except Exception as error:
-            if self.edges is None:
-                raise
             return self.edges.excuse(row, error)
         return as_answer(answer)
 

@@ -132,9 +132,8 @@ class _Fitter:
         self._most_in_descent = 2 * self._most + _PROBES * len(self._start)
 
     def _setup(self, x0: Floats, most: float, **options: Any) -> Setup:
-        most = max(most, 1)
-        setup = read_setup(self._box, x0=x0, rng=self._seed, maxfev=most, **options)
-        setup.offer(self._jacobian, fits=True, loss=self._loss)
+        options.update(fits=True, jac=self._jacobian, loss=self._loss)
+        setup = read_setup(self._box, x0=x0, rng=self._seed, maxfev=max(most, 1), **options)
         setup.conventions, setup.keeps_history = (self._absolute, True), False
         return setup
 
@@ -149,7 +148,7 @@ class _Fitter:
 
     def _search_globally(self, most: float) -> Result:
         objective = Objective(self._residuals, (), False, self._workers)
-        setup = self._setup(self._start, most, variant="adaptive", batch=objective.batch)
+        setup = self._setup(self._start, most, batch=objective.batch)
         setup.starts = draw_guesses(self._curve, self._start, self._box, self._seed)
         setup.is_cap = True
         return self._run(setup, objective)

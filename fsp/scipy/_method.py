@@ -6,6 +6,7 @@ import inspect
 import math
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,12 @@ from scipy.optimize import OptimizeResult
 
 from fsp._checks import real_number
 from fsp._minimize import minimize
-from fsp._problem.arguments import read_setup
 from fsp._problem.box import Sides, read_bounds
 from fsp._problem.compiled import read_compiled
+from fsp._problem.setup import Setup
 from fsp._result import MESSAGES, Result, Status
-from fsp._run.objective import Objective, find_command
-from fsp._run.solve import read_args, solve
+from fsp._run.objective import find_command
+from fsp._run.solve import search
 from fsp._storage.files import resolve
 from fsp._types import Bounds, ObjectiveFunction
 from fsp.functions import Function
@@ -108,10 +109,9 @@ def method(
             options["maxfev"] = cap if most is None else min(real_number("maxfev", most), cap)
         result = minimize(fun, args=args, callback=watch, **options)
     else:
-        for name in (*_OWN_ENDINGS, "asynchronous"):
-            options.pop(name, None)
-        tol = 0.01 if tol is None else real_number("tol", tol)
-        result = _minimize_briefly(fun, args, watch, tol, cap, **options)
+        options.update(variant="adaptive", maxfev=cap, asynchronous=False)
+        shorten = partial(_shorten_wait, 0.01 if tol is None else real_number("tol", tol))
+        result = search(fun, args=args, callback=watch, adjust=shorten, **options)
     if isinstance(fun, Shielded):
         result.message += fun.describe_errors()
     if only_x0 and result.status == Status.MAXFEV:
@@ -136,30 +136,12 @@ def _choose_seed(rng: Any, seed: Any, checkpoint: Any) -> int | None:
     return None if is_open and resumes else chosen
 
 
-def _minimize_briefly(
-    fun: Any,
-    args: Any,
-    callback: Callable[[Result], None] | None,
-    tol: float,
-    cap: float,
-    *,
-    vectorized: bool = False,
-    workers: Any = 1,
-    progress: bool = False,
-    jac: Any = None,
-    log: Any = None,
-    **problem: Any,
-) -> Result:
-    """Callers expect a local method's cost, so the wait is a short one. `cap` need not be spent."""
-    objective = Objective(fun, read_args(args), vectorized, workers)
-    problem.update(variant="adaptive", vectorized=vectorized, batch=objective.batch, maxfev=cap)
-    setup = read_setup(**problem)
-    setup.is_cap = True
+def _shorten_wait(tol: float, setup: Setup) -> None:
+    """Callers expect a local method's cost, so the wait is short and maxfev need not be spent."""
     free = count_free(setup.lower, setup.upper)
     patience = evolution_patience(free, _POPSIZE * free, tol, 0, setup.constraints is not None)
-    setup.patience = patience._replace(stride=objective.batch, replaces_own_rule=False)
-    setup.offer(jac, read_args(args))
-    return solve(setup, objective, callback, progress, None, (fun, "adaptive", setup.seed), log)
+    setup.patience = patience._replace(stride=setup.variant._batch() or 1, replaces_own_rule=False)
+    setup.is_cap = True
 
 
 def _translated(result: Result) -> OptimizeResult:

@@ -11,7 +11,7 @@ import pytest
 from searches import BOX, CONSTRAINED, assert_same, bumpy, small
 
 import fsp
-from fsp._problem.jitted import compile_jitted
+from fsp._problem.compiled import compile_jitted
 from fsp._workers.workers import Workers
 
 OPTIONS = {"variant": small("classic"), "maxfev": 400, "rng": 1}

@@ -303,3 +303,15 @@ def test_a_gaussian_process_finds_the_signal_that_its_own_optimizer_takes_for_no
     ours = GaussianProcessRegressor(kernel, optimizer=optimizer).fit(x, y)
     assert ours.log_marginal_likelihood_value_ > own.log_marginal_likelihood_value_ + 5
     assert ours.kernel_.k2.noise_level == pytest.approx(0.2**2, rel=0.3)
+
+
+@pytest.mark.parametrize("budget", [{}, {"maxfev": 200}])
+def test_every_keyword_of_minimize_is_an_option_with_or_without_a_budget(budget):
+    def run(fun, **options):
+        options |= {"rng": 1, **budget}
+        return minimize(fun, [0.5], method=method, bounds=[(-2, 2)], options=options).x[0]
+
+    assert run(lambda x: x[0] ** 2, errordef=1) == pytest.approx(0, abs=1e-3)
+    assert run(lambda x: x[0] ** 2, earlier={"x0": [1.5], "value": [-1]}) == 1.5
+    limited = run(lambda x: [x[0] ** 2, x[0]], objective=0, limits={1: (1, None)})
+    assert limited == pytest.approx(1, abs=1e-3)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fsp._summary import list_some
 from fsp._workers.state.digest import Digest, is_library, is_process_bound
 from fsp._workers.state.native import fingerprints
 from fsp._workers.state.origins import (
@@ -66,17 +67,10 @@ def _guards(namespace: dict[str, Any]) -> set[str]:
     found = set()
     for function in namespace.values():
         for code in nested_code(function.__code__) if type(function) is FunctionType else ():
-            if flags.intersection(code.co_names):
-                uses = {
-                    (each.opname, each.argval)
-                    for each in dis.get_instructions(code)
-                    if each.opcode in dis.hasname
-                }
-                found |= {
-                    flag
-                    for flag in flags
-                    if {("LOAD_GLOBAL", flag), ("STORE_GLOBAL", flag)} <= uses
-                }
+            for flag in flags.intersection(code.co_names):
+                uses = {each.opname for each in dis.get_instructions(code) if each.argval == flag}
+                if {"LOAD_GLOBAL", "STORE_GLOBAL"} <= uses:
+                    found.add(flag)
     return found
 
 
@@ -260,7 +254,7 @@ class Source:
         if not news:
             return
         self._reported.update(news)
-        shown = ", ".join(news[:_MOST_SHOWN]) + (" and more" if len(news) > _MOST_SHOWN else "")
+        shown = list_some(news, _MOST_SHOWN)
         warnings.warn(
             f"{shown} {problem}, so they may minimize another function. They have only what an "
             f"import sets up: do the rest there too, or inside the objective, or pass a pool of "
