@@ -92,11 +92,11 @@ def read_setup(
         )
     if start is not None:
         setup.starts = setup.snap(start)[np.newaxis]
-    if (count := _read_cap("patience", patience)) < NO_LIMIT:
+    if patience is not None and (count := _read_cap("patience", patience)) < NO_LIMIT:
         setup.patience = Patience(count, by_evaluations=True)
-    if noisy is not None:
+    if noisy is not None and noisy is not False:
         setup.noisy = read_flag("noisy", noisy, ": the search measures the noise")
-    setup.asynchronous = read_flag("asynchronous", asynchronous)
+    setup.asynchronous = asynchronous is not False and read_flag("asynchronous", asynchronous)
     if asynchronous and variant._name != "adaptive":
         raise ValueError(
             f"asynchronous=True is only for the variant 'adaptive': {variant._name!r} needs all "

@@ -351,13 +351,13 @@ class Setup:
     def result(self, run: Run, reason: int) -> Result:
         result, n = self.best_result(run, reason), len(self.lower)
         own = run.history and (run.history.for_keeping() if reason else run.history)
-        kept = Evaluations(n, self.variables, self.earlier, own, result.nfev, self.output_names)
-        result._keep(kept.build, (self, result.account.pop("endpoints")))
+        kept = Evaluations(n, self.variables, self.earlier, own, run.nfev, self.output_names)
+        result._keep(kept.build, (self, result["account"].pop("endpoints")))
         if self.outputs is not None:
             add_outputs(result, self.outputs, table := kept.tabulate(), run.best_limited)
         if (self.constraints or self.derivatives or self.outputs) and not self.has_covariance:
             result._detach()  # only a result with errors may keep the user's functions alive
-        if self.has_front:
+        if self.outputs is not None and self.outputs.objectives:
             show_front(result, self, run, table)
         return result
 

@@ -1,6 +1,6 @@
 """A whole search: the driver, with its checkpoint, log and progress bar, and a fit's errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from typing import Any
 
@@ -14,6 +14,8 @@ from fsp._run.objective import Objective, for_outputs
 from fsp._workers.pool import OutOfTime
 
 Callback = Callable[[Result], object]
+# The arguments that are not for `read_setup`.
+_OF_THE_CALL = ("fun", "workers", "callback", "progress", "checkpoint", "log", "earlier")
 _NO_RUN_ENDED = "The time was up before any run of the program had ended."
 
 
@@ -186,29 +188,22 @@ def solve(
         return result
 
 
-def search(
-    fun: Any,
-    bounds: Any,
-    *,
-    args: Any = (),
-    workers: Any = 1,
-    callback: Callback | None = None,
-    progress: bool = False,
-    checkpoint: Any = None,
-    log: Any = None,
-    earlier: Any = None,
-    adjust: Callable[[Setup], None] | None = None,
-    **problem: Any,
-) -> Result:
-    """Behind each entry point. `problem` is for `read_setup`, whose setup `adjust` may change."""
+def search(given: Mapping[str, Any], adjust: Callable[[Setup], None] | None = None) -> Result:
+    """`given` has an entry point's arguments by name. `adjust` may change the setup they make.
+
+    As keywords, they would add a third to the time of a small search.
+    """
+    problem = dict(given)
+    fun, workers, callback, progress, checkpoint, log, earlier = map(problem.pop, _OF_THE_CALL)
     check_callback(callback)
-    args, outputs = read_args(args), pop_outputs(problem)
-    fun = for_outputs(fun, outputs, "fits" in problem)
-    vectorized, asynchronous = problem.get("vectorized", False), problem.get("asynchronous", False)
-    objective = Objective(fun, args, vectorized, workers, asynchronous)
-    setup = read_setup(bounds, args=args, outputs=outputs, batch=objective.batch, **problem)
+    args = problem["args"] = read_args(given["args"])
+    outputs = problem["outputs"] = pop_outputs(problem)
+    fun, vectorized = for_outputs(fun, outputs, "fits" in given), given["vectorized"]
+    objective = Objective(fun, args, vectorized, workers, given["asynchronous"])
+    problem["batch"] = objective.batch
+    setup = read_setup(**problem)
     if adjust is not None:
         adjust(setup)
     use_earlier(setup, earlier)
-    given = fun, problem["variant"], problem["rng"]
-    return solve(setup, objective, callback, progress, checkpoint, given, log)
+    own = fun, given["variant"], given["rng"]
+    return solve(setup, objective, callback, progress, checkpoint, own, log)

@@ -29,7 +29,7 @@ from fsp.scipy._far_points import Shielded
 from fsp.scipy._lmfit import count_allowed, find_fitter, fit_box
 from fsp.scipy._pace import count_free, evolution_patience
 
-_OPTIONS = frozenset(inspect.signature(minimize).parameters)
+_DEFAULTS = {name: each.default for name, each in inspect.signature(minimize).parameters.items()}
 # With any of these options, or with asynchronous=True, a search ends as `fsp.minimize` would.
 _OWN_ENDINGS = ("maxfev", "maxtime", "target", "patience", "variant", "checkpoint")
 _POPSIZE = 30  # twice the wait of differential_evolution, since no polish follows
@@ -77,7 +77,7 @@ def method(
         (lower, upper), cap = fit_box(fitter, lower, upper), count_allowed(fitter)
     by_keyword = wants_result(callback)
     options.setdefault("maxfev", options.get("maxfun"))
-    options = {name: value for name, value in options.items() if name in _OPTIONS}
+    options = {name: value for name, value in options.items() if name in _DEFAULTS}
     options.update(
         bounds=Sides(lower, upper),
         x0=clipped_start(x0, lower, upper),
@@ -102,16 +102,16 @@ def method(
         else:
             callback(result.x)
 
-    watch = None if callback is None else on_iteration
+    options.update(fun=fun, args=args, callback=None if callback is None else on_iteration)
     if options.get("asynchronous") or any(options.get(name) is not None for name in _OWN_ENDINGS):
         if cap < math.inf:
             most = options["maxfev"]
             options["maxfev"] = cap if most is None else min(real_number("maxfev", most), cap)
-        result = minimize(fun, args=args, callback=watch, **options)
+        result = minimize(**options)
     else:
         options.update(variant="adaptive", maxfev=cap, asynchronous=False)
         shorten = partial(_shorten_wait, 0.01 if tol is None else real_number("tol", tol))
-        result = search(fun, args=args, callback=watch, adjust=shorten, **options)
+        result = search(_DEFAULTS | options, shorten)
     if isinstance(fun, Shielded):
         result.message += fun.describe_errors()
     if only_x0 and result.status == Status.MAXFEV:
