@@ -37,7 +37,10 @@ class Edges(NamedTuple):
     def excuse(self, x: Floats, error: Exception) -> Record:
         """The record of a failed point, if that is all that the error means. Else it is raised."""
         if not self.excuses(x, error):
-            raise error
+            try:
+                raise error
+            finally:
+                del error  # or it and this frame would keep each other, and the user's data, alive
         return Record(np.nan, None, "raised", f"{type(error).__name__}: {error}")
 
     def call(self, function: Callable[..., Any], x: Floats, *args: Any) -> Any:

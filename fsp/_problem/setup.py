@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsp._checks import number_within, user_level
-from fsp._core.bindings.native import NO_LIMIT, Record, Run, reserve_hessian_probes, reserve_probes
+from fsp._core.bindings.native import NO_LIMIT, Run, reserve_hessian_probes, reserve_probes
 from fsp._problem.box import finite_stretch
 from fsp._problem.constraint_parts import read_parts
 from fsp._problem.constraints import Constraints, join_parts
@@ -133,9 +133,6 @@ class Setup:
 
     def edges(self) -> Edges:
         return Edges(self.lower, self.upper, self.whole, self.starts)
-
-    def excuse(self, x: Floats, error: Exception) -> Record:
-        return self.edges().excuse(x, error)
 
     def constrain(self, constraints: Any, vectorized: bool) -> None:
         # Off the centre and the diagonal, where 1 / x and 1 / (x - y) would fail.

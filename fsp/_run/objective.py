@@ -134,7 +134,7 @@ class Objective:
         if native is None and is_serial and not self._vectorized:
             native = Evaluator.of_callable(fun, self._args, as_answer)
         if native is not None:
-            native.excuse = setup.excuse
+            native.excuse = setup.edges().excuse
             return native
         # A polish, or a fit's Jacobian, goes on with the search's task and workers.
         task = self._task = self._task or Task(fun, self._args, self._vectorized, setup.edges())

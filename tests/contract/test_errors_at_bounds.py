@@ -1,7 +1,11 @@
 """An error on a bound that the search chose to try."""
 
+import gc
 import math
+import weakref
+from contextlib import suppress
 
+import numpy as np
 import pytest
 from drivers import DRIVERS, Recorder, these_drivers
 
@@ -60,3 +64,20 @@ def test_other_errors_still_end_the_search(fun, options):
 @pytest.mark.parametrize("name", ["differential_evolution", "dual_annealing"])
 def test_nor_does_it_end_a_polish(name):
     assert getattr(fsp.scipy, name)(decay, [(0, 9), (0, 2)], rng=1).fun < 1e-3
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_an_error_that_comes_out_leaves_no_cycle_that_holds_the_callers_data(vectorized):
+    def fail(x, data):
+        raise KeyError
+
+    data = np.ones(3)
+    alive = weakref.ref(data)
+    gc.disable()
+    try:
+        with suppress(KeyError):
+            fsp.minimize(fail, [(0, 1)], args=(data,), vectorized=vectorized)
+        del data
+        assert alive() is None
+    finally:
+        gc.enable()
