@@ -5,6 +5,7 @@ solved; then the share of constrained runs solved within 1,000 evaluations per d
 """
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -20,24 +21,24 @@ from benchmarks.shared.solvers import SOLVERS, Solver, run_fsp
 from benchmarks.shared.study import Record, add_list, cached, make_parser
 from fsp._tuning import tuned
 
-# The constants that are set to 0; see fsp/_core/strategies/adaptive/tuning.pyx.
+# See fsp/_core/solvers/ablation.pxd.
 PARTS = {
     "nothing": [],
-    "descents": ["use_descent", "multistart_weight", "hop_weight"],
-    "sqp": ["use_sqp"],
-    "basin-hopping": ["hop_weight"],
-    "brent-step": ["brent_step_weight"],
-    "cmaes-restarts": ["cmaes_weight"],
-    "local-cmaes": ["local_cmaes_weight"],
-    "lshade": ["lshade_weight"],
-    "models": ["most_model_variables"],
-    "integer-search": ["integer_search_weight"],
-    "logarithms": ["use_logarithms"],
+    "descents": ["no_descent", "no_hops"],
+    "sqp": ["no_sqp"],
+    "basin-hopping": ["no_hops"],
+    "brent-step": ["no_brent_step"],
+    "cmaes-restarts": ["no_cmaes"],
+    "local-cmaes": ["no_local_cmaes"],
+    "lshade": ["no_lshade"],
+    "models": [],
+    "integer-search": ["no_integer_search"],
+    "logarithms": ["no_logarithms"],
 }
 
 
 def without(part: str) -> fsp.Adaptive:
-    return tuned(1, **dict.fromkeys(PARTS[part], 0))
+    return replace(tuned(1, **dict.fromkeys(PARTS[part], 1)), models=part != "models")
 
 
 SOLVERS.update(

@@ -1,31 +1,31 @@
-"""Adaptive with other values of its fitted constants, for tuning and ablation. Private."""
+"""Adaptive with some of its parts left out, for tests and ablation. Private."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fsp._checks import unknown_name
-from fsp._core.bindings.native import default_tuning
+from fsp._core.bindings.native import no_ablation
 from fsp._types import Floats
 from fsp._variants import Adaptive, Variant
 
 
 @dataclass(frozen=True)
 class _Tuned(Adaptive):
-    constants: tuple[float, ...] = ()
+    switches: tuple[int, ...] = ()
     local: bool = False
 
     def _tuning(self) -> Floats:
-        return np.array(self.constants)
+        return np.array(self.switches, np.int64).view(float)  # the core takes arrays as doubles
 
     def _with_batch(self, batch: int) -> Variant:
         return replace(self, batch=self.batch or batch)
 
 
-def tuned(batch: int | None = None, local: bool = False, **overrides: float) -> Adaptive:
-    """The names are those of tuning.pyx. A checkpoint does not keep the overrides."""
-    constants = default_tuning()
-    for name in overrides.keys() - constants.keys():
-        raise unknown_name("constant", name, constants)
-    values = tuple(map(float, (constants | overrides).values()))
-    return _Tuned(batch, constants=values, local=local)
+def tuned(batch: int | None = None, local: bool = False, **overrides: int) -> Adaptive:
+    """The names are those of ablation.pxd. A checkpoint does not keep the overrides."""
+    switches = no_ablation()
+    for name in overrides.keys() - switches.keys():
+        raise unknown_name("switch", name, switches)
+    values = tuple((switches | overrides).values())
+    return _Tuned(batch, switches=values, local=local)

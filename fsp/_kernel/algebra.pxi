@@ -47,80 +47,95 @@ cdef void combine(
         at += WIDTH
 
 
+cdef inline int64_t tile_width() noexcept nogil:
+    """In vectors. With four rows, eight sums at once hide their latency and still fit registers."""
+    return min(2, LANES // WIDTH)
+
+
 cdef void times_upper(
     double* out, const double* rows, const double* upper, int64_t count, int64_t n, int64_t stride,
 ) noexcept nogil:
-    cdef vec a, b, c, d, entries
+    cdef vec[4][2] sums
     cdef const double* row
-    cdef int64_t group, i, k, at
-    for group in range((count + 3) // 4):  # four rows at once hide the latency of the sums
+    cdef int64_t group, tile, at, k, r, v, span = tile_width() * WIDTH
+    for group in range((count + 3) // 4):
         row = rows + 4 * group * stride
-        for i in range((n + WIDTH - 1) // WIDTH):
-            a = b = c = d = splat(0)
-            for k in range(min(n, padded(i * WIDTH + 1))):
-                entries = load(upper + k * stride + i * WIDTH)
-                a = a + splat(row[k]) * entries
-                b = b + splat(row[stride + k]) * entries
-                c = c + splat(row[2 * stride + k]) * entries
-                d = d + splat(row[3 * stride + k]) * entries
-            at = 4 * group * stride + i * WIDTH
-            store(out + at, a)
-            store(out + at + stride, b)
-            store(out + at + 2 * stride, c)
-            store(out + at + 3 * stride, d)
+        for tile in range((n + span - 1) // span):
+            at = tile * span
+            for r in range(4):
+                sums[r][0] = sums[r][1] = splat(0)
+            for k in range(min(n, padded(at + 1))):
+                for r in range(4):
+                    for v in range(tile_width()):
+                        sums[r][v] = sums[r][v] + splat(row[r * stride + k]) * load(
+                            upper + k * stride + at + v * WIDTH)
+            for r in range(4):
+                for v in range(tile_width()):
+                    store(out + (4 * group + r) * stride + at + v * WIDTH, sums[r][v])
 
 
 cdef void add_squares(
     double* matrix, double decay, const double* weights, const double* rows, int64_t count,
     int64_t n, int64_t stride,
 ) noexcept nogil:
-    cdef vec a, b, c, d, entries
+    cdef vec[4][2] sums
+    cdef vec entries
     cdef const double* row
     cdef double* out
-    cdef int64_t group, i, k
+    cdef int64_t group, tile, k, r, v, span = tile_width() * WIDTH
     for group in range((n + 3) // 4):
-        for i in range(4 * group // LANES * LANES // WIDTH, padded(n) // WIDTH):
-            out = matrix + 4 * group * stride + i * WIDTH
-            a, b = splat(decay) * load(out), splat(decay) * load(out + stride)
-            c, d = splat(decay) * load(out + 2 * stride), splat(decay) * load(out + 3 * stride)
+        for tile in range(4 * group // LANES * LANES // span, padded(n) // span):
+            out = matrix + 4 * group * stride + tile * span
+            for r in range(4):
+                for v in range(tile_width()):
+                    sums[r][v] = splat(decay) * load(out + r * stride + v * WIDTH)
             for k in range(count):
                 row = rows + k * stride
-                entries = splat(weights[k]) * load(row + i * WIDTH)
-                a = a + splat(row[4 * group]) * entries
-                b = b + splat(row[4 * group + 1]) * entries
-                c = c + splat(row[4 * group + 2]) * entries
-                d = d + splat(row[4 * group + 3]) * entries
-            store(out, a)
-            store(out + stride, b)
-            store(out + 2 * stride, c)
-            store(out + 3 * stride, d)
+                for v in range(tile_width()):
+                    entries = splat(weights[k]) * load(row + tile * span + v * WIDTH)
+                    for r in range(4):
+                        sums[r][v] = sums[r][v] + splat(row[4 * group + r]) * entries
+            for r in range(4):
+                for v in range(tile_width()):
+                    store(out + r * stride + v * WIDTH, sums[r][v])
+
+
+cdef inline void subtract_rows_above(
+    double* upper, const double* matrix, int64_t top, int64_t n, int64_t stride,
+) noexcept nogil:
+    """For the four rows from `top` at once, so that each row above is read a quarter as often."""
+    cdef vec[4][2] sums
+    cdef int64_t[4] rows
+    cdef int64_t tile, at, k, r, v, span = tile_width() * WIDTH
+    for r in range(4):
+        rows[r] = min(top + r, n - 1)
+    for tile in range(top // LANES * LANES // span, stride // span):
+        at = tile * span
+        for r in range(4):
+            for v in range(tile_width()):
+                sums[r][v] = load(matrix + rows[r] * stride + at + v * WIDTH)
+        for k in range(top):
+            for r in range(4):
+                for v in range(tile_width()):
+                    sums[r][v] = sums[r][v] - splat(upper[k * stride + rows[r]]) * load(
+                        upper + k * stride + at + v * WIDTH)
+        for r in range(4):
+            for v in range(tile_width()):
+                store(upper + rows[r] * stride + at + v * WIDTH, sums[r][v])
 
 
 cdef bint cholesky(double* upper, const double* matrix, int64_t n, int64_t stride) noexcept nogil:
-    cdef vec total, b, c, d, entry
-    cdef const double* above
+    cdef vec total
     cdef double* row
     cdef double scale
     cdef int64_t i, j, k, first
     for i in range(n):
         row, first = upper + i * stride, i // LANES * LANES
-        j = first // WIDTH
-        while j + 4 <= stride // WIDTH:  # four sums at once hide their latency
-            above = matrix + i * stride + j * WIDTH
-            total, b = load(above), load(above + WIDTH)
-            c, d = load(above + 2 * WIDTH), load(above + 3 * WIDTH)
-            for k in range(i):
-                entry, above = splat(upper[k * stride + i]), upper + k * stride + j * WIDTH
-                total, b = total - entry * load(above), b - entry * load(above + WIDTH)
-                c, d = c - entry * load(above + 2 * WIDTH), d - entry * load(above + 3 * WIDTH)
-            store(row + j * WIDTH, total)
-            store(row + (j + 1) * WIDTH, b)
-            store(row + (j + 2) * WIDTH, c)
-            store(row + (j + 3) * WIDTH, d)
-            j += 4
-        for j in range(j, stride // WIDTH):
-            total = load(matrix + i * stride + j * WIDTH)
-            for k in range(i):
+        if i % 4 == 0:
+            subtract_rows_above(upper, matrix, i, n, stride)
+        for j in range(first // WIDTH, stride // WIDTH if i % 4 else 0):
+            total = load(row + j * WIDTH)
+            for k in range(i - i % 4, i):
                 total = total - splat(upper[k * stride + i]) * load(upper + k * stride + j * WIDTH)
             store(row + j * WIDTH, total)
         if not 1e-15 * matrix[i * stride + i] < row[i] < INFINITY:
@@ -141,11 +156,10 @@ cdef void fold_into_box(
     cdef int64_t block, i, k
     for block in range((count + 15) // 16):  # so many rows stay in the cache
         for i in range(stride // WIDTH):
-            low, high = load(lower + i * WIDTH), load(upper + i * WIDTH)
+            low, high = 2.0 * load(lower + i * WIDTH), 2.0 * load(upper + i * WIDTH)
             middle = load(centre + i * WIDTH)
             for k in range(16 * block, min(16 * block + 16, count)):
                 x = middle + splat(sigma) * load(offsets + k * stride + i * WIDTH)
-                x = vmax(x, low + (low - x))
-                x = vmin(x, high + (high - x))
-                x = vmax(x, low + (low - x))
-                store(out + k * stride + i * WIDTH, vmin(x, high))
+                x = vmax(x, low - x)
+                x = vmin(x, high - x)
+                store(out + k * stride + i * WIDTH, vmax(x, low - x))

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fsp._core.bindings.native import default_tuning
+from fsp._core.bindings.native import budget_thresholds
 from fsp._problem.setup import Setup
 from fsp._storage.container import Arrays
 
@@ -103,24 +103,23 @@ def resize(old: Arrays, blank: Arrays, n: int) -> Arrays:
     return blank
 
 
-def _end_trust_regions(fields: Arrays, scope: str, keeps_models: bool, most: int) -> None:
+def _end_trust_regions(fields: Arrays, scope: str) -> None:
     """They cost up to a millisecond a step, and the archive is no longer fed where that is too
     much. A trust region that has spent its budget hands its point over to BFGS."""
     for name, budget in fields.items():
         slot = name.removesuffix(".trust_region.budget")
         if slot != name and name.startswith(scope) and fields[f"{slot}.solver"][0] == _TRUST_REGION:
-            budget[0] = min(budget[0], most if keeps_models else 0)
+            budget[0] = 0
 
 
-def _replan(fields: Arrays, scope: str, setup: Setup, n: int, old: float, new: float) -> None:
+def _replan(fields: Arrays, scope: str, setup: Setup, old: float, new: float) -> None:
     """The budgets are for each variable."""
-    tuning = default_tuning()
-    models = tuning["model_budget" if setup.whole is None else "integer_model_budget"]
+    models, *measurements = budget_thresholds
     keeps_models = setup.asynchronous or fields[f"{scope}shared.noise.coarse"][0]
-    if not keeps_models and (old <= models < new or old <= tuning["tight_budget"] < new):
-        _end_trust_regions(fields, scope, new <= models, int(tuning["opening_trust_budget"] * n))
+    if not keeps_models and old <= models < new:
+        _end_trust_regions(fields, scope)
     # The opening left out measurements that can now be afforded.
-    if any(old <= tuning[name] < new for name in ("measuring_budget", "resolution_budget")):
+    if any(old <= least < new for least in measurements):
         fields[f"{scope}scheduler.counts"][_OPENING] = 0
     if new >= _MUCH_LARGER * old:  # a run of CMA-ES that small was no test for a funnel
         fields[f"{scope}scheduler.restart_population"][0] = 0
@@ -139,4 +138,4 @@ def replan(fields: Arrays, setup: Setup, old_planned: int, new_planned: int) -> 
     for name in fields:
         if name.endswith(".scheduler.funnel") and new_planned > old_planned:
             scope = name.removesuffix("scheduler.funnel")
-            _replan(fields, scope, setup, n, old_planned / shares, new_planned / shares)
+            _replan(fields, scope, setup, old_planned / shares, new_planned / shares)

@@ -35,7 +35,7 @@ _WITHOUT_EFFECT = {
 _FEWEST_CALLS = 3  # at p0, in the search, and at the answer
 _PROBES = 5  # for each parameter: a descent's first step, and the Jacobian at its end
 # To the last digit, and no further where it is stuck, since a global search follows.
-_DESCENT = tuned(1, local=True, local_fit_tolerance=0, cmaes_weight=0, local_cmaes_weight=0)
+_DESCENT = tuned(1, local=True, no_tolerance=1, no_cmaes=1, no_local_cmaes=1)
 _OUT_OF_CALLS = "Optimal parameters not found: maxfev is too small for the fit to converge."
 
 

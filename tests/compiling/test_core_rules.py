@@ -1,12 +1,12 @@
 """What the core's sources must keep to, since the compiler cannot see it."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import fsp
-from fsp._core.bindings.native import default_tuning
 from fsp._tuning import tuned
 
 PACKAGE = Path(__file__).resolve().parents[2] / "fsp"
@@ -51,19 +51,20 @@ def test_only_the_platform_layer_includes_system_headers():
             assert set(headers) <= portable, path
 
 
-def test_every_fitted_constant_has_a_value_a_reason_and_a_use():
-    table = PACKAGE / "_core/strategies/adaptive/tuning.pyx"
-    assert re.findall(r"t\.(\w+) = \S+  # \w", table.read_text()) == list(default_tuning())
-    others = "".join(path.read_text() for path in LINKED if path.stem != "tuning")
-    assert default_tuning().keys() <= set(re.findall(r"\b(?:t|tuning)\.(\w+)", others))
+def test_every_constant_of_a_solver_has_a_use():
+    sources = [path.read_text() for path in LINKED]
+    words = Counter(re.findall(r"\w+", "".join(sources)))
+    defined = re.findall(r"const double (\w+) \W|^    ([A-Z_]+) = ", "".join(sources), re.M)
+    assert len(defined) > 100
+    assert [name for name in map("".join, defined) if words[name] < 2] == []
 
 
-def test_a_constant_is_overridden_for_one_search_only():
+def test_a_part_is_left_out_for_one_search_only():
     def history(variant):
         fun = fsp.functions.rosenbrock(4)
         return fsp.minimize(fun, variant=variant, maxfev=300, rng=0).history.tolist()
 
-    changed = history(tuned(wide_radius=0.1))
+    changed = history(tuned(no_descent=1))
     assert history(tuned()) == history("adaptive") != changed
-    with pytest.raises(ValueError, match="did you mean 'wide_radius'"):
-        tuned(wide_radios=0.1)
+    with pytest.raises(ValueError, match="did you mean 'no_descent'"):
+        tuned(no_decent=1)

@@ -96,7 +96,7 @@ def test_one_that_levels_off_at_infinity_says_so(tail):
     assert result.success and "levels off" in result.message
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(24))
 def test_a_tail_that_falls_to_zero_does_not_hide_a_well(seed):
     def potential(x):
         return 1 / x[0] - 3 * np.exp(-20 * (x[0] - 1) ** 2)

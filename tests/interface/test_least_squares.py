@@ -70,7 +70,7 @@ def test_residuals_save_most_of_the_evaluations():
         ]
         return np.median([fit.nfev for fit in fits])
 
-    assert 2 * cost("adaptive") < cost(tuned(use_residuals=0))
+    assert 2 * cost("adaptive") < cost(tuned(no_residuals=1))
 
 
 @pytest.mark.parametrize("maxfev", [1, 2, 5, 16, 17, 60, 200, 700])

@@ -34,7 +34,7 @@ def test_it_is_the_default():
     assert default.history.tolist() == named.history.tolist()
 
 
-@pytest.mark.parametrize(("per_variable", "floor"), [(100, 0.47), (1000, 0.73)])
+@pytest.mark.parametrize(("per_variable", "floor"), [(100, 0.55), (1000, 0.78)])
 def test_share_of_bbob_targets(per_variable, floor):
     targets, shares = np.logspace(2, -8, 51), []
     for number in range(1, 25):
@@ -80,7 +80,7 @@ def test_cmaes_solves_a_rotated_kink_that_the_rest_cannot(seed):
             rng=seed,
         ).fun
 
-    assert least("adaptive") < 1e-10 < least(tuned(cmaes_weight=0, local_cmaes_weight=0))
+    assert least("adaptive") < 1e-10 < least(tuned(no_cmaes=1, no_local_cmaes=1))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -275,3 +275,22 @@ def test_few_combinations_take_few_evaluations():
     )
     assert result.fun == values.min()
     assert result.nfev < 1000
+
+
+def bbob_gaps(number, n, per_variable, seeds=range(6)):
+    for seed in seeds:
+        problem = ioh.get_problem(number, 21 + seed, n)
+        result = fsp.minimize(problem, [(-5, 5)] * n, maxfev=per_variable * n, rng=seed)
+        yield result.fun - problem.optimum.y
+
+
+def test_a_funnel_that_is_rugged_at_every_scale_gets_a_large_population():
+    """Schaffer's F7."""
+    assert np.median(list(bbob_gaps(17, 10, 1000))) < 1e-6
+
+
+def test_the_trust_region_goes_on_where_bfgs_ends_on_a_plateau():
+    result = fsp.minimize(
+        lambda x: sphere(np.round(3 * x) / 3) + 1e-9 * x[0], BOX, maxfev=600, rng=0
+    )
+    assert result.account["solvers"]["trust region"]["evaluations"] > 30 * len(BOX)

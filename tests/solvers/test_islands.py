@@ -18,7 +18,7 @@ ROUNDS = int(os.getenv("FSP_STRESS", "1"))
 BOX = [(-2, 2)] * 3
 LONG = 210_000  # enough for two islands
 # Small islands and short epochs give many turns within a few thousand evaluations.
-SMALL = {"island_points": 300, "island_points_per_variable": 0, "most_epoch_points": 150}
+SMALL = {"island_points": 300, "epoch_points": 150}
 
 
 def points_by_island(search):
@@ -106,7 +106,7 @@ def test_an_exception_ends_the_epochs():
 
 def test_maxtime_ends_the_epochs_of_an_objective_that_turns_slow(counting):
     counting.calls.value = 0
-    variant = tuned(8, **SMALL | {"most_epoch_points": 30_000, "island_points": 30_000})
+    variant = tuned(8, **SMALL | {"epoch_points": 30_000, "island_points": 30_000})
     result = fsp.minimize(
         counting.tiring, BOX, variant=variant, maxfev=150_000, maxtime=1, workers=2, rng=1
     )

@@ -9,8 +9,8 @@ import fsp
 from fsp._tuning import tuned
 
 
-def descend(fun, bounds, x0, target=None, seed=1, **constants):
-    variant = tuned(local=True, local_fit_tolerance=0, **constants)
+def descend(fun, bounds, x0, target=None, seed=1, **switches):
+    variant = tuned(local=True, no_tolerance=1, **switches)
     fit = fsp.least_squares(fun, bounds, x0=x0, variant=variant, target=target, rng=seed)
     assert not fit.account["solvers"].keys() & {"BFGS", "CMA-ES", "Brent-STEP"}
     return fit
@@ -31,13 +31,13 @@ def valley(x):
     return np.concatenate([1000 * (x[1:] - x[:-1] ** 2), 1 - x[:-1]])
 
 
-def cost_of(fun, bounds, starts, target, **constants):
-    return sum(descend(fun, bounds, x0, target, **constants).nfev for x0 in starts)
+def cost_of(fun, bounds, starts, target, **switches):
+    return sum(descend(fun, bounds, x0, target, **switches).nfev for x0 in starts)
 
 
 def test_corrections_speed_it_along_a_curved_valley():
     problem = (valley, [(-3, 3)] * 2, [[-1.2, 1], [-0.5, 2], [2.5, 0]], 1e-20)
-    assert 1.5 * cost_of(*problem) < cost_of(*problem, fitting_corrections=0)
+    assert 1.5 * cost_of(*problem) < cost_of(*problem, no_corrections=1)
 
 
 def test_updates_spare_jacobians():
@@ -47,7 +47,7 @@ def test_updates_spare_jacobians():
         return x + 0.1 * np.sin(np.roll(x, 1)) + 0.1 * x.mean() - 0.3
 
     problem = (dense, [(-2, 2)] * 30, starts, 1e-20)
-    assert 1.5 * cost_of(*problem) < cost_of(*problem, most_staleness=0)
+    assert 1.5 * cost_of(*problem) < cost_of(*problem, no_updates=1)
 
 
 def test_linear_parameters_cross_the_box_in_few_steps():
@@ -57,7 +57,7 @@ def test_linear_parameters_cross_the_box_in_few_steps():
         return p[0] * np.exp(-p[2] * t) + p[1] * t - 900 * np.exp(-2 * t) + 700 * t
 
     problem = (fun, [(-1e3, 1e3), (-1e3, 1e3), (-9, 9)], [[-900, 900, 1], [1, 800, 3]], 1e-12)
-    assert cost_of(*problem, local_projecting_share=1) < cost_of(*problem)
+    assert cost_of(*problem, always_projects=1) < cost_of(*problem)
 
 
 @pytest.mark.parametrize("name", SETS)

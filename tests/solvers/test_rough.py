@@ -1,6 +1,7 @@
 """Adaptive on values with a simulator's flaws."""
 
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -51,8 +52,8 @@ def test_crashes_are_survived_by_trying_again_nearby():
         options = {"bounds": BOX, "maxfev": 350, "variant": variant}
         return median_excess(lambda x: FLAWS["crashes"](bowl, x), bowl, 1, **options)
 
-    assert excess(tuned(most_model_variables=0)) < 1e-6
-    assert excess(tuned(most_model_variables=0, most_retries=0)) > 1e-4
+    assert excess(fsp.Adaptive(models=False)) < 1e-6
+    assert excess(replace(tuned(no_retries=1), models=False)) > 1e-4
 
 
 @pytest.mark.parametrize("flaw", FLAWS)

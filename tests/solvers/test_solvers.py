@@ -84,7 +84,7 @@ def tutorial_update(state, points, values, generation, diagonal):
     good, bad = raw[raw > 0], raw[raw < 0]
     mu_eff, mu_bad = good.sum() ** 2 / (good @ good), bad.sum() ** 2 / (bad @ bad)
     speedup = (n + 2) / 3 if diagonal else 1
-    c_sigma = (mu_eff + 2) / (n + mu_eff + 3)  # the tutorial has 5
+    c_sigma = (mu_eff + 2) / (n + mu_eff + 5)
     d_sigma = 1 + 2 * max(0, np.sqrt((mu_eff - 1) / (n + 1)) - 1) + c_sigma
     c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)
     c_1 = speedup * 2 / ((n + 1.3) ** 2 + mu_eff)

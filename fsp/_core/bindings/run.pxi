@@ -47,7 +47,7 @@ cdef int read_spec(tuple spec, Store* store, Variant* variant) except -1:
     cdef dict values
     cdef tuple fishermen
     cdef int64_t i
-    name, values, widths, fishermen, tuning = spec
+    name, values, widths, fishermen, ablation = spec
     cdef Setting* settings = <Setting*>allocate(store, len(values), sizeof(Setting))
     cdef Variant* fishermen_read = <Variant*>allocate(store, len(fishermen), sizeof(Variant))
     raise_failure(store.failure)
@@ -56,7 +56,7 @@ cdef int read_spec(tuple spec, Store* store, Variant* variant) except -1:
     for i in range(len(fishermen)):
         read_spec(fishermen[i], store, &fishermen_read[i])
     variant[0] = Variant(name, settings, len(values), data_of(widths), fishermen_read,
-                         len(fishermen), data_of(tuning))
+                         len(fishermen), data_of(ablation))
     return 0
 
 

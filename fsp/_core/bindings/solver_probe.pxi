@@ -2,30 +2,35 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t, uint8_t
+from libc.string cimport memset
 
 from fsp._core.engine.store cimport MOST_COUNT, Store, enter, leave, release
 from fsp._core.engine.strategy cimport Domain
+from fsp._core.solvers.ablation cimport Ablation
 from fsp._core.solvers.archive cimport add_to_archive
 from fsp._core.solvers.inverse_hessian cimport (
     InverseHessian, allocate_hessian, isolate_variable, newton_step, update_hessian)
 from fsp._core.solvers.qp cimport QP, allocate_qp, solve_qp
 from fsp._core.solvers.scaling cimport to_user
 from fsp._core.solvers.solver cimport (
-    SharedState, Solver, SolverContext, Start, open_context, open_shared_state, row_of, scaling_of,
-    take_result)
+    MEASURING_BUDGET, MODEL_BUDGET, RESOLUTION_BUDGET, SharedState, Solver, SolverContext, Start,
+    open_context, open_shared_state, row_of, scaling_of, take_result)
 from fsp._core.strategies.adaptive.portfolio cimport solver_type
 from fsp._core.strategies.adaptive.slot cimport MOST_SOLVERS, SolverType
-from fsp._core.strategies.adaptive.tuning cimport Tuning, load_tuning
 from fsp._kernel.table cimport Kernel, padded
 
 import numpy as np
 
 
-def default_tuning():
-    """Adaptive's fitted constants by name, in the order of their struct."""
-    cdef Tuning tuning
-    load_tuning(&tuning)
-    return tuning
+# The evaluations for each variable from which Adaptive plans otherwise.
+budget_thresholds = MODEL_BUDGET, MEASURING_BUDGET, RESOLUTION_BUDGET
+
+
+def no_ablation():
+    """The switches by name, in the order of their struct."""
+    cdef Ablation ablation
+    memset(&ablation, 0, sizeof(ablation))
+    return ablation
 
 
 cdef object padded_rows(rows, int64_t count=0):
@@ -60,8 +65,7 @@ cdef class SolverProbe:
         self.domain.least, self.domain.most = self.domain.lower, self.domain.upper
         self.domain.whole = <uint8_t*>data_of(whole)
         self.domain.inequalities, self.domain.equalities = inequalities, equalities
-        load_tuning(&self.shared.tuning)
-        self.shared.batch = batch
+        self.shared.batch, self.shared.may_use_models = batch, True
         enter(&self.store, "context", -1)
         open_shared_state(&self.shared, &self.store, &self.domain, seed)
         self.shared.separable, self.shared.spread = separable, spread

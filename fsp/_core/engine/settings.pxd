@@ -14,7 +14,7 @@ cdef struct Variant:
     const double* widths  # one for each of the user's variables, or NULL
     const Variant* fishermen
     int64_t fisherman_count
-    const void* tuning  # in place of Adaptive's fitted constants, or NULL
+    const void* ablation  # the parts of Adaptive that a study leaves out, or NULL
 
 cdef enum Kind:
     WHOLE_NUMBER

@@ -7,14 +7,16 @@ from fsp._core.engine.strategy cimport GRADIENT, LEVELS_OFF, Request
 from fsp._core.solvers.derivatives cimport read_gradient, trusted_derivatives
 from fsp._core.solvers.inverse_hessian cimport (
     InverseHessian, allocate_hessian, direction_length, isolate_variable, move_along, newton_step,
-    reset_hessian, room_along, slope_along, stretch_direction, update_hessian)
+    reset_hessian, room_along, slope_along, stretch_direction, take_shape, update_hessian)
 from fsp._core.solvers.line_search cimport (
     LineSearch, allocate_line_search, fan_length, start_line_search, step_fan, step_line_search)
-from fsp._core.solvers.noise cimport Noise, count_retry, failures_are_scattered, is_unmeasured
+from fsp._core.solvers.noise cimport (
+    RETRY_SHRINK, Noise, count_retry, failures_are_scattered, is_unmeasured)
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude
 from fsp._core.solvers.solver cimport (
-    Start, is_value, resolution_in, row_of, scaling_of, tolerance, wait_for_noise)
-from fsp._core.strategies.adaptive.tuning cimport Tuning
+    EARLY_STOP, LEAST_PROGRESS, Start, is_value, most_retries, resolution_in, row_of, scaling_of,
+    seems_costly, tolerance, wait_for_noise)
+from fsp._core.solvers.unboundedness cimport remoteness
 from fsp._core.support.scalar cimport clip, copy, fill
 from fsp._core.support.triangles cimport largest_entry
 
@@ -22,6 +24,31 @@ from fsp._core.support.triangles cimport largest_entry
 cdef enum:
     MOST_DENSE = 512  # variables; above it, L-BFGS keeps time and memory linear
     RECENT = 32
+    FORWARD_NOISE_MARGIN = 4  # on the root of the resolution, to stand clear of it
+    CENTRAL_NOISE_MARGIN = 40  # more, since a second difference amplifies noise
+    MOST_GROWTH = 4  # in one self-scaling of the inverse Hessian
+    MOST_FAILURES = 2  # in a row with central differences, and the descent ends
+    LEAST_FAN = 4  # a smaller batch tries its steps one at a time
+    MOST_FAN = 12  # more steps at once add nothing
+    REMEASURE_MARGIN = 10  # resolutions gained since the last, for a failure to ask again
+    SMOOTH_MEASUREMENTS = 3  # of the noise in all, while they find none
+    FAR_OUT = 100  # times the start's scale; beyond it, a descent leaves a level tail alone
+    STEADY_FAN = 5  # in an asynchronous search, since a line search waits for its slowest step
+
+cdef const double FORWARD_PROBE = 1e-3  # of the distance to the minimum; these must be short
+cdef const double CENTRAL_PROBE = 0.15  # likewise; long enough to measure the curvature
+cdef const double LONGEST_FORWARD_PROBE = 1e-4  # of a side
+cdef const double LONGEST_CENTRAL_PROBE = 0.08  # of a side
+cdef const double LONGEST_NOISY_PROBE = 0.1  # of a side, since short probes would drown
+cdef const double LONGEST_STEP = 0.4  # of a side, along a direction whose curvature is lost
+cdef const double LEAST_CURVATURE = 1e-4  # so that a direction grows 100-fold at the most
+cdef const double NARROWING = 0.6  # on wide probes after a step
+cdef const double LEAST_WIDE_RADIUS = 0.04  # of a side, below which the fine probes take over
+cdef const double LEARNING_RADIUS = 0.01  # wider probes say nothing of the local curvature
+cdef const double RETRY_GAIN = 1e-3  # on the gain expected after a failure, for shorter probes
+cdef const double SUSPECT_GAIN = 1e4  # resolutions that a failed step promised, to suspect noise
+cdef const double FIRST_STEP = 0.05  # of a side, before any sample: it stays in the basin of x0
+cdef const double WOLFE_SHARE = 0.7  # of the first slope: a trial this level ends the search
 
 # A longer step that gains little may be on too small a scale, and is no sign of convergence.
 cdef const double SHORT_STEP = 0.01
@@ -70,7 +97,7 @@ cdef void allocate_state(BFGS* self, Store* store, const SolverContext* context)
         self.gradient = reals(store, "gradient", context.stride)
         keep_integer(store, "by_gradient", &self.by_gradient, 0, 1)
     enter(store, "search", -1)
-    allocate_line_search(&self.search, store, context.tuning)
+    allocate_line_search(&self.search, store)
     leave(store)
     if not store.naming:
         return
@@ -143,19 +170,17 @@ cdef bint start_probing(BFGS* self, SolverContext* context, bint with_x) noexcep
         return choose_step(self, context)
     if not self.measured and is_unmeasured(&context.shared.noise, self.cost):
         return measure(self, context)
-    cdef const Tuning* tuning = context.tuning
     cdef double clearance = hold_on_bounds(self, context)
     cdef double length, offset, ahead, behind, shortest, size = magnitude(self.x, context.n)
     cdef int64_t i, j
     # Along the directions, the minimum lies about sqrt(2 * gain) away.
     cdef double wanted = max(
-        (tuning.central_probe if self.central else tuning.forward_probe) * sqrt(2 * self.gain),
-        (tuning.central_noise_margin if self.central else tuning.forward_noise_margin)
+        (CENTRAL_PROBE if self.central else FORWARD_PROBE) * sqrt(2 * self.gain),
+        (CENTRAL_NOISE_MARGIN if self.central else FORWARD_NOISE_MARGIN)
         * sqrt(resolution_in(context, self.cost)))
-    cdef double longest = SIDE * (tuning.longest_central_probe if self.central
-                                  else tuning.longest_forward_probe)
+    cdef double longest = SIDE * (LONGEST_CENTRAL_PROBE if self.central else LONGEST_FORWARD_PROBE)
     if context.shared.noise.rough:
-        longest = tuning.longest_noisy_probe * SIDE
+        longest = LONGEST_NOISY_PROBE * SIDE
     self.searching, self.queued, self.probes_done, self.retries = False, 0, 0, 0
     if with_x:
         enqueue(self, 2 * context.n)
@@ -185,6 +210,8 @@ cdef void start_bfgs(Solver* base, SolverContext* context, const Start* start) n
     cdef int64_t d
     from_user(scaling_of(context), start.x, self.x)
     reset_hessian(&self.hessian, context, SIDE / sqrt(context.shared.spread))
+    if context.shape != NULL:
+        take_shape(&self.hessian, context, SIDE / sqrt(context.shared.spread))
     for d in range(context.n):
         self.held[d] = False
     self.cost = self.first_cost = start.cost
@@ -228,9 +255,9 @@ cdef bint read_slope(BFGS* self, const SolverContext* context, int64_t j) noexce
     curvature = max(
         fabs(curvature), 4 * resolution_in(context, self.cost) / fabs(a) / fabs(b),
         fabs(self.slopes[j]) * direction_length(&self.hessian, j)
-        / (context.tuning.longest_step * SIDE))
+        / (LONGEST_STEP * SIDE))
     if self.iteration:
-        curvature = clip(curvature, context.tuning.least_curvature, 1e12)
+        curvature = clip(curvature, LEAST_CURVATURE, 1e12)
     if 0 < curvature < INFINITY:
         rescale(self, j, 1 / sqrt(curvature))
     return True
@@ -247,7 +274,7 @@ cdef void learn_from_step(BFGS* self, SolverContext* context) noexcept nogil:
             context.kernel.dot(self.local_step, self.slopes, context.stride)
             - context.kernel.dot(self.local_step, self.old_slopes, context.stride))
         if growth > 1 or (growth > 0 and self.by_gradient and self.iteration == 1):
-            growth = sqrt(min(growth, context.tuning.most_growth))
+            growth = sqrt(min(growth, MOST_GROWTH))
             for j in range(context.n):
                 if not self.held[j]:
                     rescale(self, j, growth)
@@ -258,10 +285,10 @@ cdef void learn_from_step(BFGS* self, SolverContext* context) noexcept nogil:
 
 cdef inline int64_t fan_size(const SolverContext* context) noexcept nogil:
     """How many steps to try at once, or 0 to try them in turn."""
-    if context.shared.batch < context.tuning.least_fan or trusted_derivatives(
+    if context.shared.batch < LEAST_FAN or trusted_derivatives(
             context.shared) & GRADIENT:
         return 0
-    return min(context.shared.batch, <int64_t>context.tuning.most_fan)
+    return min(context.shared.batch, STEADY_FAN if context.shared.domain.most_pending else MOST_FAN)
 
 
 cdef void send_trial(BFGS* self, SolverContext* context) noexcept nogil:
@@ -274,10 +301,10 @@ cdef void send_trial(BFGS* self, SolverContext* context) noexcept nogil:
                                   if fan else self.search.trial, self.step, context.stride)
 
 
-cdef inline void narrow(BFGS* self, const Tuning* tuning, double factor) noexcept nogil:
+cdef inline void narrow(BFGS* self, double factor) noexcept nogil:
     """Wide probes see through ripples, as in implicit filtering; then fine ones take over."""
     self.wide_reach *= factor
-    if not self.wide_reach > SIDE * tuning.least_wide_radius:
+    if not self.wide_reach > SIDE * LEAST_WIDE_RADIUS:
         self.wide_reach = 0
 
 
@@ -285,18 +312,18 @@ cdef bint suspects_noise(const BFGS* self, const SolverContext* context) noexcep
     """Whether a failure may come of noise that is other than was measured."""
     cdef const Noise* noise = &context.shared.noise
     if self.measured or self.wide_reach > 0 or not fabs(self.cost - noise.last_cost) > (
-            context.tuning.remeasure_margin * resolution_in(context, self.cost)):
+            REMEASURE_MARGIN * resolution_in(context, self.cost)):
         return False
     return noise.rough or (
-        context.shared.domain.budget > context.tuning.model_budget * context.n
-        and self.cost < context.to_beat and noise.measurements < context.tuning.smooth_measurements
-        and self.gain > context.tuning.suspect_gain * resolution_in(context, self.cost))
+        not seems_costly(context.shared)
+        and self.cost < context.to_beat and noise.measurements < SMOOTH_MEASUREMENTS
+        and self.gain > SUSPECT_GAIN * resolution_in(context, self.cost))
 
 
 cdef bint forget_curvature(BFGS* self, SolverContext* context) noexcept nogil:
     """With exact slopes, only the inverse Hessian can be at fault."""
     self.failures += 1
-    if self.failures >= context.tuning.most_failures:
+    if self.failures >= MOST_FAILURES:
         return False
     reset_hessian(&self.hessian, context, SIDE / sqrt(context.shared.spread))
     self.can_learn = False
@@ -309,10 +336,10 @@ cdef bint retry(BFGS* self, SolverContext* context) noexcept nogil:
         return forget_curvature(self, context)
     cdef bint suspects = suspects_noise(self, context)
     self.failures += 1 if self.central and self.wide_reach == 0 and not suspects else 0
-    narrow(self, context.tuning, context.tuning.failed_narrowing)
-    if self.failures >= context.tuning.most_failures:
+    narrow(self, 0.5)
+    if self.failures >= MOST_FAILURES:
         return False
-    self.gain *= context.tuning.retry_gain if self.central else 1
+    self.gain *= RETRY_GAIN if self.central else 1
     self.hessian.pair_count = 0
     self.central, self.can_learn, self.since_central = True, False, 0
     return measure(self, context) if suspects else start_probing(self, context, False)
@@ -362,26 +389,21 @@ cdef bint choose_step(BFGS* self, SolverContext* context) noexcept nogil:
 
 cdef bint is_hopeless(const BFGS* self, const SolverContext* context) noexcept nogil:
     """Whether it gains too slowly to reach the best, or to gain anything at all."""
-    cdef const Tuning* tuning = context.tuning
-    cdef int64_t window = <int64_t>clip(
-        tuning.progress_window + tuning.progress_window_per_variable * context.n, 1, RECENT - 1)
+    cdef int64_t window = min(3 + context.n // 2, RECENT - 1)  # it may stall while it learns
     if self.iteration <= window:
         return False
     if (context.shared.unboundedness == LEVELS_OFF and self.cost > context.shared.best_merit
-            and scaling_of(context).is_boundless
-            and magnitude(self.x, context.n) > tuning.far_out):
+            and remoteness(context.shared, context.best) > FAR_OUT):
         return True  # it crawls out along a tail that the leaps have followed to its end
     cdef double gained = self.recent_costs[(self.iteration - window) % RECENT] - self.cost
     return (
-        self.cost - context.to_beat > tuning.bfgs_early_stop * max(gained, self.gain)
-        or gained < tuning.least_progress * resolution_in(context, self.cost)
-        or self.iteration > tuning.bfgs_iterations + tuning.bfgs_iterations_per_variable
-        * context.n)
+        self.cost - context.to_beat > EARLY_STOP * max(gained, self.gain)
+        or gained < LEAST_PROGRESS * resolution_in(context, self.cost)
+        or self.iteration > 400 + 30 * context.n)  # several times what a curved valley takes
 
 
 cdef bint take_step(BFGS* self, SolverContext* context) noexcept nogil:
     cdef const Scaling* scaling = scaling_of(context)
-    cdef const Tuning* tuning = context.tuning
     cdef double moved, length = self.search.best, gained = self.cost - self.search.best_cost
     cdef int64_t d
     if length == 0:
@@ -398,11 +420,11 @@ cdef bint take_step(BFGS* self, SolverContext* context) noexcept nogil:
     if is_hopeless(self, context):
         return False
     self.since_central += 1
-    self.central = not self.by_gradient and self.since_central >= (
-        tuning.central_period + tuning.central_period_per_variable * context.n)
+    # Central differences cost twice as much, and only rescale the directions.
+    self.central = not self.by_gradient and self.since_central >= 4 * (context.n + 2)
     # Wide first probes smooth the slopes, which then say nothing of the local curvature.
-    self.can_learn = self.wide_reach < tuning.learning_radius
-    narrow(self, tuning, tuning.narrowing)
+    self.can_learn = self.wide_reach < LEARNING_RADIUS
+    narrow(self, NARROWING)
     if self.central or self.wide_reach:
         self.central, self.since_central = True, 0
     self.failures = self.measured = 0
@@ -411,8 +433,8 @@ cdef bint take_step(BFGS* self, SolverContext* context) noexcept nogil:
 
 
 cdef inline bint may_retry(const BFGS* self, const SolverContext* context) noexcept nogil:
-    return self.retries < context.tuning.most_retries and failures_are_scattered(
-        &context.shared.noise, context.tuning)
+    return self.retries < most_retries(context.shared) and failures_are_scattered(
+        &context.shared.noise)
 
 
 cdef bint take_gradient(BFGS* self, SolverContext* context) noexcept nogil:
@@ -428,7 +450,7 @@ cdef void guess_spread(BFGS* self, SolverContext* context) noexcept nogil:
     """Before any sample, only the gradient tells the scale of the values."""
     cdef double steepest = largest_entry(self.gradient, context.n)
     if steepest > 0:
-        context.shared.spread = clip(SIDE * steepest / context.tuning.first_step, 1e-290, 1e290)
+        context.shared.spread = clip(SIDE * steepest / FIRST_STEP, 1e-290, 1e290)
         context.shared.knows_spread = True
         reset_hessian(&self.hessian, context, SIDE / sqrt(context.shared.spread))
 
@@ -439,7 +461,7 @@ cdef bint meets_wolfe(BFGS* self, SolverContext* context) noexcept nogil:
             and take_gradient(self, context)):
         return False
     return fabs(context.kernel.dot(self.gradient, self.step, context.stride)) <= (
-        -context.tuning.wolfe_share * self.search.slope)
+        -WOLFE_SHARE * self.search.slope)
 
 
 cdef bint step_search(BFGS* self, SolverContext* context) noexcept nogil:
@@ -451,7 +473,7 @@ cdef bint step_search(BFGS* self, SolverContext* context) noexcept nogil:
     if self.retries:
         count_retry(&context.shared.noise, context.costs[0] < INFINITY)
     if not fan and context.costs[0] == INFINITY and may_retry(self, context):
-        self.search.trial *= context.tuning.retry_shrink
+        self.search.trial *= RETRY_SHRINK
         self.retries += 1
     elif (step_fan(&self.search, context.costs, fan, noise) if fan
           else step_line_search(&self.search, context.costs[0], noise)):
@@ -469,7 +491,7 @@ cdef bint retry_failed_probes(BFGS* self, SolverContext* context) noexcept nogil
     for i in range(count):
         probe = self.queue[i]
         if probe < 2 * context.n and self.probed_costs[probe] == INFINITY:
-            self.offsets[probe] *= context.tuning.retry_shrink
+            self.offsets[probe] *= RETRY_SHRINK
             enqueue(self, probe)
     return send_probes(self, context)
 

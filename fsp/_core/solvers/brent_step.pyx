@@ -13,7 +13,16 @@ from fsp._core.support.scalar cimport copy
 
 cdef enum:
     MOST_SAMPLES = 400  # of one variable
+    SMOOTH_PIECES = 5  # a line with one valley is looked over in this many pieces
+    RAGGED_PIECES = 30  # and in this many, once another line has shown several
+    EXPLORE_EVERY = 4  # samples, one halves an interval even if a parabola promises more
+    LOPSIDED_BRACKET = 25  # sides in this ratio spoil a parabola
+    FAILED_HEIGHT = 4  # times its neighbour's, for an interval that ends without a value
 
+cdef const double SPLIT_JITTER = 0.2  # a fixed grid could miss the same valley every time
+cdef const double VALLEY_GAP = 1e-3  # in scaled units; closer valleys are rounding
+cdef const double EVENING_STEP = 2.5  # times the short side of a lopsided bracket
+cdef const double HEIGHT_FLOOR = 1.5e-3  # so that the best valley does not take every sample
 cdef const double NO_VALUE = 1e150  # the height of a sample without a value
 
 cdef struct BrentStep:
@@ -64,7 +73,7 @@ cdef inline double inside(
     SolverContext* context, int64_t d, double start, double width,
 ) noexcept nogil:
     """A random place near the interval's middle."""
-    cdef double jitter = context.tuning.split_jitter
+    cdef double jitter = SPLIT_JITTER
     return snap(scaling_of(context), d,
                 start + width * ((0.5 - 0.5 * jitter) + jitter * uniform(&context.stream)))
 
@@ -86,9 +95,9 @@ cdef Vertex find_vertex(
     cdef double shift = 0.5 * (fall / curvature - left)
     cdef double promise = curvature * shift * shift - h[i] * h[i]
     # A far neighbour spoils the parabola, so the bracket is evened out first.
-    if (max(left, right) > context.tuning.lopsided_bracket * min(left, right)
+    if (max(left, right) > LOPSIDED_BRACKET * min(left, right)
             and fabs(shift) < min(left, right)):
-        shift = context.tuning.evening_step * (left if right > left else -right)
+        shift = EVENING_STEP * (left if right > left else -right)
     cdef double place = snap(scaling_of(context), d, t[i] + shift)
     return Vertex(
         place, promise if promise > 0 and t[i - 1] < place < t[i + 1] and place != t[i] else 0)
@@ -101,7 +110,7 @@ cdef void rate_samples(
     cdef const double* t = self.places + d * self.room
     cdef const double* h = self.heights + d * self.room
     cdef double least = max(1.5 * scaling_of(context).unit[d], 1e-9)
-    cdef double floor = context.tuning.height_floor * sqrt(context.shared.spread / context.n)
+    cdef double floor = HEIGHT_FLOOR * sqrt(context.shared.spread / context.n)
     cdef double width, height
     cdef int64_t i
     for i in range(max(first, 0), min(end, self.counts[d] - 1)):
@@ -109,7 +118,7 @@ cdef void rate_samples(
             find_vertex(self, context, d, i).promise if i and is_valley(h, i) else 0)
         width, height = t[i + 1] - t[i], max(h[i], floor) + max(h[i + 1], floor)
         if height >= NO_VALUE and min(h[i], h[i + 1]) < NO_VALUE:
-            height = context.tuning.failed_height * max(min(h[i], h[i + 1]), floor)
+            height = FAILED_HEIGHT * max(min(h[i], h[i + 1]), floor)
         self.eases[d * self.room + i] = width / height if width > least and height > 0 else 0
 
 
@@ -123,7 +132,7 @@ cdef bint has_several_valleys(
     cdef double last_valley = t[0] if h[0] < h[1] else -INFINITY
     while valleys < 2 and i < count - 1:
         if is_valley(h, i):
-            valleys += t[i] - last_valley > context.tuning.valley_gap
+            valleys += t[i] - last_valley > VALLEY_GAP
             last_valley = t[i]
         i += 1
     return valleys >= 2
@@ -151,8 +160,8 @@ cdef double widest_gap(const BrentStep* self, SolverContext* context, int64_t d)
     """A place to look for a second valley, or NaN once there is no room for one."""
     cdef const Scaling* scaling = scaling_of(context)
     cdef const double* t = self.places + d * self.room
-    cdef double pieces = min(context.tuning.ragged_pieces if self.ragged
-                             else context.tuning.smooth_pieces, 0.5 * self.depth)
+    cdef double pieces = min(RAGGED_PIECES if self.ragged
+                             else SMOOTH_PIECES, 0.5 * self.depth)
     cdef double place = NAN, widest = max(SIDE / pieces, 1.5 * scaling.unit[d])
     cdef int64_t i
     if is_unordered(context.shared.domain, d):  # its neighbours say nothing of a choice
@@ -194,7 +203,7 @@ cdef double next_place(BrentStep* self, SolverContext* context, int64_t d) noexc
     if not has_several_valleys(self, context, d):
         return widest_gap(self, context, d) if isnan(vertex) else vertex
     self.ragged = True
-    if not isnan(vertex) and count % <int64_t>context.tuning.explore_every:
+    if not isnan(vertex) and count % EXPLORE_EVERY:
         return vertex
     cdef double place = easiest_interval(self, context, d)
     return vertex if isnan(place) else place

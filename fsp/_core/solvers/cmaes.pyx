@@ -5,10 +5,10 @@ from fsp._core.engine.store cimport (
     allocate, allocate_unset, declare, keep_count, keep_integer, keep_real, reals, scratch,
     unset_reals, unset_scratch)
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude
-from fsp._core.solvers.solver cimport Start, is_value, judge_best, row_of, scaling_of
-from fsp._core.strategies.adaptive.tuning cimport Tuning
+from fsp._core.solvers.solver cimport (
+    EARLY_STOP, Start, is_value, judge_best, leads_clearly, row_of, scaling_of)
 from fsp._core.support.rng cimport next_bits
-from fsp._core.support.scalar cimport clip, copy, exp, fill, log
+from fsp._core.support.scalar cimport copy, exp, fill, log
 from fsp._core.support.sorting cimport sort_by_cost
 from fsp._kernel.table cimport LANES, Kernel
 
@@ -17,6 +17,13 @@ cdef enum:
     MOST_DENSE = 128  # variables; above it, only the diagonal is learnt
     REMEMBERED = 64
     BLOCK_NUMBERS = 2048  # of the rows that update the covariance at once, to stay in the cache
+
+cdef const double PLATEAU_GROWTH = 1.4  # on sigma, while three quarters of a generation tie
+cdef const double MOST_SIGMA = 0.3  # of a side, beyond which samples fold back on themselves
+cdef const double LEAST_INTEGER_SIGMA = 0.1  # of a step, so that it is still taken now and then
+cdef const double MOST_INTEGER_SIGMA = 0.25  # the same floor, in few dimensions
+cdef const double REFACTOR_DRIFT = 0.5  # over n: the change that calls for a new factor
+cdef const double DRIFT_GAIN = 0.3  # of a generation's scatter, which a spell must gain
 
 cdef struct Rates:  # all follow from the size of the population
     int64_t population
@@ -28,6 +35,7 @@ cdef struct CMAES:
     bint dense
     int64_t room  # for points
     int64_t pairs  # of points, on opposite sides of the mean
+    int64_t later_pairs  # once the run leads
     Rates rates
     double* weights  # by rank
     double* mean
@@ -74,6 +82,7 @@ cdef void allocate_state(CMAES* self, Store* store, const SolverContext* context
         return
     declare(store, "recent_bests", self.recent_bests, REMEMBERED, False, 0, 0)
     keep_integer(store, "pairs", &self.pairs, 2, room // 2)
+    keep_integer(store, "later_pairs", &self.later_pairs, 0, room // 2)
     keep_real(store, "width", &self.sigma)
     keep_real(store, "medians", &self.medians)
     keep_real(store, "scatters", &self.scatters)
@@ -87,7 +96,7 @@ cdef int64_t default_population(int64_t n) noexcept nogil:
     return 4 + <int64_t>(3 * log(n))  # (48)
 
 
-cdef void derive_rates(CMAES* self, const Tuning* tuning, double n) noexcept nogil:
+cdef void derive_rates(CMAES* self, double n) noexcept nogil:
     cdef Rates* r = &self.rates
     cdef double good = 0, good_squares = 0, bad = 0, bad_squares = 0, w
     cdef double middle = log(self.pairs + 0.5)
@@ -101,14 +110,15 @@ cdef void derive_rates(CMAES* self, const Tuning* tuning, double n) noexcept nog
     cdef double mu = good * good / good_squares
     cdef double diagonal_speedup = 1 if self.dense else (n + 2) / 3
     r.population = 2 * self.pairs
-    # Mirrored points that are both selected cancel, which shortens the paths.
-    r.mu_eff = 1 / (1 / mu - tuning.mirror_correction * (1 - 1 / mu) / (r.population - 1))
-    r.c_sigma = (mu + 2) / (n + mu + tuning.c_sigma_offset)  # (55)
+    # Mirrored points that are both selected cancel, which shortens the paths. Making up for only
+    # half of that narrows the search sooner.
+    r.mu_eff = 1 / (1 / mu - 0.5 * (1 - 1 / mu) / (r.population - 1))
+    r.c_sigma = (mu + 2) / (n + mu + 5)  # (55)
     r.d_sigma = 1 + 2 * max(0.0, sqrt((mu - 1) / (n + 1)) - 1) + r.c_sigma
     r.c_c = (4 + mu / n) / (n + 4 + 2 * mu / n)  # (56)
     r.c_1 = diagonal_speedup * 2 / ((n + 1.3) * (n + 1.3) + mu)  # (57)
     r.c_mu = min(  # (58)
-        tuning.most_learning_rate - r.c_1,
+        0.95 - r.c_1,  # so that the covariance stays definite
         diagonal_speedup * 2 * (mu - 1.75 + 1 / mu) / ((n + 2) * (n + 2) + mu))
     r.chi_n = sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
     cdef double alpha = min(  # (50) to (52)
@@ -179,8 +189,9 @@ cdef void start_cmaes(Solver* base, SolverContext* context, const Start* start) 
     from_user(scaling, start.x, self.mean)
     fill(self.p_sigma, 0, context.stride)
     fill(self.p_c, 0, context.stride)
-    fill(self.z, 0, (self.pairs + 4) * context.stride)
-    fill(self.y, 0, (self.pairs + 4) * context.stride)
+    self.later_pairs = max(self.pairs, min(start.budget + 1, self.room) // 2)
+    fill(self.z, 0, (self.later_pairs + 4) * context.stride)
+    fill(self.y, 0, (self.later_pairs + 4) * context.stride)
     fill(self.covariance, 0, (context.stride if self.dense else 1) * context.stride)
     for d in range(context.n):
         side = min(scaling.near_upper[d] - scaling.near_lower[d], 4.0)
@@ -256,12 +267,11 @@ cdef bint limit_variances(CMAES* self, SolverContext* context) noexcept nogil:
     """Keeps the samples in the box and across integer steps. False once they have collapsed."""
     cdef const Scaling* scaling = scaling_of(context)
     cdef double least, widest = 0
-    cdef const Tuning* tuning = context.tuning
-    cdef double share = min(tuning.most_integer_sigma, self.rates.mu_eff / context.n)
+    cdef double share = min(MOST_INTEGER_SIGMA, self.rates.mu_eff / context.n)
     cdef int64_t d
     for d in range(context.n):
         if scaling.unit[d]:
-            least = max(share, tuning.least_integer_sigma) * scaling.unit[d] / self.sigma
+            least = max(share, LEAST_INTEGER_SIGMA) * scaling.unit[d] / self.sigma
             if variance(self, context, d)[0] <= least * least:
                 variance(self, context, d)[0] = least * least
                 continue
@@ -269,33 +279,35 @@ cdef bint limit_variances(CMAES* self, SolverContext* context) noexcept nogil:
     if widest == 0:
         self.sigma = max(self.sigma, 1e-30)
         return context.shared.continuous_count == 0
-    self.sigma = min(self.sigma, tuning.most_sigma * SIDE / sqrt(widest))
+    self.sigma = min(self.sigma, MOST_SIGMA * SIDE / sqrt(widest))
     return self.sigma * sqrt(widest) > 4e-16 * magnitude(self.mean, context.n) + 1e-18
+
+
+cdef inline int64_t count_spell(const CMAES* self, int64_t n) noexcept nogil:
+    """The generations over which progress is judged, as in the usual TolFun rule but fewer."""
+    return 15 + 15 * n // self.rates.population
 
 
 cdef bint is_drifting(
     CMAES* self, const SolverContext* context, double best, double median,
 ) noexcept nogil:
     """Whether whole spells of generations gain less than the points of one generation differ."""
-    cdef const Tuning* tuning = context.tuning
-    cdef int64_t spell = <int64_t>(tuning.spell + tuning.spell * context.n / self.rates.population)
+    cdef int64_t spell = count_spell(self, context.n)
     self.medians += (median if is_value(median) else best) / spell
     self.scatters += (median - best) / spell if is_value(median) else 0
     if self.generation % spell:
         return False
-    if self.medians < self.level - tuning.drift_gain * self.scatters:
+    if self.medians < self.level - DRIFT_GAIN * self.scatters:
         self.level, self.idle_spells = self.medians, 0
     else:
         self.idle_spells += 1
     self.medians = self.scatters = 0
-    return self.idle_spells >= tuning.idle_spells
+    return self.idle_spells >= 2
 
 
 cdef bint has_settled(CMAES* self, const SolverContext* context) noexcept nogil:
     cdef double best = context.costs[self.order[0]], median = context.costs[self.order[self.pairs]]
-    cdef const Tuning* tuning = context.tuning
-    cdef double growth = tuning.settling_window_per_variable * context.n / self.rates.population
-    cdef int64_t i, window = <int64_t>clip(tuning.settling_window + growth, 1, REMEMBERED)
+    cdef int64_t i, window = min(count_spell(self, context.n) // 3, REMEMBERED)
     self.recent_bests[self.generation % REMEMBERED] = best
     self.generation += 1
     if is_drifting(self, context, best, median):
@@ -310,13 +322,13 @@ cdef bint has_settled(CMAES* self, const SolverContext* context) noexcept nogil:
         return high == low
     # It has converged, or is settling too far above the best to reach it.
     return (high - low <= 1e-15 * fabs(low)
-            or low - context.to_beat > tuning.cmaes_early_stop * (high - low))
+            or low - context.to_beat > EARLY_STOP * (high - low))
 
 
 cdef bint step_cmaes(Solver* base, SolverContext* context) noexcept nogil:
     cdef CMAES* self = <CMAES*>base
     if self.rates.population != 2 * self.pairs:
-        derive_rates(self, context.tuning, context.n)
+        derive_rates(self, context.n)
     sort_by_cost(self.order, self.spare, context.costs, 2 * self.pairs)
     if has_settled(self, context):
         return False
@@ -326,12 +338,16 @@ cdef bint step_cmaes(Solver* base, SolverContext* context) noexcept nogil:
                                      scaling_of(context).upper, 1, context.stride)
         judge_best(context, self.shift, context.costs[self.order[self.pairs // 2]])
     if context.costs[self.order[0]] == context.costs[self.order[3 * self.pairs // 2]]:
-        self.sigma *= context.tuning.plateau_growth
+        self.sigma *= PLATEAU_GROWTH
+    if self.pairs < self.later_pairs and leads_clearly(
+            context.shared, context.to_beat - context.costs[self.order[0]]):
+        self.pairs, self.level = self.later_pairs, INFINITY
+        self.sigma *= 2  # to take back what the small population has ruled out too soon
     if not limit_variances(self, context):
         return False
     self.unfactored += 1
     cdef double drift = self.unfactored * (self.rates.c_1 + self.rates.c_mu)
-    if drift * context.n > context.tuning.refactor_drift and not factorize(self, context):
+    if drift * context.n > REFACTOR_DRIFT and not factorize(self, context):
         return False
     sample_generation(self, context)
     return True

@@ -1,24 +1,28 @@
 from libc.math cimport fabs
 
 from fsp._core.engine.strategy cimport Domain
-from fsp._core.solvers.scaling cimport DEEP, has_tiny_start, scale_one
-from fsp._core.solvers.solver cimport SharedState, is_value
-from fsp._core.strategies.adaptive.tuning cimport Tuning
+from fsp._core.solvers.scaling cimport DEEP, scale_one
+from fsp._core.solvers.solver cimport SharedState, has_tiny_start, is_value
 from fsp._core.support.rng cimport below, uniform
 from fsp._core.support.scalar cimport between, clip, exp, half_side, log
 
 
+cdef const double LEAST_DECADES = 0.5  # that a sample spans either way, on an open side
+cdef const double MOST_DECADES = 7  # the triangular draws seldom go more than half as far
+cdef const double MOST_FLIPS = 0.5  # the chance of the other sign; half of the samples have none
+cdef const double BEST_CENTRE_SHARE = 0.5  # of samples lie around the best, and not the start
+
+
 cdef Reach draw_reach(SolverContext* context, const Scaling* scaling) noexcept nogil:
     cdef const SharedState* shared = context.shared
-    cdef const Tuning* t = context.tuning
     cdef Reach reach = Reach(NULL, 0, False, 0)
     if scaling.warped_count:
         reach.centre = shared.domain.centre
-        if uniform(&context.stream) < t.best_centre_share and is_value(shared.best_merit):
+        if uniform(&context.stream) < BEST_CENTRE_SHARE and is_value(shared.best_merit):
             reach.centre = shared.best
-        reach.decades = t.least_decades * exp(
-            log(t.most_decades / t.least_decades) * uniform(&context.stream))
-        reach.flips = t.most_flips * max(2 * uniform(&context.stream) - 1, 0.0)
+        reach.decades = LEAST_DECADES * exp(
+            log(MOST_DECADES / LEAST_DECADES) * uniform(&context.stream))
+        reach.flips = MOST_FLIPS * max(2 * uniform(&context.stream) - 1, 0.0)
         reach.mixes_starts = shared.domain.start_count > 1 and below(&context.stream, 2)
     return reach
 
@@ -35,7 +39,7 @@ cdef double draw_place(
         x = domain.starts[below(&context.stream, domain.start_count) * context.n + d]
         return clip(scale_one(scaling, d, x), scaling.lower[d], scaling.upper[d])
     cdef double start = domain.centre[d]
-    if scaling == &context.shared.scalings[DEEP] and has_tiny_start(domain, context.tuning, d):
+    if scaling == &context.shared.scalings[DEEP] and has_tiny_start(context.shared, d):
         start, scale = 0, 1
     # A centre that has run off, or has no size, is no guide.
     if not 1e-9 * scale < fabs(x) < 1e9 * scale:

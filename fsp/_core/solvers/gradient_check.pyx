@@ -16,6 +16,9 @@ from fsp._core.support.scalar cimport clip, copy
 cdef enum:
     POINTS = 5  # x, and one and two steps to each side
 
+cdef const double CHECK_STEP = 1e-6  # relative: above rounding, and below most fine structure
+cdef const double CHECK_SHARE = 1e-3  # by which a slope may err: single precision passes
+
 cdef struct GradientCheck:
     Solver base
     double* given  # the objective's gradient, then the constraint values'
@@ -41,7 +44,7 @@ cdef double draw_step(const GradientCheck* self, SolverContext* context, int64_t
     cdef const Scaling* scaling = scaling_of(context)
     cdef const Noise* noise = &context.shared.noise
     cdef double x = self.x[d]
-    cdef double step = max(context.tuning.check_step * clip(fabs(x), 1e-3, 1), 1e-11 * fabs(x),
+    cdef double step = max(CHECK_STEP * clip(fabs(x), 1e-3, 1), 1e-11 * fabs(x),
                            10 * noise.spacing, 10 * noise.quanta[d])
     step *= (0.5 + 0.5 * uniform(&context.stream)) * (1 - 2 * below(&context.stream, 2))
     cdef bint fits = scaling.lower[d] < x - 2 * fabs(step) and x + 2 * fabs(step) < scaling.upper[d]
@@ -123,7 +126,7 @@ cdef bint disagrees(
     for d in range(context.n):
         rise = self.gradient[d] * (row_of(context, 1)[d] - context.rows[d])
         expected, size = expected + rise, size + fabs(rise)
-    return fabs(near - expected) > context.tuning.check_share * size + 10 * (
+    return fabs(near - expected) > CHECK_SHARE * size + 10 * (
         fabs(near - far) + fabs(far_bend - 4 * bend) + 1e-4 * fabs(far_bend) + noise
         + 1e-15 * fabs(levels[0]))
 

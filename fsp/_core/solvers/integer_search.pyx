@@ -8,8 +8,7 @@ from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.milp cimport MILP, allocate_milp, pivot_work, solve_milp
 from fsp._core.solvers.presolve cimport Presolve, hold_forced, open_presolve
 from fsp._core.solvers.scaling cimport LINEAR, SIDE, Scaling, from_user, magnitude, snap, to_user
-from fsp._core.solvers.solver cimport Start, is_value, row_of, scaling_of
-from fsp._core.strategies.adaptive.tuning cimport Tuning
+from fsp._core.solvers.solver cimport SAME_FIT, Start, is_value, row_of, scaling_of
 from fsp._core.support.rng cimport below, uniform
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
 
@@ -19,7 +18,15 @@ cdef enum:
     MOST_SLOPES = 250_000  # variables times constraints
     MOST_CANDIDATES = 8  # at once
     RUNNERS_UP = 4
+    MODEL_TRIES = 5  # candidates by the model after each probing, before any neighbour
+    PENALTY_RANGE = 7  # e-folds below a typical slope, since the model omits interactions
+    NEIGHBOURS_PER_INTEGER = 8  # in a row without a gain, since swaps far outnumber flips
+    THOROUGH_FACTOR = 30  # on MILP_WORK, to reach a feasible point or the model's own minimum
+    MILP_RESERVE = 20  # times as much, while a program has found no point at all
 
+cdef const double MODEL_SHARE = 0.1  # of later candidates; the neighbours teach it its slopes
+cdef const double MILP_WORK = 1e5  # operations for a candidate, which is well under a millisecond
+cdef const double FRUITLESS_WORK = 5e7  # without any candidate, and the search ends
 cdef const double PROBE = 0.0078125  # of a real variable; so long that rounding hardly shows
 cdef const double CLEARANCE = 1e-11  # inside an inequality, which has no tolerance
 cdef const double SNAP = 1e-7  # a real variable this near to zero or a bound is meant to be on it
@@ -217,7 +224,7 @@ cdef void pose_model(IntegerSearch* self, SolverContext* context) noexcept nogil
         typical += fabs(slopes[d]) * (scaling.unit[d] or 1) / context.n
     if self.failures:
         radius = exp(log(finest / SIDE) * uniform(&context.stream)) if finest < 1 else 1
-        penalty = exp(-context.tuning.penalty_range * uniform(&context.stream))
+        penalty = exp(-PENALTY_RANGE * uniform(&context.stream))
     pose_columns(self, context, radius * (2 + magnitude(self.x, context.n)))
     for j in range(milp.columns):  # the slope of the secant across the region
         d = j % context.n
@@ -273,12 +280,11 @@ cdef bint pose_neighbour(IntegerSearch* self, SolverContext* context) noexcept n
 
 cdef bint add_candidate(IntegerSearch* self, SolverContext* context, bint by_model) noexcept nogil:
     cdef const Scaling* scaling = scaling_of(context)
-    cdef const Tuning* t = context.tuning
     cdef MILP* milp = &self.milp
     cdef double* row = row_of(context, context.count)
     cdef int64_t d, n = context.n
     cdef bint differs = not self.feasible  # the real variables alone are the descent's
-    cdef double work = t.milp_work + (milp.rows + n) * pivot_work(milp)
+    cdef double work = MILP_WORK + (milp.rows + n) * pivot_work(milp)
     fill(milp.tableau, 0, (milp.rows + 1) * milp.stride)  # an overflow may have reached the padding
     if by_model:
         pose_model(self, context)
@@ -286,8 +292,8 @@ cdef bint add_candidate(IntegerSearch* self, SolverContext* context, bint by_mod
         return False
     pose_rows(self, context, by_model)
     if not self.feasible or (by_model and not self.failures):
-        work *= t.thorough_factor
-    if not solve_milp(milp, min(work, MOST_WORK), min(t.milp_reserve * work, MOST_WORK)):
+        work *= THOROUGH_FACTOR
+    if not solve_milp(milp, min(work, MOST_WORK), min(MILP_RESERVE * work, MOST_WORK)):
         return False
     for d in range(n):
         row[d] = self.x[d] + (milp.best[d] - milp.best[n + d]) * (scaling.unit[d] or 1)
@@ -301,20 +307,19 @@ cdef bint add_candidate(IntegerSearch* self, SolverContext* context, bint by_mod
 
 
 cdef bint send_candidates(IntegerSearch* self, SolverContext* context) noexcept nogil:
-    cdef const Tuning* t = context.tuning
-    cdef double patience = t.model_tries + t.neighbours_per_integer * self.count
+    cdef double patience = MODEL_TRIES + NEIGHBOURS_PER_INTEGER * self.count
     cdef bint by_model
     if not self.feasible or (self.restored and context.shared.continuous_count):
-        patience = t.model_tries  # neighbours compare poorly until the real variables have settled
+        patience = MODEL_TRIES  # neighbours compare poorly until the real variables have settled
     copy(self.spare, self.x, context.n)
     hold_forced(&self.presolve, context, self.spare, self.levels, self.gradients,
                 context.shared.domain.inequalities)
     context.count, self.by_model, self.milp.work = 0, False, 0
     context.takes_repairs = True
     while context.count < min(context.shared.batch, MOST_CANDIDATES) and (
-            self.failures < patience and self.pairs_left and self.milp.work < t.fruitless_work):
+            self.failures < patience and self.pairs_left and self.milp.work < FRUITLESS_WORK):
         by_model = self.feasible and not context.count and is_value(self.cost) and (
-            self.failures < t.model_tries or uniform(&context.stream) < t.model_share)
+            self.failures < MODEL_TRIES or uniform(&context.stream) < MODEL_SHARE)
         self.by_model |= add_candidate(self, context, by_model) and by_model
         self.failures += 1
     return context.count > 0
@@ -394,14 +399,14 @@ cdef bint judge_candidates(IntegerSearch* self, SolverContext* context) noexcept
     self.restored |= not self.feasible
     stand_on(self, context, best)
     if self.feasible:
-        self.failures = 0 if reprobes else <int64_t>context.tuning.model_tries
+        self.failures = 0 if reprobes else MODEL_TRIES
     self.moved, self.probed = True, 0 if reprobes else context.n
     return send_probes(self, context) if reprobes else send_candidates(self, context)
 
 
 cdef bint has_outdone(const Solver* base, const SolverContext* context) noexcept nogil:
     return is_value(context.best_merit) and context.best_merit < (
-        (<const IntegerSearch*>base).record - context.tuning.same_fit * fabs(context.best_merit))
+        (<const IntegerSearch*>base).record - SAME_FIT * fabs(context.best_merit))
 
 
 cdef bint next_for_descent(Solver* base, const SolverContext* context, double* x) noexcept nogil:

@@ -14,6 +14,10 @@ from fsp._core.solvers.solver cimport (
 from fsp._core.support.scalar cimport clip, fill
 
 
+cdef enum:
+    INTERIOR_ITERATIONS = 30  # of Newton's method, several times what it needs
+
+cdef const double EQUALITY_WIDTH = 5e-4  # scaled; SQP crawls along a narrower curved band
 cdef const double NEAR = 10  # in clearances; further off, the linear model proves nothing
 
 cdef struct InteriorSearch:
@@ -37,8 +41,7 @@ cdef inline double distance_of(
 cdef inline double clearance_at(
     const InteriorSearch* self, const SolverContext* context,
 ) noexcept nogil:
-    return context.tuning.equality_width * zoom_at(
-        self.linear.x, context.n, context.tuning.zoom_reach)
+    return EQUALITY_WIDTH * zoom_at(self.linear.x, context.n)
 
 
 cdef void pose(InteriorSearch* self, const SolverContext* context) noexcept nogil:
@@ -109,7 +112,7 @@ cdef bint take_step(InteriorSearch* self, SolverContext* context) noexcept nogil
             &self.presolve, context, self.linear.x, self.linear.constraint_values,
             self.linear.jacobian, m):
         self.iteration += 1
-        return self.iteration < context.tuning.interior_iterations and start_linearization(
+        return self.iteration < INTERIOR_ITERATIONS and start_linearization(
             &self.linear, context)
     drop_held(&self.presolve, context, self.linear.jacobian, m)
     if not find_step(self, context):
@@ -123,7 +126,7 @@ cdef bint take_step(InteriorSearch* self, SolverContext* context) noexcept nogil
         context.rows[d] = self.linear.x[d] = clip(
             self.linear.x[d], scaling.lower[d], scaling.upper[d])
     context.count, self.stepping = 1, True
-    return self.near_iterations < 5 and self.iteration < context.tuning.interior_iterations
+    return self.near_iterations < 5 and self.iteration < INTERIOR_ITERATIONS
 
 
 cdef void start_interior_search(

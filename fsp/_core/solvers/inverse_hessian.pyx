@@ -4,6 +4,7 @@ from fsp._core.engine.store cimport keep_count, reals, scratch
 from fsp._core.solvers.scaling cimport Scaling
 from fsp._core.solvers.solver cimport scaling_of
 from fsp._core.support.scalar cimport copy, fill
+from fsp._core.support.triangles cimport largest_entry
 
 
 cdef enum:
@@ -35,6 +36,21 @@ cdef void reset_hessian(
         j = context.shared.continuous[i]
         direction(self, j)[j] = length
     self.pair_count = 0
+
+
+cdef void take_shape(
+    InverseHessian* self, const SolverContext* context, double length,
+) noexcept nogil:
+    cdef int64_t i, count = self.n * self.stride, kept = 0
+    cdef double scale = length / largest_entry(context.shape, count)
+    for i in range(count):
+        self.directions[i] = scale * context.shape[i]
+    for i in range(self.n):
+        if kept < context.shared.continuous_count and context.shared.continuous[kept] == i:
+            kept += 1
+        else:
+            isolate_variable(self, i)
+            direction(self, i)[i] = 0
 
 
 cdef double direction_length(const InverseHessian* self, int64_t j) noexcept nogil:

@@ -8,14 +8,14 @@ from fsp._core.solvers.damped_step cimport (
     DampedStep, allocate_damped_step, allocate_triangles, factor_jacobian, metric_length,
     room_for_triangles, solve_correction, solve_damped_step)
 from fsp._core.solvers.derivatives cimport clear_request, read_jacobian, trusted_derivatives
-from fsp._core.solvers.noise cimport deviation_at
+from fsp._core.solvers.noise cimport RETRY_SHRINK, deviation_at
 from fsp._core.solvers.scaling cimport (
     LINEAR, SIDE, Scaling, from_user, scale_one, user_one, user_slope)
 from fsp._core.solvers.solver cimport (
-    LINEAR_TERM, NONLINEAR, SharedState, Start, is_value, resolution, row_of, scaling_of,
-    should_remeasure, tolerance, wait_for_noise)
+    LEAST_PROGRESS, LINEAR_TERM, NONLINEAR, SAME_FIT, SharedState, Start, is_value, most_retries,
+    resolution, row_of, scaling_of, should_remeasure, tolerance, wait_for_noise)
 from fsp._core.solvers.sparsity cimport group_columns, split_column
-from fsp._core.strategies.adaptive.tuning cimport Tuning
+from fsp._core.solvers.unboundedness cimport OUTWARD_RATIO
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
 from fsp._kernel.table cimport padded
@@ -27,7 +27,26 @@ cdef enum:
     LEAST_GROUPED = 24  # variables
     QUICK_JACOBIAN = 1 << 18  # numbers, which take about a millisecond to factor if they are sparse
     WINDOW = 4  # Jacobians, over which progress is judged
+    PROBE_QUANTA = 4  # of a rounded input, at the least
+    FITTING_EARLY_STOP = 15  # windows' gains: further above the best, the descent gives up
 
+cdef const double LEAST_FIT_PIVOT = 1e-6  # of a column; differences cannot tell less from 0
+cdef const double MOST_CORRELATION = 0.3  # of neighbouring residuals, beyond what chance gives
+cdef const double FIT_RADIUS = 0.25  # of a side, at a wide start
+cdef const double LEAST_FIT_RADIUS = 0.06  # of a side, at a start within a basin
+cdef const double POOR_FIT_RATIO = 0.2  # of the expected gain; below it, the region shrinks
+cdef const double LINEAR_METRIC = 0.05  # on the metric of a linear variable
+cdef const double LINEARITY_STEP = 0.1  # in scaled units, far enough for any bend to show
+cdef const double LINEARITY_ERROR = 1e-4  # of the change: more than the error of differences
+cdef const double IDLE_SHARE = 0.1  # of the residuals: a shorter column does next to nothing
+cdef const double REUSE_RATIO = 0.4  # after a better step, the Jacobian is only updated
+cdef const double LONGEST_CORRECTION = 0.7  # of the step; beyond it, the expansion does not hold
+cdef const double CORRECTION_GAIN = 0.3  # that a correction must promise
+cdef const double BOUND_SHARE = 0.6  # of the way to a bound
+cdef const double LANDING_GAP = 0.003  # in scaled units, from where a step may go all the way
+cdef const double MOST_RESIDUAL_ERROR = 1e-3  # keeps the probes within 3% of their variables
+cdef const double PROJECTING_SHARE = 0.7  # of descents; a lone amplitude does better in logarithms
+cdef const double LOCAL_FIT_RADIUS = 0.15  # of a side, for every step of a local search
 cdef const double LEAST_PIVOT = 1e-7  # of a column's length; less may be the error of differences
 cdef const double PATTERN_ERROR = 1e-4  # relative; more than differences err by
 
@@ -70,7 +89,7 @@ cdef struct LevenbergMarquardt:
 
 cdef bint suits_levenberg_marquardt(const SolverContext* context) noexcept nogil:
     return (context.shared.domain.derivatives & RESIDUALS and context.constraint_count == 0
-            and context.shared.continuous_count > 0 and context.tuning.use_residuals)
+            and context.shared.continuous_count > 0 and not context.shared.ablation.no_residuals)
 
 
 cdef inline int64_t trial_derivatives(const SolverContext* context) noexcept nogil:
@@ -153,6 +172,10 @@ cdef bint send_trial(LevenbergMarquardt* self, SolverContext* context) noexcept 
     return True
 
 
+cdef inline double least_radius(const SolverContext* context) noexcept nogil:
+    return LOCAL_FIT_RADIUS if context.shared.is_local else LEAST_FIT_RADIUS
+
+
 cdef void start_levenberg_marquardt(
     Solver* base, SolverContext* context, const Start* start,
 ) noexcept nogil:
@@ -160,11 +183,14 @@ cdef void start_levenberg_marquardt(
     from_user(scaling_of(context), start.x, self.trial)
     fill(self.norms, 0, context.n)
     fill(self.model.metric, 1, context.n)
-    self.cost, self.radius, self.starting = INFINITY, SIDE * start.radius, True
+    self.cost, self.starting = INFINITY, True
+    self.radius = SIDE * clip(start.radius, least_radius(context), FIT_RADIUS)
     self.jacobians = self.spent = self.tested = self.is_grouped = self.checking = 0
     self.budget, self.redundancy = start.budget, HOLDING
+    # From a good start, as a local search has, the tests of linearity cost more than they save.
+    cdef double share = 0 if context.shared.is_local else PROJECTING_SHARE
     self.projects = context.n <= MOST_UPDATED and (
-        uniform(&context.stream) < context.tuning.projecting_share)
+        uniform(&context.stream) < share or context.shared.ablation.always_projects)
     # The tests of linearity take a point for each variable, which a first step should not wait for.
     if trial_derivatives(context) & JACOBIAN and not context.shared.knows_spread:
         self.projects = False
@@ -200,7 +226,7 @@ cdef bint start_probing(LevenbergMarquardt* self, SolverContext* context) noexce
     cdef double typical = 100 * exp(logarithms / context.n)
     if shared.noise.rough:
         error = clip(deviation_at(&shared.noise, self.cost) / (2 * scale)
-                     * sqrt(self.height / self.cost), error, context.tuning.most_residual_error)
+                     * sqrt(self.height / self.cost), error, MOST_RESIDUAL_ERROR)
     self.queued = self.probes_done = self.retries = 0
     for i in range(shared.continuous_count):
         d = self.queue[self.queued] = shared.continuous[i]
@@ -210,7 +236,7 @@ cdef bint start_probing(LevenbergMarquardt* self, SolverContext* context) noexce
         if self.norms[d] * size > typical:  # a time stamp is far larger than its own scale
             size *= sqrt(max(typical / (self.norms[d] * size), 1e-8))
         offset = max(sqrt(error) * size, 1e-13 * fabs(self.x[d]),
-                     context.tuning.probe_quanta * shared.noise.quanta[d])
+                     PROBE_QUANTA * shared.noise.quanta[d])
         offset = offset if self.x[d] + offset <= scaling_of(context).upper[d] else -offset
         self.offsets[d] = (self.x[d] + offset) - self.x[d]
     return send_probes(self, context)
@@ -226,10 +252,10 @@ cdef bint retry_failed_probes(LevenbergMarquardt* self, SolverContext* context) 
         d = self.queue[i]
         if isnan(column(self, d)[0]):
             fill(column(self, d), 0, self.height)
-            self.offsets[d] *= context.tuning.retry_shrink * (
+            self.offsets[d] *= RETRY_SHRINK * (
                 -1 if scaling.lower[d] <= self.x[d] - self.offsets[d] <= scaling.upper[d] else 1)
             self.queue[self.queued] = d
-            self.queued += self.retries <= context.tuning.most_retries
+            self.queued += self.retries <= most_retries(context.shared)
     return send_probes(self, context)
 
 
@@ -320,15 +346,14 @@ cdef double plan_step(LevenbergMarquardt* self, const SolverContext* context) no
     The errors of differences would drive a redundant variable off without end, so it is held.
     """
     cdef const Scaling* scaling = scaling_of(context)
-    cdef const Tuning* t = context.tuning
     cdef int64_t d
     cdef double below, above
     for d in range(context.n):
         below, above = self.x[d] - scaling.lower[d], scaling.upper[d] - self.x[d]
         self.model.low[d] = step_to(self, context, d, scaling.lower[d]) * (
-            t.bound_share if below > t.landing_gap else 1)
+            BOUND_SHARE if below > LANDING_GAP else 1)
         self.model.high[d] = step_to(self, context, d, scaling.upper[d]) * (
-            t.bound_share if above > t.landing_gap else 1)
+            BOUND_SHARE if above > LANDING_GAP else 1)
         if self.redundancy == HOLDING and is_redundant(self, context, d) and may_drift(context, d):
             self.model.low[d] = self.model.high[d] = 0
     return solve_damped_step(&self.model, self.radius)
@@ -342,22 +367,22 @@ cdef bint is_sound(const LevenbergMarquardt* self, const SolverContext* context)
     cdef bint excuses = count_redundant(self, context) <= self.first_redundant
     cdef const double* residuals = column(self, context.n)
     cdef bint is_idle, is_excused, has_idle = False
-    cdef double neighbours = 0, least = context.tuning.least_fit_pivot
+    cdef double neighbours = 0, least = LEAST_FIT_PIVOT
     cdef int64_t i, d, m = context.shared.domain.residual_count
     for i in range(context.shared.continuous_count):
         d = context.shared.continuous[i]
         is_idle = not self.model.pivots[d] > least * max(self.norms[d], sqrt(self.cost))
         is_excused = excuses and is_redundant(self, context, d) and may_drift(context, d)
         has_idle |= is_idle and not is_excused
-        if self.cost <= context.shared.best_merit * (1 + context.tuning.same_fit):
+        if self.cost <= context.shared.best_merit * (1 + SAME_FIT):
             context.shared.idle[d] = REDUNDANT if is_excused else (
-                is_idle or self.norms[d] < context.tuning.idle_share * sqrt(self.cost)
+                is_idle or self.norms[d] < IDLE_SHARE * sqrt(self.cost)
                 or not (scaling_of(context).lower[d] < self.x[d] < scaling_of(context).upper[d]))
     if has_idle:
         return False
     for i in range(1, m):
         neighbours += residuals[i - 1] * residuals[i]
-    return (neighbours < self.cost * (context.tuning.most_correlation + 2 / sqrt(<double>m))
+    return (neighbours < self.cost * (MOST_CORRELATION + 2 / sqrt(<double>m))
             or self.cost < 1e-20 * context.shared.spread)
 
 
@@ -378,7 +403,7 @@ cdef bint recall_strays(LevenbergMarquardt* self, const SolverContext* context) 
     copy(self.trial, self.x, context.n)
     for d in range(context.n if domain.open != NULL else 0):
         reach = max(-domain.lower[d], domain.upper[d]) * (
-            2 if context.shared.idle[d] == REDUNDANT else context.tuning.outward_ratio)
+            2 if context.shared.idle[d] == REDUNDANT else OUTWARD_RATIO)
         if domain.open[d] and is_redundant(self, context, d) and (
                 fabs(user_one(scaling, d, self.x[d])) > reach):
             self.trial[d], is_any = scale_one(scaling, d, domain.centre[d]), True
@@ -423,7 +448,7 @@ cdef bint choose_step(LevenbergMarquardt* self, SolverContext* context) noexcept
     if self.staleness == 0:
         context.is_sound_fit = is_sound(self, context)
         if self.length < 0.5 * self.radius and self.gain <= (  # the region did not hold it back
-                context.tuning.same_fit * self.cost + find_rounding(self, context)):
+                SAME_FIT * self.cost + find_rounding(self, context)):
             claim_minimum(self, context, 2 * self.gain + find_rounding(self, context))
     for d in range(context.n):
         self.trial[d] = place_after(self, context, d, self.model.step[d])
@@ -441,28 +466,27 @@ cdef bint try_redundant(LevenbergMarquardt* self, SolverContext* context) noexce
     """The held variables may be only ill-conditioned. One step with them shows it."""
     if self.redundancy != HOLDING or not count_redundant(self, context):
         return False
-    self.redundancy, self.radius = TRYING_FREE, SIDE * context.tuning.least_fit_radius
+    self.redundancy, self.radius = TRYING_FREE, SIDE * least_radius(context)
     return choose_step(self, context)
 
 
 cdef bint is_hopeless(LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:
     """Whether it gains too slowly to reach the best, or to gain anything at all."""
-    cdef const Tuning* t = context.tuning
     cdef double gained = self.recent_costs[self.jacobians % WINDOW] - self.cost
     cdef double lately = self.recent_costs[(self.jacobians + WINDOW - 1) % WINDOW] - self.cost
     cdef double behind = self.cost - context.to_beat
     self.recent_costs[self.jacobians % WINDOW] = self.cost
     self.jacobians += 1
-    if self.jacobians > WINDOW and (behind > t.fitting_early_stop * gained
-                                    or gained < t.least_progress
+    if self.jacobians > WINDOW and (behind > FITTING_EARLY_STOP * gained
+                                    or gained < LEAST_PROGRESS
                                     * resolution(context.shared, self.cost)):
         return True
     if self.jacobians == 1 or not behind > 0:
         return False
     # A descent that is heading for the best value so far would only find that minimum again.
-    if behind < t.same_fit * self.cost:
+    if behind < SAME_FIT * self.cost:
         return self.gain < 2 * behind
-    return behind > t.fitting_early_stop * max(lately, self.gain)
+    return behind > FITTING_EARLY_STOP * max(lately, self.gain)
 
 
 cdef bint test_next_variable(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
@@ -480,7 +504,7 @@ cdef bint test_next_variable(LevenbergMarquardt* self, SolverContext* context) n
     for d in range(context.n):
         self.trial[d] = self.x[d]
         if d == tested or is_linear(self, context, d):
-            self.trial[d] += context.tuning.linearity_step * clip(fabs(self.x[d]), 0.01, 1) * (
+            self.trial[d] += LINEARITY_STEP * clip(fabs(self.x[d]), 0.01, 1) * (
                 1 if scaling.upper[d] - self.x[d] > self.x[d] - scaling.lower[d] else -1)
     return send_trial(self, context)
 
@@ -501,13 +525,14 @@ cdef void judge_linearity(LevenbergMarquardt* self, const SolverContext* context
             context.kernel.dot(column(self, d), column(self, d), self.height))
         own, total = change if d == self.tested - 1 else own, max(total, change)
     cdef double error = sqrt(context.kernel.dot(self.arrived, self.arrived, self.height))
-    if not error < context.tuning.linearity_error * own:
-        verdict[0] = NONLINEAR if error > context.tuning.linearity_error * total else left
+    if not error < LINEARITY_ERROR * own:
+        verdict[0] = NONLINEAR if error > LINEARITY_ERROR * total else left
 
 
 cdef bint use_new_jacobian(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
     """The metric lies between Levenberg's, which is the box's, and Marquardt's."""
-    cdef double largest = 0
+    # Nearer the box's in a local search, so that weak variables stay near their start too.
+    cdef double largest = 0, power = 0.25 if context.shared.is_local else 0.5
     cdef int64_t d
     find_groups(self, context)
     self.projects &= not self.is_grouped
@@ -520,10 +545,9 @@ cdef bint use_new_jacobian(LevenbergMarquardt* self, SolverContext* context) noe
             fill(column(self, d), 0, self.height)
         largest = max(largest, self.norms[d])
     for d in range(context.n):
-        self.model.metric[d] = exp(
-            context.tuning.metric_power * log(max(self.norms[d] / largest, 1e-12)))
+        self.model.metric[d] = exp(power * log(max(self.norms[d] / largest, 1e-12)))
         if is_linear(self, context, d):  # as in variable projection, no region need hold it back
-            self.model.metric[d] *= context.tuning.linear_metric
+            self.model.metric[d] *= LINEAR_METRIC
         if scaling_of(context).is_boundless:  # a step can be as large as its variable
             self.model.metric[d] /= max(fabs(self.x[d]) / SIDE, 1.0)
     self.staleness = 0
@@ -574,7 +598,6 @@ cdef bint move_to_trial(
 
 cdef bint correct_trial(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
     """Takes the trial back towards the valley's floor, if the model expects that to pay."""
-    cdef const Tuning* t = context.tuning
     cdef int64_t d, m = context.shared.domain.residual_count
     cdef double* correction = self.spare
     # The model is scratch, so a search that was loaded has to make it again.
@@ -591,8 +614,8 @@ cdef bint correct_trial(LevenbergMarquardt* self, SolverContext* context) noexce
             self.arrived, self.arrived, correction[d], column(self, d), self.height)
     cdef double expected = context.kernel.dot(self.arrived, self.arrived, self.height)
     if self.model.is_stopped or not (
-            metric_length(&self.model, correction) < t.longest_correction * self.length
-            and self.cost - expected > t.correction_gain * self.gain):
+            metric_length(&self.model, correction) < LONGEST_CORRECTION * self.length
+            and self.cost - expected > CORRECTION_GAIN * self.gain):
         return False
     for d in range(context.n):
         self.trial[d] = place_after(
@@ -602,7 +625,6 @@ cdef bint correct_trial(LevenbergMarquardt* self, SolverContext* context) noexce
 
 
 cdef bint judge_trial(LevenbergMarquardt* self, SolverContext* context) noexcept nogil:
-    cdef const Tuning* t = context.tuning
     cdef bint has_value = is_value(context.costs[0]) and not isnan(self.arrived[0])
     cdef double ratio = (self.cost - context.costs[0]) / self.gain if has_value else -1
     if self.starting:
@@ -610,20 +632,23 @@ cdef bint judge_trial(LevenbergMarquardt* self, SolverContext* context) noexcept
     if self.gain <= tolerance(context.shared, self.cost):
         return try_redundant(self, context)
     if self.redundancy == TRYING_FREE:
-        if not ratio > t.poor_fit_ratio:
+        if not ratio > POOR_FIT_RATIO:
             return False
         self.redundancy = FREE
-    if (has_value and ratio < 0 and self.corrections < t.fitting_corrections
+    if (has_value and ratio < 0 and self.corrections < 3
+            and not context.shared.ablation.no_corrections
             and correct_trial(self, context)):
         return True
-    if ratio > t.good_fit_ratio:
-        self.radius = clip(t.fit_growth * self.length, self.radius, t.most_fit_radius * SIDE)
-    elif not ratio > t.poor_fit_ratio and self.staleness == 0:  # a stale Jacobian may be at fault
-        self.radius = self.length * t.fit_shrink
+    if ratio > 0.7:
+        self.radius = clip(2.5 * self.length, self.radius,
+                           SIDE * (LOCAL_FIT_RADIUS if context.shared.is_local else 1))
+    elif not ratio > POOR_FIT_RATIO and self.staleness == 0:  # a stale Jacobian may be at fault
+        self.radius = self.length * 0.4
     if ratio > 0:
-        return move_to_trial(self, context, ratio > t.reuse_ratio and not self.is_grouped
+        return move_to_trial(self, context, ratio > REUSE_RATIO and not self.is_grouped
                              and context.n <= MOST_UPDATED
-                             and self.staleness < t.most_staleness * context.n)
+                             and self.staleness < context.n
+                             and not context.shared.ablation.no_updates)
     return start_probing(self, context) if self.staleness else choose_step(self, context)
 
 

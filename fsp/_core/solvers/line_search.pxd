@@ -2,11 +2,9 @@
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
-from fsp._core.strategies.adaptive.tuning cimport Tuning
 
 
 cdef struct LineSearch:
-    const Tuning* tuning
     double start_cost, slope  # at length 0
     double edge  # the length at which the step meets the box
     double trial  # the length to evaluate next
@@ -14,7 +12,7 @@ cdef struct LineSearch:
     int64_t tries
 
 cdef extern void allocate_line_search(
-    LineSearch* self, Store* store, const Tuning* tuning,
+    LineSearch* self, Store* store,
 ) noexcept nogil
 cdef extern void start_line_search(
     LineSearch* self, double cost, double slope, double first, double edge,

@@ -5,8 +5,19 @@ from fsp._core.solvers.solver cimport is_value
 from fsp._core.support.scalar cimport clip, exp
 
 
-cdef void allocate_line_search(LineSearch* self, Store* store, const Tuning* tuning) noexcept nogil:
-    self.tuning = tuning
+cdef enum:
+    MOST_TRIALS = 8  # in a line search; more seldom repay their cost
+    MOST_RETREATS = 6  # by then the slope must be wrong
+    MOST_EXTENSION = 6  # times the step, so that a flat parabola cannot throw it far
+    EXTENSION_AFTER_RETREAT = 3  # the longer step has already failed
+    MOST_FANS = 3  # by then the slope must be wrong
+
+cdef const double BLIND_RETREAT = 0.2  # on a step that found no value
+cdef const double CLOSE_ENOUGH = 1.25  # a vertex this near the best trial is not worth a call
+cdef const double FAN_RANGE = 5  # e-folds that the steps of a fan span, roughly
+
+
+cdef void allocate_line_search(LineSearch* self, Store* store) noexcept nogil:
     keep_real(store, "start_cost", &self.start_cost)
     keep_real(store, "slope", &self.slope)
     keep_real(store, "edge", &self.edge)
@@ -19,7 +30,7 @@ cdef void allocate_line_search(LineSearch* self, Store* store, const Tuning* tun
 cdef void start_line_search(
     LineSearch* self, double cost, double slope, double first, double edge,
 ) noexcept nogil:
-    self[0] = LineSearch(self.tuning, cost, slope, edge, first, 0, cost, 0)
+    self[0] = LineSearch(cost, slope, edge, first, 0, cost, 0)
 
 
 cdef inline double vertex_by_slope(const LineSearch* self, double t, double cost) noexcept nogil:
@@ -37,17 +48,16 @@ cdef inline double vertex_by_points(
 
 cdef bint back_off(LineSearch* self, double cost, double resolution) noexcept nogil:
     cdef double t = self.trial
-    self.trial = self.tuning.blind_retreat * t
+    self.trial = BLIND_RETREAT * t
     if is_value(cost):  # the usual safeguards of backtracking
         self.trial = clip(vertex_by_slope(self, t, cost), 0.1 * t, 0.5 * t)
     if 0.1 * self.trial < self.edge < t:  # land on the bound rather than creep up to it
-        self.trial = min(self.edge, self.tuning.extension_after_retreat * self.trial)
-    return self.tries < self.tuning.most_retreats and -self.slope * self.trial > resolution
+        self.trial = min(self.edge, EXTENSION_AFTER_RETREAT * self.trial)
+    return self.tries < MOST_RETREATS and -self.slope * self.trial > resolution
 
 
 cdef bint step_line_search(LineSearch* self, double cost, double resolution) noexcept nogil:
     cdef double t = self.trial, vertex, before = self.best, cost_before = self.best_cost
-    cdef const Tuning* tuning = self.tuning
     cdef bint better = cost < self.best_cost
     self.tries += 1
     if not better and before == 0:
@@ -59,23 +69,23 @@ cdef bint step_line_search(LineSearch* self, double cost, double resolution) noe
         if self.tries > 1:
             if t == self.edge:
                 return False
-            vertex = min(vertex, tuning.extension_after_retreat * t)
-            self.tries = <int64_t>tuning.most_trials  # one more, and no further
-    elif self.tries > tuning.most_trials or not is_value(cost) or cost == cost_before or t < before:
+            vertex = min(vertex, EXTENSION_AFTER_RETREAT * t)
+            self.tries = MOST_TRIALS  # one more, and no further
+    elif self.tries > MOST_TRIALS or not is_value(cost) or cost == cost_before or t < before:
         return False
     else:
         vertex = vertex_by_points(self, before, cost_before, t, cost)
         if not better:
-            self.tries = <int64_t>tuning.most_trials  # one more, and no further
-    self.trial = clip(vertex, tuning.blind_retreat * self.best, tuning.most_extension * self.best)
-    return not self.best / tuning.close_enough < self.trial < self.best * tuning.close_enough
+            self.tries = MOST_TRIALS  # one more, and no further
+    self.trial = clip(vertex, BLIND_RETREAT * self.best, MOST_EXTENSION * self.best)
+    return not self.best / CLOSE_ENOUGH < self.trial < self.best * CLOSE_ENOUGH
 
 
 cdef double fan_length(const LineSearch* self, int64_t j, int64_t count) noexcept nogil:
     """Rising, and closest together near `trial`."""
     cdef double steps = j - (count - 1) // 2 - (count > 8)
     cdef double length = self.trial * exp(
-        steps * (1 + 0.25 * fabs(steps)) * self.tuning.fan_range / (count + 3))
+        steps * (1 + 0.25 * fabs(steps)) * FAN_RANGE / (count + 3))
     return self.edge if j == 0 and self.edge < self.trial and self.tries == 0 else length
 
 
@@ -88,9 +98,9 @@ cdef bint step_fan(
         if costs[j] < self.best_cost:
             best, self.best_cost = j, costs[j]
     if best < 0:
-        self.trial *= self.tuning.fan_retreat
+        self.trial *= 0.01
         self.tries += 1
-        return self.tries < self.tuning.most_fans and -self.slope * self.trial > resolution
+        return self.tries < MOST_FANS and -self.slope * self.trial > resolution
     self.best = fan_length(self, best, count)
     if 1 < best < count - 1 and is_value(costs[best - 1]) and is_value(costs[best + 1]):
         before = self.best - fan_length(self, best - 1, count)

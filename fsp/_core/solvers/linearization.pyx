@@ -21,7 +21,7 @@ cdef void open_linearization(
 
 cdef bint send_probes(Linearization* self, SolverContext* context) noexcept nogil:
     cdef int64_t j, d
-    cdef double length, probe = PROBE * zoom_at(self.x, context.n, context.tuning.zoom_reach)
+    cdef double length, probe = PROBE * zoom_at(self.x, context.n)
     context.count = min(context.shared.continuous_count + 1 - self.probes_done, context.room)
     for j in range(context.count):
         copy(row_of(context, j), self.x, context.n)

@@ -5,7 +5,7 @@ from fsp._core.engine.store cimport (
     allocate, allocate_unset, declare, keep_count, keep_integer, unset_reals, unset_scratch)
 from fsp._core.solvers.draws cimport Reach, draw_point, draw_reach
 from fsp._core.solvers.scaling cimport Scaling
-from fsp._core.solvers.solver cimport Start, is_value, row_of, scaling_of
+from fsp._core.solvers.solver cimport EARLY_STOP, Start, is_value, row_of, scaling_of
 from fsp._core.support.rng cimport below, next_bits
 from fsp._core.support.scalar cimport clip, copy, fill
 from fsp._core.support.sorting cimport sort_by_cost
@@ -16,6 +16,8 @@ cdef enum:
     FEWEST = 4  # N_min
     MOST = 600
     H = 6  # the length of the history
+
+cdef const double FIRST_CROSSOVER = 0.9  # the paper's 0.5 suits separable problems
 
 cdef struct LSHADE:
     Solver base
@@ -66,7 +68,7 @@ cdef void start_lshade(Solver* base, SolverContext* context, const Start* start)
     context.count = self.size = self.first_size = max(FEWEST, min(start.size, self.room))
     self.allowed, self.spent, self.archived, self.updates = start.budget, 0, 0, 0
     fill(self.M_F, 0.5, H)
-    fill(self.M_CR, context.tuning.first_crossover, H)
+    fill(self.M_CR, FIRST_CROSSOVER, H)
     for j in range(self.size):
         draw_point(context, scaling, &reach, row_of(context, j))
 
@@ -82,8 +84,7 @@ cdef void make_trial(LSHADE* self, SolverContext* context, int64_t j) noexcept n
     cdef int64_t first = (j + 1 + below(&context.stream, size - 1)) % size
     cdef int64_t second = below(&context.stream, size + self.archived - 1)
     second += second >= first
-    cdef int64_t best = self.order[
-        below(&context.stream, max(2, <int64_t>(context.tuning.elite_percent * size / 100)))]
+    cdef int64_t best = self.order[below(&context.stream, max(2, 11 * size // 100))]  # p
     cdef int64_t behind = second if second < size else second - size + self.room
     cdef int64_t forced = below(&context.stream, n)
     cdef uint64_t dice
@@ -144,8 +145,7 @@ cdef bint step_lshade(Solver* base, SolverContext* context) noexcept nogil:
     sort_by_cost(self.order, self.spare, self.costs, self.size)
     cdef double low = self.costs[self.order[0]], high = self.costs[self.order[self.size - 1]]
     cdef bint has_settled = (high - low <= 1e-14 * fabs(low)
-                             or low - context.to_beat > context.tuning.lshade_early_stop
-                             * (high - low))
+                             or low - context.to_beat > EARLY_STOP * (high - low))
     if self.spent >= self.allowed or (is_value(high) and self.updates and has_settled):
         return False
     context.kernel.normals(next_bits(&context.stream), self.normals, 3 * self.size)

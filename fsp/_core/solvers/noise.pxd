@@ -5,11 +5,14 @@
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
-from fsp._core.strategies.adaptive.tuning cimport Tuning
 
 
 cdef enum:
     NOISE_LEVELS = 8
+
+cdef extern from *:
+    const double RETRY_SHRINK "0.9"  # on a failed step, far enough to leave a small fault behind
+    const double LEAST_RESCUED "0.3"  # of the retries, or failures are taken to lie in regions
 
 cdef struct Noise:
     int64_t measurements
@@ -30,16 +33,16 @@ cdef struct Noise:
 
 cdef extern void open_noise(Noise* self, Store* store, int64_t n) noexcept nogil
 cdef extern void record_noise(
-    Noise* self, const Tuning* tuning, double cost, double deviation,
+    Noise* self, double cost, double deviation,
 ) noexcept nogil
 cdef extern double deviation_at(const Noise* self, double cost) noexcept nogil
 # Whether the noise has not been measured at a cost of about this size.
 cdef extern bint is_unmeasured(const Noise* self, double cost) noexcept nogil
 
 
-cdef inline bint failures_are_scattered(const Noise* self, const Tuning* tuning) noexcept nogil:
+cdef inline bint failures_are_scattered(const Noise* self) noexcept nogil:
     """True until the retries show that failures lie in regions, whose edges are to be followed."""
-    return self.rescues + 1 > tuning.least_rescued * (self.retries + 1)
+    return self.rescues + 1 > LEAST_RESCUED * (self.retries + 1)
 
 
 cdef inline void count_retry(Noise* self, bint rescued) noexcept nogil:

@@ -4,6 +4,13 @@ from fsp._core.engine.store cimport declare, keep_count, keep_integer, keep_real
 from fsp._core.support.scalar cimport clip, exp, log
 
 
+cdef enum:
+    LEVEL_RATIO = 5  # measurements at values closer than this replace one another
+    TRUSTED_LEVEL_RATIO = 100  # from a measured value, beyond which the noise is measured again
+
+cdef const double CONFIRMED_LEVEL_RATIO = 1e4  # the same, once a prediction of it has come true
+
+
 cdef void open_noise(Noise* self, Store* store, int64_t n) noexcept nogil:
     self.exponent = 1
     self.quanta = reals(store, "quanta", n)
@@ -59,15 +66,15 @@ cdef bint is_unmeasured(const Noise* self, double cost) noexcept nogil:
 
 
 cdef void record_noise(
-    Noise* self, const Tuning* tuning, double cost, double deviation,
+    Noise* self, double cost, double deviation,
 ) noexcept nogil:
     cdef double level = level_of(cost)
     cdef int64_t i = nearest_level(self, level)
-    cdef bint is_new = self.level_count == 0 or ratio_of(self.levels[i], level) > tuning.level_ratio
-    self.trusted_ratio = tuning.trusted_level_ratio
+    cdef bint is_new = self.level_count == 0 or ratio_of(self.levels[i], level) > LEVEL_RATIO
+    self.trusted_ratio = TRUSTED_LEVEL_RATIO
     if is_new and self.level_count:
-        if ratio_of(deviation_at(self, cost), deviation) < tuning.level_ratio:
-            self.trusted_ratio = tuning.confirmed_level_ratio
+        if ratio_of(deviation_at(self, cost), deviation) < LEVEL_RATIO:
+            self.trusted_ratio = CONFIRMED_LEVEL_RATIO
         else:
             self.exponent = clip(
                 log(deviation / self.deviations[i]) / log(level / self.levels[i]), 0, 1)

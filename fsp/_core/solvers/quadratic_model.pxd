@@ -10,7 +10,6 @@ from libc.stdint cimport int64_t
 from fsp._core.engine.store cimport Store
 from fsp._core.solvers.archive cimport Archive
 from fsp._core.solvers.scaling cimport Scaling
-from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._kernel.table cimport Kernel
 
 
@@ -56,7 +55,6 @@ cdef extern void keep_hyperparameters(Hyperparameters* self, Store* store) noexc
 # False if there are too few points, or they are all equal.
 cdef extern bint fit_model(
     QuadraticModel* self, Hyperparameters* hyper, const Archive* archive, const Scaling* scaling,
-    const Tuning* tuning,
 ) noexcept nogil
 cdef extern void whiten(const QuadraticModel* self, const double* y, double* z) noexcept nogil
 cdef extern double predict(const QuadraticModel* self, const double* z) noexcept nogil
@@ -67,10 +65,12 @@ cdef extern bint minimize_model(
 ) noexcept nogil
 
 
-cdef inline void reset_hyperparameters(Hyperparameters* self, const Tuning* tuning) noexcept nogil:
-    self[0] = Hyperparameters(tuning.first_misfit, tuning.first_nugget, 0)
+cdef inline void reset_hyperparameters(Hyperparameters* self) noexcept nogil:
+    """Nearly quadratic and nearly exact, until the data say otherwise."""
+    self[0] = Hyperparameters(-5, -8, 0)
 
 
-cdef inline double count_points(const Tuning* tuning, int64_t n, double share) noexcept nogil:
-    """For a fit to this many points for each coefficient."""
-    return min(share * (n + 1) * (n + 2) / 2 + tuning.extra_model_points, tuning.most_model_points)
+cdef inline double count_points(int64_t n, bint is_rough) noexcept nogil:
+    """Rough values need regression; on smooth ones the solver's metric remembers the rest. Ten
+    more points tell the hyperparameters in few dimensions, and a fit takes cubic time."""
+    return min((1.2 if is_rough else 0.6) * (n + 1) * (n + 2) / 2 + 10, 160)

@@ -8,6 +8,13 @@ from fsp._core.support.triangles cimport largest_entry, solve_transposed, solve_
 from fsp._kernel.table cimport padded
 
 
+cdef enum:
+    VAGUE_VARIANCE = 500000  # large enough to be vague, small enough to keep digits
+    CONE_SHARE = 5  # of the scatter, growing as the quadratic: kinks look the same at every scale
+
+cdef const double MISFIT_SHARE = 0.1  # for the quartic term, and for scatter
+cdef const double UNIT_RANK = 0.3  # the share of the points within the unit distance
+cdef const double OUTLIER_RATIO = 50  # times the typical rise; higher values weigh less
 cdef const double LEAST_LOG = -20  # of a hyperparameter, near the rounding of the kernel's sums
 cdef const double MOST_LOG = 6
 cdef const double FARTHEST = 1e12  # a squared length whose fourth power is still safe to add up
@@ -82,7 +89,7 @@ cdef inline double clip_nan_high(double x) noexcept nogil:
     return x if x < INFINITY else INFINITY
 
 
-cdef double normalize_values(QuadraticModel* self, const Tuning* tuning) noexcept nogil:
+cdef double normalize_values(QuadraticModel* self) noexcept nogil:
     """Returns their unit. Values far above what their distance explains get less weight."""
     cdef int64_t i, count = self.count
     cdef double excess
@@ -95,7 +102,7 @@ cdef double normalize_values(QuadraticModel* self, const Tuning* tuning) noexcep
         self.order[count - 1]]
     for i in range(count):
         self.values[i] /= unit
-        excess = min(self.distances[i] / (unit * tuning.outlier_ratio), 1e100)
+        excess = min(self.distances[i] / (unit * OUTLIER_RATIO), 1e100)
         self.inflations[i] = max(excess * excess - 1, 0.0)
     return unit
 
@@ -113,33 +120,33 @@ cdef void multiply_points(QuadraticModel* self) noexcept nogil:
 
 
 cdef inline double vague_variance(
-    const Tuning* tuning, double log_misfit, double log_nugget,
+    double log_misfit, double log_nugget,
 ) noexcept nogil:
     """Of the constant, the gradient and the multiple of the identity: far above all the rest."""
-    return tuning.vague_variance * (1 + exp(log_misfit) + exp(log_nugget))
+    return VAGUE_VARIANCE * (1 + exp(log_misfit) + exp(log_nugget))
 
 
 cdef double solve_weights(
-    QuadraticModel* self, const Tuning* tuning, double log_misfit, double log_nugget,
+    QuadraticModel* self, double log_misfit, double log_nugget,
     double* weights,
 ) noexcept nogil:
     """Returns the restricted deviance, with the overall variance profiled out; +inf on failure."""
     cdef int64_t i, j, count = self.count, wide = padded(count)
     cdef double misfit = exp(log_misfit), nugget = exp(log_nugget)
-    cdef double vague = vague_variance(tuning, log_misfit, log_nugget)
+    cdef double vague = vague_variance(log_misfit, log_nugget)
     cdef int64_t trend = min(self.n + 2, count)  # terms whose prior is vague
     cdef double t, q, log_determinant = 0
     cdef const double* products
     cdef const double* squares = self.squares
     cdef double* row
-    cdef double quartic = tuning.quartic_share * misfit
+    cdef double quartic = MISFIT_SHARE * misfit
     for i in range(count):
         products, row, q = self.gram + i * wide, self.covariance + i * wide, squares[i]
         for j in range(i, count):
             t = products[j]
             row[j] = vague * (1 + t + q * squares[j]) + t * t * (1 + t * (misfit + t * quartic))
         row[i] += 1e-14 * row[i] + nugget + q * q * (
-            tuning.scatter_share * misfit * (q + tuning.cone_share) + self.inflations[i])
+            quartic * (q + CONE_SHARE) + self.inflations[i])
     if not self.kernel.cholesky(self.factor, self.covariance, count, wide):
         return INFINITY
     fill(weights, 0, wide)
@@ -153,21 +160,21 @@ cdef double solve_weights(
 
 
 cdef bint climb_likelihood(
-    QuadraticModel* self, Hyperparameters* hyper, const Tuning* tuning,
+    QuadraticModel* self, Hyperparameters* hyper,
 ) noexcept nogil:
     """Tries each hyperparameter up and down in turn, and repeats a step that paid."""
-    cdef double deviance = solve_weights(self, tuning, hyper.misfit, hyper.nugget, self.weights)
-    cdef double step = tuning.hyper_step * (-1 if hyper.fits & 2 else 1)
+    cdef double deviance = solve_weights(self, hyper.misfit, hyper.nugget, self.weights)
+    cdef double step = -1 if hyper.fits & 2 else 1
     cdef double misfit = clip(hyper.misfit + (0 if hyper.fits & 1 else step), LEAST_LOG, MOST_LOG)
-    cdef double nugget = clip(
-        hyper.nugget + (tuning.nugget_step * step if hyper.fits & 1 else 0), LEAST_LOG, MOST_LOG)
+    cdef double nugget = clip(  # faster, since noise comes to dominate quickly
+        hyper.nugget + (2 * step if hyper.fits & 1 else 0), LEAST_LOG, MOST_LOG)
     if deviance == INFINITY:
-        misfit = clip(hyper.misfit + tuning.hyper_step, LEAST_LOG, MOST_LOG)
-        nugget = clip(hyper.nugget + tuning.hyper_step, LEAST_LOG, MOST_LOG)
+        misfit = clip(hyper.misfit + 1, LEAST_LOG, MOST_LOG)
+        nugget = clip(hyper.nugget + 1, LEAST_LOG, MOST_LOG)
         hyper.misfit, hyper.nugget = misfit, nugget
     elif self.count <= self.n + 3:  # too few to tell
         return True
-    if solve_weights(self, tuning, misfit, nugget, self.trial_weights) < deviance:
+    if solve_weights(self, misfit, nugget, self.trial_weights) < deviance:
         hyper.misfit, hyper.nugget = misfit, nugget
         copy(self.weights, self.trial_weights, self.count)
         return True
@@ -203,7 +210,6 @@ cdef void scale_points(QuadraticModel* self, double factor) noexcept nogil:
 
 cdef bint fit_model(
     QuadraticModel* self, Hyperparameters* hyper, const Archive* archive, const Scaling* scaling,
-    const Tuning* tuning,
 ) noexcept nogil:
     cdef int64_t d
     choose_points(self, archive, scaling)
@@ -211,17 +217,17 @@ cdef bint fit_model(
         return False
     # In units of the points' own spread, so that the hyperparameters outlast a change of radius.
     cdef double spread = sqrt(
-        self.squares[min(<int64_t>(tuning.unit_rank * self.count), self.count - 1)])
+        self.squares[min(<int64_t>(UNIT_RANK * self.count), self.count - 1)])
     if not spread > 1e-100:
         return False
     scale_points(self, 1 / spread)
-    cdef double unit = normalize_values(self, tuning)
+    cdef double unit = normalize_values(self)
     if not 0 < unit < INFINITY:
         return False
     multiply_points(self)
-    if not climb_likelihood(self, hyper, tuning):
+    if not climb_likelihood(self, hyper):
         return False
-    read_coefficients(self, vague_variance(tuning, hyper.misfit, hyper.nugget), unit)
+    read_coefficients(self, vague_variance(hyper.misfit, hyper.nugget), unit)
     scale_points(self, spread)
     for d in range(self.n):
         self.gradient[d] /= spread

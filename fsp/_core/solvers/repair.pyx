@@ -12,6 +12,10 @@ from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport clip, copy
 
 
+cdef enum:
+    REPAIR_TRIES = 20  # times 1 + the square of the implicit equalities, as all must hold at once
+    REPAIR_JACOBIANS = 12  # for one point; more means that Newton's method has failed
+
 cdef const double ROUNDING = 1e-13  # a distance below which Newton's steps are only luck
 cdef const double JACOBIAN_OFFSET = 3e-5  # from x; see renew_jacobian
 cdef const double SLOW = 0.1  # a step that leaves more of the distance calls for a new Jacobian
@@ -61,7 +65,7 @@ cdef bint renew_jacobian(Repair* self, SolverContext* context) noexcept nogil:
     """Probes a little way off x, since a folded constraint has no gradient where it is met."""
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t i, d
-    cdef double offset = JACOBIAN_OFFSET * zoom_at(self.x, context.n, context.tuning.zoom_reach)
+    cdef double offset = JACOBIAN_OFFSET * zoom_at(self.x, context.n)
     copy(self.linear.x, self.x, context.n)
     for i in range(context.shared.continuous_count):
         d = context.shared.continuous[i]
@@ -178,8 +182,8 @@ cdef bint step_repair(Solver* base, SolverContext* context) noexcept nogil:
     if self.near_misses and breaks_others(self, context):
         return False
     self.tries += 1
-    if (self.tries > context.tuning.repair_tries * (1 + min(implicit * implicit, 36))
-            or self.jacobians > context.tuning.repair_jacobians):
+    if (self.tries > REPAIR_TRIES * (1 + min(implicit * implicit, 36))
+            or self.jacobians > REPAIR_JACOBIANS):
         shared.failed_repairs += 1
         return False
     if not self.has_jacobian or (self.tries > 1 and is_slow(self, context)):

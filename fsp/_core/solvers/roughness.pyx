@@ -12,6 +12,9 @@ from fsp._core.support.scalar cimport clip, copy, fill
 cdef enum:
     TABLE_SIZE = 7
     MOST_ATTEMPTS = 4  # at a line or a repeat, while points have no value
+    SPACING_GROWTH = 20  # on a step that changed nothing
+
+cdef const double COARSE_NOISE = 1e-6  # relative; less can be a formula's fine structure
 
 cdef enum Stage:
     TRIPLE  # three points close together
@@ -81,13 +84,25 @@ cdef bint send_line(NoiseMeter* self, SolverContext* context, Stage stage) noexc
     return True
 
 
+cdef inline bint is_inside(
+    const NoiseMeter* self, const SolverContext* context, int64_t d,
+) noexcept nogil:
+    """On a bound the objective may be singular, as a root is at 0, which would look like noise."""
+    cdef const Scaling* scaling = scaling_of(context)
+    return scaling.lower[d] + COARSEST < self.x[d] < scaling.upper[d] - COARSEST
+
+
 cdef void draw_direction(NoiseMeter* self, SolverContext* context) noexcept nogil:
     cdef const SharedState* shared = context.shared
-    cdef int64_t i, d
+    cdef int64_t i, d, inside = 0
     cdef double wanted
     fill(self.direction, 0, context.n)
     for i in range(shared.continuous_count):
+        inside += is_inside(self, context, shared.continuous[i])
+    for i in range(shared.continuous_count):
         d = shared.continuous[i]
+        if inside and not context.constraint_count and not is_inside(self, context, d):
+            continue
         wanted = shared.measuring_direction[d] if self.attempts < MOST_ATTEMPTS // 2 else 0
         self.direction[d] = (0.5 + 0.5 * uniform(&context.stream)) * (
             wanted or 1 - 2 * below(&context.stream, 2))
@@ -172,7 +187,7 @@ cdef bint try_another_line(NoiseMeter* self, SolverContext* context) noexcept no
 
 cdef bint widen(NoiseMeter* self, SolverContext* context, Stage stage) noexcept nogil:
     """On a plateau wider than any useful probe there is nothing to measure."""
-    self.spacing = max(self.spacing, FINEST) * context.tuning.widening
+    self.spacing = max(self.spacing, FINEST) * SPACING_GROWTH
     if not self.spacing < COARSEST:
         return finish(self, context)
     return send_line(self, context, stage)
@@ -206,14 +221,14 @@ cdef bint judge_table(NoiseMeter* self, SolverContext* context) noexcept nogil:
     if not noise.rough and deviation < 1e-15 * max(
             fabs(self.value), context.shared.spread * (noise.measurements > 0)):
         return finish(self, context)
-    record_noise(noise, context.tuning, self.value, deviation)
+    record_noise(noise, self.value, deviation)
     noise.spacing = self.spacing
     if noise.rough:
         return finish(self, context)
     noise.rough = True
     noise.coarse = context.shared.noise.measurements == 0 and (
         self.spacing > 0
-        or deviation > context.tuning.coarse_noise * min(fabs(self.value), context.shared.spread))
+        or deviation > COARSE_NOISE * min(fabs(self.value), context.shared.spread))
     return send_line(self, context, REPEAT)
 
 
@@ -232,7 +247,7 @@ cdef bint judge_repeat(NoiseMeter* self, SolverContext* context) noexcept nogil:
     if is_value(value) and is_value(self.value):
         noise.random |= value != self.value
         if noise.random and not noise.rough:
-            record_noise(noise, context.tuning, value, fabs(value - self.value))
+            record_noise(noise, value, fabs(value - self.value))
             noise.rough = True
     elif self.attempts + 1 < MOST_ATTEMPTS:
         self.attempts += 1
@@ -298,7 +313,7 @@ cdef bint send_steps(ResolutionMeter* self, SolverContext* context) noexcept nog
 
 
 cdef inline double first_step(const SolverContext* context, double x) noexcept nogil:
-    return context.tuning.widening * max(finest_step(x), context.shared.noise.spacing)
+    return SPACING_GROWTH * max(finest_step(x), context.shared.noise.spacing)
 
 
 cdef void start_resolution_meter(
@@ -335,11 +350,11 @@ cdef bint step_resolution_meter(Solver* base, SolverContext* context) noexcept n
             self.steps[d] = -length
             continue
         if value_of(context, j) == value and FINEST < length < COARSEST:
-            self.steps[d] *= context.tuning.widening
+            self.steps[d] *= SPACING_GROWTH
             continue
         # A change that is lost in the value's own rounding says nothing of the variable.
         if length > first_step(context, self.x[d]) and (
-                context.tuning.widening * max(deviation_at(noise, value), 1e-14 * fabs(value))
+                SPACING_GROWTH * max(deviation_at(noise, value), 1e-14 * fabs(value))
                 < fabs(value_of(context, j) - value) < INFINITY):
             self.steps[d], self.jumps[d] = self.steps[d] * (1 + 1e-4), value_of(context, j)
         else:

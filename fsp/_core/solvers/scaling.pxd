@@ -8,13 +8,15 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Domain
-from fsp._core.strategies.adaptive.tuning cimport Tuning
-from fsp._core.support.scalar cimport clip, half_side
+from fsp._core.support.scalar cimport clip
 from fsp._kernel.table cimport Kernel
 
 
 cdef enum:
     SIDE = 3  # near enough, for step lengths
+
+cdef extern from *:
+    const double INSET "0.0001"  # of a side: as near as a population comes by chance
 
 cdef enum:  # the kinds of scaling
     LINEAR  # scaled by powers of two, which loses no digit of any point
@@ -41,12 +43,12 @@ cdef struct Scaling:
     int64_t* warped  # the unbounded variables under logarithms: x = offset * sinh(scale * z)
     bint is_boundless  # some unbounded variable is linear, so its coordinate may be huge
 
-cdef extern bint spans_decades(const Domain* domain, const Tuning* tuning) noexcept nogil
-cdef extern bint has_zero_bound(const Domain* domain, const Tuning* tuning) noexcept nogil
+cdef extern bint spans_decades(const Domain* domain) noexcept nogil
+cdef extern bint has_zero_bound(const Domain* domain) noexcept nogil
 # Whether the bounds themselves speak of scales: a bound of zero does not.
-cdef extern bint names_decades(const Domain* domain, const Tuning* tuning) noexcept nogil
+cdef extern bint names_decades(const Domain* domain) noexcept nogil
 cdef extern void create_scaling(
-    Scaling* self, Store* store, const Domain* domain, const Tuning* tuning, int kind,
+    Scaling* self, Store* store, const Domain* domain, bint is_local, int kind,
 ) noexcept nogil
 # Clips z to the scaled box. The rounding of a logarithm may still put x just outside the bounds.
 cdef extern void to_user(const Scaling* self, const double* z, double* x) noexcept nogil
@@ -65,11 +67,10 @@ cdef extern void narrow_inset(
 ) noexcept nogil
 
 
-cdef inline bint has_tiny_start(
-    const Domain* domain, const Tuning* tuning, int64_t d,
-) noexcept nogil:
-    """For an unbounded variable. If it is what rounding left of a zero, all values near it tie."""
-    return half_side(domain.lower[d], domain.upper[d]) < tuning.tiny_start
+cdef inline double tiny_start(bint is_local) noexcept nogil:
+    """A smaller start of an unbounded variable may be what rounding left of a zero, and all values
+    near it then tie. In a local search, a wrong guess at that costs only a second descent."""
+    return 1e-4 if is_local else 1e-12
 
 
 cdef inline double snap(const Scaling* self, int64_t d, double place) noexcept nogil:
@@ -92,11 +93,16 @@ cdef inline double magnitude(const double* z, int64_t n) noexcept nogil:
     return min(size, 1e3)
 
 
-cdef inline double zoom_at(const double* z, int64_t n, double reach) noexcept nogil:
+cdef inline double zoom_within(const double* z, int64_t n, double reach) noexcept nogil:
     """A factor on lengths that are shares of a side. Bounds may be far wider than the problem, so
     within `reach` of the origin the point's own size sets the scale."""
     cdef double size = magnitude(z, n)
     return clip(size / reach, 1e-18, 1) if size else 1
+
+
+cdef inline double zoom_at(const double* z, int64_t n) noexcept nogil:
+    """At this reach, the width of an implicit equality is 1% of the point's size."""
+    return zoom_within(z, n, 0.05)
 
 
 cdef inline bint is_reversed(const Scaling* self, int64_t d) noexcept nogil:

@@ -6,6 +6,19 @@ from fsp._core.support.scalar cimport exp, from_bits, half_side, log, to_bits
 from fsp._kernel.table cimport padded
 
 
+cdef const double DECADES_RATIO = 0.01  # of the far bound: a near bound below it spans decades
+cdef const double NAMED_DECADES_RATIO = 1e4  # bounds this far apart speak of scales
+cdef const double MOST_NAMED_DECADES_RATIO = 1e40  # beyond it, the near bound only stands for zero
+cdef const double LOGARITHMIC_DEPTH = 1e-20  # of the far bound; below it, the scaling is linear
+cdef const double ZERO_BOUND_DEPTH = 1e-3  # the same for a bound of 0, which names no scale
+cdef const double DEEP_ZERO_BOUND_DEPTH = 1e-11  # the same for the deep scaling
+cdef const double WARP_DEPTH = 0.3  # of an open side's scale; below it, the warp is linear
+cdef const double WARP_RATE = 1.5  # e-folds for each scaled unit, so that a side spans two decades
+cdef const double DEEP_WARP_DEPTH = 1e-5  # the same for the deep scaling
+cdef const double DEEP_WARP_RATE = 2.5  # and four decades
+cdef const double SCANNED_REACH = 1e6  # of Brent-STEP's lines, in an open side's scale
+
+
 cdef inline bint is_open(const Domain* domain, int64_t d) noexcept nogil:
     return domain.open != NULL and domain.open[d] != 0
 
@@ -15,52 +28,51 @@ cdef inline bint is_warped(const Domain* domain, int64_t d) noexcept nogil:
 
 
 cdef inline bint is_logarithmic(
-    const Domain* domain, const Tuning* tuning, int64_t d,
+    const Domain* domain, int64_t d,
 ) noexcept nogil:
     # A side that holds zero stays linear, since logarithms would favour its middle.
     cdef double near = min(fabs(domain.lower[d]), fabs(domain.upper[d]))
     cdef double far = max(fabs(domain.lower[d]), fabs(domain.upper[d]))
     return ((domain.lower[d] >= 0 or domain.upper[d] <= 0) and not domain.whole[d]
             and not is_open(domain, d)
-            and near <= tuning.decades_ratio * far and 1e-280 < far < 1e300)
+            and near <= DECADES_RATIO * far and 1e-280 < far < 1e300)
 
 
-cdef bint spans_decades(const Domain* domain, const Tuning* tuning) noexcept nogil:
+cdef bint spans_decades(const Domain* domain) noexcept nogil:
     cdef int64_t d
     for d in range(domain.n):
-        if is_logarithmic(domain, tuning, d) or is_warped(domain, d):
+        if is_logarithmic(domain, d) or is_warped(domain, d):
             return True
     return False
 
 
-cdef bint has_zero_bound(const Domain* domain, const Tuning* tuning) noexcept nogil:
+cdef bint has_zero_bound(const Domain* domain) noexcept nogil:
     cdef int64_t d
     for d in range(domain.n):
-        if is_warped(domain, d) or (is_logarithmic(domain, tuning, d)
+        if is_warped(domain, d) or (is_logarithmic(domain, d)
                                     and (domain.lower[d] == 0 or domain.upper[d] == 0)):
             return True
     return False
 
 
-cdef bint names_decades(const Domain* domain, const Tuning* tuning) noexcept nogil:
-    cdef double ratio, least = tuning.named_decades_ratio, most = tuning.most_named_decades_ratio
+cdef bint names_decades(const Domain* domain) noexcept nogil:
+    cdef double ratio, least = NAMED_DECADES_RATIO, most = MOST_NAMED_DECADES_RATIO
     cdef int64_t d
     for d in range(domain.n):
         ratio = domain.upper[d] / domain.lower[d]
-        if is_logarithmic(domain, tuning, d) and (least <= ratio < most
-                                                  or 1 / most < ratio <= 1 / least):
+        if is_logarithmic(domain, d) and (least <= ratio < most or 1 / most < ratio <= 1 / least):
             return True
     return False
 
 
 cdef void take_logarithm(
-    Scaling* self, const Domain* domain, const Tuning* tuning, int64_t d, int kind,
+    Scaling* self, const Domain* domain, int64_t d, int kind,
 ) noexcept nogil:
     cdef double near = min(fabs(domain.lower[d]), fabs(domain.upper[d]))
     cdef double far = max(fabs(domain.lower[d]), fabs(domain.upper[d]))
     # A bound of zero says nothing of the smallest scale, so the scaling turns linear near it.
-    cdef double depth = tuning.deep_zero_bound_depth if kind == DEEP else tuning.zero_bound_depth
-    self.offset[d] = far * (tuning.logarithmic_depth if near else depth)
+    cdef double depth = DEEP_ZERO_BOUND_DEPTH if kind == DEEP else ZERO_BOUND_DEPTH
+    self.offset[d] = far * (LOGARITHMIC_DEPTH if near else depth)
     self.sign[d] = 1 if domain.lower[d] >= 0 else -1
     near, far = log(near + self.offset[d]), log(far + self.offset[d])
     self.scale[d] = (far - near) / SIDE
@@ -73,25 +85,25 @@ cdef void take_logarithm(
 
 
 cdef void warp(
-    Scaling* self, const Domain* domain, const Tuning* tuning, int64_t d, int kind,
+    Scaling* self, const Domain* domain, int64_t d, int kind,
 ) noexcept nogil:
-    self.offset[d] = self.scale[d] * (tuning.deep_warp_depth if kind == DEEP else tuning.warp_depth)
-    self.scale[d] = tuning.deep_warp_rate if kind == DEEP else tuning.warp_rate
+    self.offset[d] = self.scale[d] * (DEEP_WARP_DEPTH if kind == DEEP else WARP_DEPTH)
+    self.scale[d] = DEEP_WARP_RATE if kind == DEEP else WARP_RATE
     self.warped[self.warped_count] = d
     self.warped_count += 1
 
 
 cdef void open_sides(
-    Scaling* self, const Domain* domain, const Tuning* tuning, int64_t d, int kind,
+    Scaling* self, const Domain* domain, bint is_local, int64_t d, int kind,
 ) noexcept nogil:
     """For an unbounded variable. A side that it does have keeps its inset."""
     cdef double half = half_side(domain.lower[d], domain.upper[d]), reach = 0
-    cdef double inset = 0 if kind == VERBATIM or domain.whole[d] else 2 * tuning.inset * half
+    cdef double inset = 0 if kind == VERBATIM or domain.whole[d] else 2 * INSET * half
     if (kind == LOGARITHMIC or kind == DEEP) and is_warped(domain, d):
-        if kind == DEEP and has_tiny_start(domain, tuning, d):
+        if kind == DEEP and half < tiny_start(is_local):
             self.scale[d], half, kind = 1, 1, LOGARITHMIC
-        warp(self, domain, tuning, d, kind)
-        reach = min(tuning.scanned_reach * half, 1e300)
+        warp(self, domain, d, kind)
+        reach = min(SCANNED_REACH * half, 1e300)
     else:
         self.is_boundless = True
     self.edges[2 * d] = scale_one(self, d, domain.least[d])
@@ -106,7 +118,7 @@ cdef void open_sides(
 
 
 cdef void create_scaling(
-    Scaling* self, Store* store, const Domain* domain, const Tuning* tuning, int kind,
+    Scaling* self, Store* store, const Domain* domain, bint is_local, int kind,
 ) noexcept nogil:
     cdef int64_t d, stride = padded(domain.n)
     cdef bint takes_logarithms = kind == LOGARITHMIC or kind == DEEP
@@ -130,15 +142,15 @@ cdef void create_scaling(
         self.lower[d] = domain.lower[d] / self.scale[d]
         self.upper[d] = domain.upper[d] / self.scale[d]
         self.unit[d] = domain.whole[d] / self.scale[d]
-        if takes_logarithms and is_logarithmic(domain, tuning, d):
-            take_logarithm(self, domain, tuning, d, kind)
+        if takes_logarithms and is_logarithmic(domain, d):
+            take_logarithm(self, domain, d, kind)
         self.edges[2 * d], self.edges[2 * d + 1] = self.lower[d], self.upper[d]
         if kind != VERBATIM and not domain.whole[d]:
-            inset = tuning.inset * (self.upper[d] - self.lower[d])
+            inset = INSET * (self.upper[d] - self.lower[d])
             self.lower[d], self.upper[d] = self.lower[d] + inset, self.upper[d] - inset
         self.near_lower[d], self.near_upper[d] = self.lower[d], self.upper[d]
         if is_open(domain, d):
-            open_sides(self, domain, tuning, d, kind)
+            open_sides(self, domain, is_local, d, kind)
 
 
 cdef double scale_one(const Scaling* self, int64_t d, double x) noexcept nogil:

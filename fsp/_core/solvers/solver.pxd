@@ -16,14 +16,28 @@ from libc.stdint cimport int64_t, uint64_t
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport RESIDUALS, Domain, Request
+from fsp._core.solvers.ablation cimport Ablation
 from fsp._core.solvers.archive cimport Archive
 from fsp._core.solvers.noise cimport Noise, deviation_at, is_unmeasured
 from fsp._core.solvers.quadratic_model cimport QuadraticModel
-from fsp._core.solvers.scaling cimport VERBATIM, Scaling, to_user
-from fsp._core.strategies.adaptive.tuning cimport Tuning
-from fsp._core.support.scalar cimport copy
+from fsp._core.solvers.scaling cimport VERBATIM, Scaling, tiny_start, to_user
+from fsp._core.support.scalar cimport copy, half_side
 from fsp._kernel.table cimport Kernel
 
+
+cdef enum:
+    EARLY_STOP = 30  # times its recent gain: further above the best, a solver gives up
+    LEAST_PROGRESS = 10  # resolutions that a descent must gain in a window of steps
+    MODEL_BUDGET = 300  # evaluations for each variable; more suggest a cheap objective
+    MEASURING_BUDGET = 20  # for each variable; a smaller budget cannot spare points for the noise
+    RESOLUTION_BUDGET = 60  # the same, for the resolution of each variable
+    HOPELESS_REPAIRS = 100  # failures beyond the successes' count, and repairs stop
+
+cdef extern from *:
+    const double SAME_FIT "1e-05"  # of the value: descents this close found one minimum
+    const double LOCAL_TOLERANCE "1e-13"  # of the value, at which a local search has converged
+    const double LOCAL_FIT_TOLERANCE "1e-10"  # of a sum of squares, whose model is known to be good
+    const double ERRORDEF_TOLERANCE "1e-07"  # of errordef, which is 0.03% of a standard error
 
 cdef enum:  # how much room an inequality leaves; see interior.pxd
     ROOMY
@@ -38,10 +52,11 @@ cdef enum:  # what is known of a variable of a fit
 # What all the solvers of one search know of the problem.
 cdef struct SharedState:
     const Domain* domain
-    Tuning tuning
+    Ablation ablation
     Scaling[VERBATIM + 1] scalings  # by kind
     int64_t batch  # this many points take no more rounds than one
     bint is_local  # the search is one descent, which ends at its `tolerance`
+    bint may_use_models
     bint has_decades  # whether the logarithmic scaling differs from the linear one
     bint favours_decades, has_zero_bound
     int64_t favours_depth  # the opening sample was flat, except close to bounds of zero
@@ -86,7 +101,6 @@ cdef struct SharedState:
 # One solver's view. Solvers that take turns share a context; those that run side by side do not.
 cdef struct SolverContext:
     SharedState* shared
-    const Tuning* tuning
     const Kernel* kernel
     int64_t n, stride, constraint_count
     int64_t scaling_kind
@@ -99,6 +113,7 @@ cdef struct SolverContext:
     double* penalties  # the shared ones, as they were when the episode began
     const double* multipliers  # Lagrange's, if a solver of this context estimates them
     const double* iterate  # likewise: the scaled point around which it probes
+    const double* shape  # while a descent starts: directions that the solver before it has learnt
     double* best  # the point of least cost in this episode, in the user's coordinates
     double best_cost, best_merit
     # Under random noise the best point is a lucky draw, so a solver may offer its own judgement.
@@ -138,8 +153,8 @@ cdef struct Solver:
 # Takes all the solver's memory, and declares its state. The caller checks the store.
 ctypedef Solver* (*CreateSolver)(Store* store, SolverContext* context) noexcept nogil
 
-# The caller has set `tuning` and `batch`. `seed` draws a point to stand for the best until there
-# is one.
+# The caller has set `ablation`, `batch`, `is_local` and `may_use_models`. `seed` draws a point to
+# stand for the best until there is one.
 cdef extern void open_shared_state(
     SharedState* shared, Store* store, const Domain* domain, uint64_t seed,
 ) noexcept nogil
@@ -211,17 +226,35 @@ cdef inline double resolution_in(const SolverContext* context, double cost) noex
 
 cdef inline double tolerance(const SharedState* shared, double cost) noexcept nogil:
     """A gain that is not worth a step. Only a local search leaves the last digits."""
-    cdef const Tuning* t = &shared.tuning
-    if not shared.is_local:
+    if not shared.is_local or shared.ablation.no_tolerance:
         return 0
     if shared.domain.errordef:
-        return t.errordef_tolerance * shared.domain.errordef
+        return ERRORDEF_TOLERANCE * shared.domain.errordef
     return fabs(cost) * (
-        t.local_fit_tolerance if shared.domain.derivatives & RESIDUALS else t.local_tolerance)
+        LOCAL_FIT_TOLERANCE if shared.domain.derivatives & RESIDUALS else LOCAL_TOLERANCE)
+
+
+cdef inline bint leads_clearly(const SharedState* shared, double lead) noexcept nogil:
+    """Whether a run of CMA-ES that beats the descents by so much has shown a funnel."""
+    return lead > 0.005 * shared.spread
+
+
+cdef inline bint has_tiny_start(const SharedState* shared, int64_t d) noexcept nogil:
+    return half_side(shared.domain.lower[d], shared.domain.upper[d]) < tiny_start(shared.is_local)
+
+
+cdef inline int64_t most_retries(const SharedState* shared) noexcept nogil:
+    """Nearby, after which a point is taken to lie in a region of failures."""
+    return 0 if shared.ablation.no_retries else 2
+
+
+cdef inline bint seems_costly(const SharedState* shared) noexcept nogil:
+    """A small budget suggests an objective that repays a model, and so do asynchronous workers."""
+    return shared.domain.budget <= MODEL_BUDGET * shared.domain.n or shared.domain.most_pending
 
 
 cdef inline bint has_descent(const SharedState* shared) noexcept nogil:
-    return shared.continuous_count > 0 and shared.tuning.use_descent
+    return shared.continuous_count > 0 and not shared.ablation.no_descent
 
 
 cdef inline bint is_blind(const SharedState* shared) noexcept nogil:
@@ -230,7 +263,7 @@ cdef inline bint is_blind(const SharedState* shared) noexcept nogil:
 
 
 cdef inline bint repairs_are_hopeless(const SharedState* shared) noexcept nogil:
-    return shared.failed_repairs > shared.tuning.hopeless_repairs + shared.repairs
+    return shared.failed_repairs > HOPELESS_REPAIRS + shared.repairs
 
 
 cdef inline void judge_best(SolverContext* context, const double* x, double cost) noexcept nogil:

@@ -9,45 +9,48 @@ from fsp._core.solvers.archive cimport open_archive
 from fsp._core.solvers.noise cimport open_noise
 from fsp._core.solvers.quadratic_model cimport count_points, open_model
 from fsp._core.solvers.scaling cimport (
-    DEEP, LINEAR, LOGARITHMIC, create_scaling, has_zero_bound, is_reversed, names_decades,
+    DEEP, INSET, LINEAR, LOGARITHMIC, create_scaling, has_zero_bound, is_reversed, names_decades,
     narrow_inset, spans_decades)
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport between, fill, half_side
 from fsp._kernel.table cimport padded
 
 
+cdef enum:
+    MOST_MODEL_VARIABLES = 40  # beyond this, a fit takes over a millisecond
+
 cdef const double MOST_COORDINATE = 1e12  # in sides; beyond it, too few digits are left to differ
 
 
 cdef void open_scalings(SharedState* shared, Store* store) noexcept nogil:
     cdef const Domain* domain = shared.domain
-    cdef const Tuning* tuning = &shared.tuning
     cdef int kind
-    shared.has_decades = tuning.use_logarithms and spans_decades(domain, tuning)
+    shared.has_decades = not shared.ablation.no_logarithms and spans_decades(domain)
     # Under constraints, warping an unbounded variable would bend the straight ones.
-    shared.favours_decades = shared.has_decades and (names_decades(domain, tuning) or (
+    shared.favours_decades = shared.has_decades and (names_decades(domain) or (
         domain.open != NULL and domain.inequalities + domain.equalities == 0))
-    shared.has_zero_bound = shared.has_decades and has_zero_bound(domain, tuning)
+    shared.has_zero_bound = shared.has_decades and has_zero_bound(domain)
     for kind in range(VERBATIM + 1):
         if (kind == LOGARITHMIC and not shared.has_decades) or (
                 kind == DEEP and not shared.has_zero_bound):
             shared.scalings[kind] = shared.scalings[kind - 1]
         else:
             enter(store, "scaling", kind)
-            create_scaling(&shared.scalings[kind], store, domain, tuning, kind)
+            create_scaling(&shared.scalings[kind], store, domain, shared.is_local, kind)
             leave(store)
 
 
 cdef void open_models(SharedState* shared, Store* store) noexcept nogil:
     """Models know nothing of constraints, and their cost grows too fast with the variables."""
     cdef const Domain* domain = shared.domain
-    cdef const Tuning* t = &shared.tuning
     cdef int64_t n = domain.n
-    if domain.inequalities + domain.equalities or n > t.most_model_variables:
+    if not shared.may_use_models or n > MOST_MODEL_VARIABLES or (
+            domain.inequalities + domain.equalities):
         return
-    cdef double points = min(
-        count_points(t, n, t.rough_trust_points), domain.budget + 4)
-    cdef double room = min(t.archive_points * points + 2 * min(shared.batch, 256), domain.budget)
+    cdef double points = min(count_points(n, True), domain.budget + 4)
+    # Several times the points of a fit give a choice of near ones; more if other episodes add some.
+    cdef double times = 4 if domain.most_pending else 2
+    cdef double room = min(times * points + 2 * min(shared.batch, 256), domain.budget)
     open_archive(&shared.archive, store, n, max(<int64_t>room, n, <int64_t>points))
     open_model(&shared.model, store, domain.kernel, n, <int64_t>points, shared.archive.room)
 
@@ -113,14 +116,14 @@ cdef void open_shared_state(
                 domain.derivatives or domain.inequalities + domain.equalities == 0):
             shared.stepped[d] = shared.has_stepped = True
         shared.insets[2 * d] = shared.insets[2 * d + 1] = (
-            2 * shared.tuning.inset * half_side(domain.lower[d], domain.upper[d]))
+            2 * INSET * half_side(domain.lower[d], domain.upper[d]))
         if domain.open != NULL:
             shared.insets[2 * d] *= not domain.open[d] & OPEN_BELOW
             shared.insets[2 * d + 1] *= not domain.open[d] & OPEN_ABOVE
         if fabs(shared.scalings[LINEAR].near_lower[d]) < MOST_COORDINATE:
             shared.continuous[shared.continuous_count] = d
             shared.continuous_count += 1
-            if shared.linearity != NULL and shared.tuning.linear_metric < 1:
+            if shared.linearity != NULL:
                 shared.linearity[d] = LINEARITY_TESTS
 
 
@@ -128,7 +131,7 @@ cdef void open_context(
     SolverContext* context, Store* store, SharedState* shared, int64_t room,
 ) noexcept nogil:
     cdef const Domain* domain = shared.domain
-    context.shared, context.tuning, context.kernel = shared, &shared.tuning, domain.kernel
+    context.shared, context.kernel = shared, domain.kernel
     context.n, context.stride, context.room = domain.n, padded(domain.n), room
     context.constraint_count = domain.inequalities + domain.equalities
     context.best_cost = context.best_merit = INFINITY
@@ -191,7 +194,7 @@ cdef void set_inset(SharedState* shared, int64_t side, double gap) noexcept nogi
 cdef bint open_bound(SolverContext* context, int64_t d, bint upper) noexcept nogil:
     cdef SharedState* shared = context.shared
     cdef int64_t side = 2 * d + (upper != is_reversed(scaling_of(context), d))
-    cdef double inset = shared.insets[side], share = shared.tuning.inset
+    cdef double inset = shared.insets[side], share = INSET
     if not inset > 0:
         return False
     cdef bint is_first = inset > share * half_side(shared.domain.lower[d], shared.domain.upper[d])

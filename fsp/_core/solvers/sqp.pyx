@@ -19,11 +19,10 @@ from fsp._core.solvers.noise cimport (
 from fsp._core.solvers.presolve cimport Presolve, drop_held, hold_forced, open_presolve
 from fsp._core.solvers.qp cimport QP, allocate_qp, solve_qp
 from fsp._core.solvers.scaling cimport (
-    LINEAR, SIDE, VERBATIM, Scaling, from_user, to_user, zoom_at)
+    INSET, LINEAR, SIDE, VERBATIM, Scaling, from_user, to_user, zoom_within)
 from fsp._core.solvers.solver cimport (
-    SharedState, Start, admit_place, constraint_slope, is_value, open_bound, resolution_in, row_of,
-    scaling_of, tolerance, wait_for_noise)
-from fsp._core.strategies.adaptive.tuning cimport Tuning
+    SharedState, Start, admit_place, constraint_slope, is_value, most_retries, open_bound,
+    resolution_in, row_of, scaling_of, tolerance, wait_for_noise)
 from fsp._core.support.scalar cimport clip, copy, fill
 from fsp._core.support.triangles cimport largest_entry
 
@@ -32,6 +31,28 @@ cdef enum:
     MOST_SQP_VARIABLES = 300  # a step takes cubic time
     MOST_GRADIENT_NUMBERS = 1 << 21
     MOST_HOLDING_STEPS = 10
+    CLEARANCE = 3  # probe lengths inside an inequality, so that the probes have values
+    MOST_CORRECTIONS = 4  # second-order corrections of a step that breaks an inequality
+    EQUALITY_CORRECTIONS = 2  # of a step that does not, where there are equalities
+    MOST_SETBACKS = 3  # before the descent closes up to its constraints and ends
+    SQP_ITERATIONS = 20  # for each of n + 5: several times what a smooth problem takes
+    UNDAMPING = 100  # on the first step of a fit, after a step that its model has foretold
+    MIXED_EARLY_STOP = 5  # for SQP_EARLY_STOP among integers, where there are many descents to try
+    FLAT_DESCENTS = 8  # in a row, before a count of nonzeros is suspected among integers
+
+cdef const double SQP_FIRST_STEP = 0.2  # of a side, along the gradient
+cdef const double FINAL_CLEARANCE = 1e-5  # probe lengths, for a last step that needs no probes
+cdef const double OVERSHOOT = 0.2  # of the excess, more with each correction, to come out inside
+cdef const double LEAST_STEP_FRACTION = 1e-5  # of the full step; below it, the model is wrong
+cdef const double RESTORING_GAIN = 0.1  # of the promised fall in violation, to accept a step
+cdef const double EQUALITY_MARGIN = 0.01  # of the tolerance, to leave room for later steps
+cdef const double SQP_EARLY_STOP = 1e3  # gains: further above the best, the descent gives up
+cdef const double FORETOLD = 0.4  # of the slope's gain; an exact model makes at least half
+cdef const double SQP_NOISE_MARGIN = 0.6  # longer probes would keep it far from the constraints
+cdef const double LONGEST_SQP_PROBE = 0.02  # of a side
+cdef const double LEAST_SQP_GAIN = 0.3  # resolutions expected of a step
+cdef const double LEAST_MIXED_FRACTION = 0.05  # of the step; if no more fits, blame the integers
+cdef const double NEAR_ZERO = 0.01  # of a value: a flag has changed by then, but not a count
 
 cdef enum:  # what a trial does to a variable that an inequality may count; see send_zero
     NEARLY_ZERO = 1
@@ -79,7 +100,7 @@ cdef struct SQP:
 
 
 cdef bint suits_sqp(const SolverContext* context) noexcept nogil:
-    return (context.n <= MOST_SQP_VARIABLES and context.tuning.use_sqp
+    return (context.n <= MOST_SQP_VARIABLES and not context.shared.ablation.no_sqp
             and 0 < context.constraint_count * context.stride <= MOST_GRADIENT_NUMBERS)
 
 
@@ -168,7 +189,8 @@ cdef inline double probe_length(
 
 cdef inline void judge_size(SQP* self, const SolverContext* context) noexcept nogil:
     """Short probes lose digits at a minimum near the origin, so it zooms late and only at need."""
-    self.least_size = 0.01 * (zoom_at(self.x, context.n, 1e-5) if context.shared.is_cramped else 1)
+    self.least_size = 0.01 * (
+        zoom_within(self.x, context.n, 1e-5) if context.shared.is_cramped else 1)
 
 
 cdef inline bint is_at_x(const SQP* self, const SolverContext* context) noexcept nogil:
@@ -239,9 +261,9 @@ cdef bint start_probing(SQP* self, SolverContext* context, bint with_x) noexcept
     cdef double noise = deviation_at(
         &shared.noise, value if is_value(value) else shared.noise.last_cost)
     cdef int64_t i
-    cdef double share = context.tuning.sqp_noise_margin * sqrt(noise / shared.spread)
+    cdef double share = SQP_NOISE_MARGIN * sqrt(noise / shared.spread)
     self.probe_floor = max(
-        shared.noise.least_probe, SIDE * min(share, context.tuning.longest_sqp_probe))
+        shared.noise.least_probe, SIDE * min(share, LONGEST_SQP_PROBE))
     self.queue[0], self.queued = context.n, with_x
     judge_size(self, context)
     for i in range(shared.continuous_count):
@@ -259,7 +281,7 @@ cdef void start_sqp(Solver* base, SolverContext* context, const Start* start) no
     fill(self.weights, 0, context.constraint_count)
     self.iteration = self.setbacks = self.measured = self.follows_fit = 0
     self.finishing = self.can_learn = self.restoring = self.settled = self.zeroing = False
-    self.first_step, context.has_stepped_inside = context.tuning.sqp_first_step * SIDE, False
+    self.first_step, context.has_stepped_inside = SQP_FIRST_STEP * SIDE, False
     memset(self.presolve.held, 0, context.n * sizeof(int64_t))
     self.last_gain, self.levels[context.constraint_count] = INFINITY, start.cost
     start_probing(self, context, True)
@@ -271,7 +293,7 @@ cdef double clearance(const SQP* self, const SolverContext* context, int64_t k) 
     cdef int64_t d
     for d in range(context.n):
         most = max(most, fabs(gradient(self, k)[d]) * probe_length(self, context, d))
-    return most * (context.tuning.final_clearance if self.finishing else context.tuning.clearance)
+    return most * (FINAL_CLEARANCE if self.finishing else CLEARANCE)
 
 
 cdef double shortfall(
@@ -365,17 +387,17 @@ cdef bint find_step(SQP* self, SolverContext* context) noexcept nogil:
     """The longest step, up to `step_fraction`, that the linear model allows."""
     fill(self.second_order_correction, 0, context.constraint_count)
     self.corrections = 0
-    while context.tuning.least_step_fraction < self.step_fraction <= 1:
+    while LEAST_STEP_FRACTION < self.step_fraction <= 1:
         if solve_step(self, context):
             return True
-        self.step_fraction *= context.tuning.infeasible_shrink
+        self.step_fraction *= 0.3
     return False
 
 
 cdef bint open_bounds(SQP* self, SolverContext* context, bint is_cramped) noexcept nogil:
     """Narrows the insets that hold x back and, if no full step fits, all that are close by."""
     cdef const Scaling* scaling = scaling_of(context)
-    cdef double multiplier, near = 10 * SIDE * context.tuning.inset
+    cdef double multiplier, near = 10 * SIDE * INSET
     cdef int64_t d
     cdef bint opened = False
     for d in range(context.n):
@@ -436,7 +458,7 @@ cdef void renew_hessian(SQP* self, SolverContext* context) noexcept nogil:
 cdef inline bint misses_equalities(const SQP* self, const SolverContext* context) noexcept nogil:
     return (violation(self.levels + context.shared.domain.inequalities,
             context.shared.domain.equalities, True)
-            > context.tuning.equality_margin * EQUALITY_TOLERANCE)
+            > EQUALITY_MARGIN * EQUALITY_TOLERANCE)
 
 
 cdef bint has_lost_slope(const SQP* self, const SolverContext* context) noexcept nogil:
@@ -459,10 +481,10 @@ cdef double find_slack(const SQP* self, const SolverContext* context) noexcept n
 
 cdef bint choose_step(SQP* self, SolverContext* context) noexcept nogil:
     cdef double value = self.levels[context.constraint_count]
-    cdef double early_stop = context.tuning.sqp_early_stop
+    cdef double early_stop = SQP_EARLY_STOP
     cdef bint first = not self.can_learn
     if context.shared.continuous_count < context.n or context.shared.counts_nonzeros:
-        early_stop = context.tuning.mixed_early_stop
+        early_stop = MIXED_EARLY_STOP
     if first or (self.follows_fit and not self.finishing):
         renew_hessian(self, context)
     elif not self.finishing:
@@ -476,7 +498,7 @@ cdef bint choose_step(SQP* self, SolverContext* context) noexcept nogil:
     if not found:
         return recover(self, context)
     if context.shared.continuous_count < context.n and (
-            self.step_fraction < context.tuning.least_mixed_fraction):
+            self.step_fraction < LEAST_MIXED_FRACTION):
         return False
     if self.restoring:
         return send_trial(self, context)
@@ -486,7 +508,7 @@ cdef bint choose_step(SQP* self, SolverContext* context) noexcept nogil:
             value - context.to_beat > early_stop * max(self.gain, self.last_gain)):
         return False
     if not self.gain > max(1e-13 * fabs(value), tolerance(context.shared, value),
-                           context.tuning.least_sqp_gain * resolution_in(context, value)):
+                           LEAST_SQP_GAIN * resolution_in(context, value)):
         if self.follows_fit and self.first_step < UNDAMPED and not self.finishing:
             self.first_step = UNDAMPED
             return choose_step(self, context)
@@ -494,7 +516,7 @@ cdef bint choose_step(SQP* self, SolverContext* context) noexcept nogil:
                                    or not has_lost_slope(self, context)):
             context.converged_at = value - find_slack(self, context)
         # There is nothing left to gain, so it skips most of the fresh starts that `recover` makes.
-        self.setbacks += <int64_t>context.tuning.most_setbacks - 2
+        self.setbacks += MOST_SETBACKS - 2
         return recover(self, context)
     return send_trial(self, context)
 
@@ -502,13 +524,13 @@ cdef bint choose_step(SQP* self, SolverContext* context) noexcept nogil:
 cdef bint recover(SQP* self, SolverContext* context) noexcept nogil:
     """When no step helps: meet the equalities, or forget the curvature, or close up to finish."""
     self.setbacks += 1
-    if self.restoring or self.finishing or self.setbacks > 3 * context.tuning.most_setbacks:
+    if self.restoring or self.finishing or self.setbacks > 3 * MOST_SETBACKS:
         return False
     if self.step_fraction < 1:
         self.first_step = min(self.first_step, SIDE)
     if misses_equalities(self, context):
         self.restoring = True
-    elif self.setbacks >= context.tuning.most_setbacks:
+    elif self.setbacks >= MOST_SETBACKS:
         self.finishing = self.can_learn = True
     return choose_step(self, context)
 
@@ -524,7 +546,7 @@ cdef bint correct(SQP* self, SolverContext* context) noexcept nogil:
         if not is_value(remainder):
             return False
         if k < context.shared.domain.inequalities:  # overshoots, so as to come out on the inside
-            remainder += context.tuning.overshoot * self.corrections * max(
+            remainder += OVERSHOOT * self.corrections * max(
                 context.constraint_values[k], 0.0)
         self.second_order_correction[k] = remainder
     return solve_step(self, context)
@@ -534,10 +556,9 @@ cdef bint judge_trial(SQP* self, SolverContext* context) noexcept nogil:
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t d, m = context.constraint_count, inequalities = context.shared.domain.inequalities
     cdef bint outside = not shortfall(self, context, context.constraint_values, inequalities) <= 0
-    cdef const Tuning* tuning = context.tuning
     cdef double gained
     if self.restoring:
-        gained = ((1 - tuning.restoring_gain * self.step_fraction) * shortfall(self, context,
+        gained = ((1 - RESTORING_GAIN * self.step_fraction) * shortfall(self, context,
                   self.levels, m) - shortfall(self, context, context.constraint_values, m))
     else:
         gained = merit(self, context, self.levels[m], self.levels) - merit(
@@ -551,24 +572,24 @@ cdef bint judge_trial(SQP* self, SolverContext* context) noexcept nogil:
         if not self.restoring:
             self.last_gain = gained
             context.has_stepped_inside = True
-            self.follows_fit &= self.step_fraction == 1 and gained > tuning.foretold * self.gain
+            self.follows_fit &= self.step_fraction == 1 and gained > FORETOLD * self.gain
             if self.follows_fit:
-                self.first_step = min(tuning.undamping * self.first_step, UNDAMPED)
+                self.first_step = min(UNDAMPING * self.first_step, UNDAMPED)
         self.iteration += 1
         return not self.finishing and self.iteration < (
-            tuning.sqp_iterations + tuning.sqp_iterations_per_variable * context.n
+            SQP_ITERATIONS * (context.n + 5)
         ) and find_gradients(self, context)
     pose_normals(self, context)
-    cdef double corrections = tuning.equality_corrections if inequalities < m else 0
+    cdef double corrections = EQUALITY_CORRECTIONS if inequalities < m else 0
     if outside:
-        corrections = tuning.most_corrections
+        corrections = MOST_CORRECTIONS
     if not self.restoring and self.corrections < corrections and correct(self, context):
         return send_trial(self, context)
-    self.step_fraction *= tuning.rejected_shrink
+    self.step_fraction *= 0.25
     if find_step(self, context):
         return send_trial(self, context)
     if outside and not self.restoring:  # the whole set may be smaller than the shortest trial
-        self.first_step *= context.tuning.least_step_fraction
+        self.first_step *= LEAST_STEP_FRACTION
     return recover(self, context)
 
 
@@ -597,8 +618,8 @@ cdef bint retry_failed_probes(SQP* self, SolverContext* context) noexcept nogil:
     cdef int64_t d
     self.queued = self.probes_done = 0
     self.retries += 1
-    if self.retries <= context.tuning.most_retries and failures_are_scattered(
-            &context.shared.noise, context.tuning):
+    if self.retries <= most_retries(context.shared) and failures_are_scattered(
+            &context.shared.noise):
         for d in range(context.n):
             self.queue[self.queued] = d
             self.queued += self.failed[d]
@@ -613,7 +634,7 @@ cdef bint measure(SQP* self, SolverContext* context) noexcept nogil:
     fill(inward, 0, context.stride)
     for k in range(context.shared.domain.inequalities):
         length = sqrt(context.kernel.dot(gradient(self, k), gradient(self, k), context.stride))
-        if length > 0 and self.levels[k] > -context.tuning.longest_sqp_probe * SIDE * length:
+        if length > 0 and self.levels[k] > -LONGEST_SQP_PROBE * SIDE * length:
             context.kernel.add_scaled(
                 inward, inward, -1 / length, gradient(self, k), context.stride)
     length = largest_entry(inward, context.n)
@@ -649,7 +670,7 @@ cdef bint may_meet_count(const SQP* self, const SolverContext* context) noexcept
     """An inequality on integers alone has no gradient either, so it must have time to show."""
     cdef const SharedState* shared = context.shared
     cdef bint is_suspect = shared.flat_constraints > (
-        context.tuning.flat_descents if shared.continuous_count < context.n else 0)
+        FLAT_DESCENTS if shared.continuous_count < context.n else 0)
     return ((is_suspect or shared.counts_nonzeros) and context.scaling_kind == LINEAR
             and find_count(self, context) >= 0)
 
@@ -672,7 +693,7 @@ cdef bint send_zero(SQP* self, SolverContext* context, int64_t zeroing) noexcept
     if d < 0:
         return False
     to_user(scaling_of(context), self.x, context.rows)
-    context.rows[d] *= context.tuning.near_zero if zeroing == NEARLY_ZERO else 0
+    context.rows[d] *= NEAR_ZERO if zeroing == NEARLY_ZERO else 0
     self.zeroing, self.trying, context.scaling_kind = zeroing, True, VERBATIM
     context.count, context.repeats, context.takes_repairs = 1, False, False
     return True

@@ -9,14 +9,21 @@ from fsp._core.solvers.quadratic_model cimport (
     predict, reset_hyperparameters, whiten)
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude, snap
 from fsp._core.solvers.solver cimport (
-    SharedState, Start, is_value, judge_best, resolution, row_of, scaling_of, should_remeasure,
-    wait_for_noise)
-from fsp._core.strategies.adaptive.tuning cimport Tuning
-from fsp._core.support.rng cimport next_bits, uniform
+    EARLY_STOP, SharedState, Start, is_value, judge_best, resolution, row_of, scaling_of,
+    should_remeasure, wait_for_noise)
+from fsp._core.support.rng cimport next_bits
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
 from fsp._core.support.triangles cimport largest_entry, solve_transposed, solve_upper
 from fsp._kernel.table cimport LANES, Kernel
 
+
+cdef enum:
+    TRUST_WINDOW = 8  # points for each of n + 2, over which progress is judged
+    TRUST_SIGNAL = 20  # resolutions between values in the region, below which it must not shrink
+
+cdef const double SHORTEST_STEP = 0.05  # in radii; a shorter one would teach the model nothing
+cdef const double COVERAGE_RANGE = 3  # squared radii within which a point covers a direction
+cdef const double RESHAPING_SLOPE = 0.1  # of the gradient: a smaller Hessian may be only error
 
 cdef struct TrustRegion:
     Solver base
@@ -36,6 +43,16 @@ cdef struct TrustRegion:
     double* factor
     double* covariance
     double* spread
+
+
+cdef inline int64_t count_rows(const SolverContext* context) noexcept nogil:
+    """For each fit. With fewer, the region would shrink before the model had seen it."""
+    return min(max(context.shared.batch, 3, context.n // 3), 2 * context.n + 2)
+
+
+cdef inline double pace(const SolverContext* context) noexcept nogil:
+    """Of changes to the region: a model takes about n points to learn of each."""
+    return 1.0 / (context.n + 3)
 
 
 cdef void to_row(
@@ -72,7 +89,7 @@ cdef void add_exploring_rows(
     cdef double length, q
     fill(self.covariance, 0, stride * stride)
     for i in range(model.count if fitted else 0):
-        q = 1 + model.squares[i] / context.tuning.coverage_range
+        q = 1 + model.squares[i] / COVERAGE_RANGE
         model.distances[i] = 1 / (q * q * q)
     kernel.add_squares(self.covariance, 0, model.distances, model.points,
                        model.count if fitted else 0, n, stride)
@@ -82,10 +99,10 @@ cdef void add_exploring_rows(
         kernel.normals(next_bits(&context.stream), self.z, n)
         fill(self.z + n, 0, stride - n)
         if kernel.cholesky(self.factor, self.covariance, n, stride):
-            for _turn in range(<int64_t>context.tuning.coverage_turns):
+            for _turn in range(2):  # a rough answer is enough
                 solve_transposed(kernel, self.factor, self.z, n, stride)
                 solve_upper(kernel, self.factor, self.z, n, stride)
-        length = sqrt(kernel.dot(self.z, self.z, stride)) / context.tuning.exploring_radius
+        length = sqrt(kernel.dot(self.z, self.z, stride))
         if fitted and kernel.dot(self.z, model.gradient, stride) > 0:
             length = -length
         for d in range(n):
@@ -158,7 +175,7 @@ cdef bint add_step(TrustRegion* self, SolverContext* context, double reach) noex
     cdef double length = sqrt(context.kernel.dot(self.z, self.z, context.stride))
     if context.count == 0:
         self.gain, self.length = gain, length
-    if not (gain > 0 and length > context.tuning.shortest_step):
+    if not (gain > 0 and length > SHORTEST_STEP):
         return False
     context.count += 1
     return True
@@ -170,11 +187,11 @@ cdef void reshape(TrustRegion* self, SolverContext* context) noexcept nogil:
     cdef int64_t n = context.n
     cdef Reshaping reshaping = Reshaping(
         context.kernel, n, context.stride, self.covariance, self.factor, self.z, self.spread)
-    cdef double rate = ((context.tuning.rough_reshaping_rate if context.shared.noise.rough
-                        else context.tuning.reshaping_rate) / (n + context.tuning.reshaping_offset))
-    rate *= sqrt(<double>min(context.shared.batch, n))
+    cdef double rate = pace(context) * sqrt(<double>min(count_rows(context), n))
+    if not context.shared.noise.rough:  # the Hessian is then surer
+        rate *= 2
     follow_hessian(&reshaping, self.metric, model.hessian, rate,
-                   context.tuning.reshaping_slope * largest_entry(model.gradient, n))
+                   RESHAPING_SLOPE * largest_entry(model.gradient, n))
 
 
 cdef bint fit(TrustRegion* self, SolverContext* context) noexcept nogil:
@@ -185,11 +202,8 @@ cdef bint fit(TrustRegion* self, SolverContext* context) noexcept nogil:
     for i in range(context.n):
         for d in range(i, context.n):
             shared.model.whitening[d * stride + i] = self.metric[i * stride + d] / self.radius
-    shared.model.wanted_points = count_points(
-        context.tuning, context.n, context.tuning.rough_trust_points if shared.noise.rough
-        else context.tuning.trust_points)
-    return fit_model(&shared.model, &self.hyper, &shared.archive, scaling_of(context),
-                     context.tuning)
+    shared.model.wanted_points = count_points(context.n, shared.noise.rough)
+    return fit_model(&shared.model, &self.hyper, &shared.archive, scaling_of(context))
 
 
 cdef void start_trust_region(
@@ -201,7 +215,7 @@ cdef void start_trust_region(
     self.cost, self.radius, self.budget = start.cost, SIDE * start.radius, start.budget
     self.spent = self.steps = self.window_end = context.count = 0
     self.checked_cost, self.signal = INFINITY, log(context.shared.spread)
-    reset_hyperparameters(&self.hyper, context.tuning)
+    reset_hyperparameters(&self.hyper)
     fill(self.metric, 0, context.n * context.stride)
     for d in range(context.n):
         self.metric[d * context.stride + d] = 1
@@ -210,75 +224,64 @@ cdef void start_trust_region(
 
 cdef void move_centre(TrustRegion* self, const SolverContext* context, double noise) noexcept nogil:
     """Under noise the model's step is trusted over one value, and a lucky exploring row is not."""
-    cdef const Tuning* t = context.tuning
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t j, d, best = -1
-    if self.steps and context.costs[0] < self.cost + t.step_allowance * noise:
+    if self.steps and context.costs[0] < self.cost + 2 * noise:
         best, self.cost = 0, context.costs[0]
     for j in range(context.count):
-        if context.costs[j] < self.cost - t.exploring_allowance * noise:
+        if context.costs[j] < self.cost - noise:
             best, self.cost = j, context.costs[j]
     for d in range(context.n if best >= 0 else 0):
         self.x[d] = snap(
             scaling, d, clip(row_of(context, best)[d], scaling.lower[d], scaling.upper[d]))
 
 
-cdef bint judge_rows(TrustRegion* self, SolverContext* context) noexcept nogil:
-    """Moves the centre and sets the radius. Returns whether the step was a good one."""
-    cdef const Tuning* t = context.tuning
+cdef void judge_rows(TrustRegion* self, SolverContext* context) noexcept nogil:
+    """Moves the centre and sets the radius."""
     cdef int64_t j
     cdef double before = self.cost, noise = resolution(context.shared, self.cost), difference
     for j in range(self.steps, context.count):
         if is_value(context.costs[j]):
             difference = fabs(context.costs[j] - before) + 0.1 * noise
-            self.signal += t.signal_rate * (log(difference) - self.signal)
+            self.signal += 0.3 * (log(difference) - self.signal)
     move_centre(self, context, noise)
     if self.steps == 0:
-        return True
-    cdef double ratio = (before - self.cost + t.noise_allowance * noise) / self.gain
-    if ratio > t.good_ratio:
-        self.radius *= clip(t.growth * self.length, t.most_shrink, t.growth)
-    elif ratio > t.poor_ratio:
-        self.radius *= clip(t.fair_growth * self.length, t.fair_shrink, t.fair_growth)
-    else:  # slowly, since each failure also improves the model
-        self.radius *= exp(
-            -t.shrink_rate * sqrt(<double>context.count) / (context.n + t.shrink_offset))
-    return ratio > t.poor_ratio
+        return
+    cdef double ratio = (before - self.cost) / self.gain
+    if ratio > 0.7:
+        self.radius *= clip(2 * self.length, 1, 2)
+    elif not ratio > 0.1:  # slowly, since each failure also improves the model
+        self.radius *= exp(-0.5 * pace(context) * sqrt(<double>context.count))
 
 
 cdef bint has_ended(TrustRegion* self, SolverContext* context) noexcept nogil:
-    cdef const Tuning* t = context.tuning
     cdef double gained = self.checked_cost - self.cost
     if self.spent >= self.budget or not self.radius > 1e-15 * magnitude(self.x, context.n) + 1e-30:
         return True
     if self.spent < self.window_end:
         return False
     self.checked_cost = min(self.cost, self.checked_cost)
-    self.window_end = (self.spent + <int64_t>(t.trust_window * (context.n + 2))
+    self.window_end = (self.spent + <int64_t>(TRUST_WINDOW * (context.n + 2))
                        + 4 * context.shared.batch)
-    return (gained <= t.least_trust_progress * resolution(context.shared, self.cost)
-            or self.cost - context.to_beat > t.trust_early_stop * gained)
+    return (gained <= 2 * resolution(context.shared, self.cost)
+            or self.cost - context.to_beat > EARLY_STOP * gained)
 
 
-cdef void send_rows(
-    TrustRegion* self, SolverContext* context, bint succeeded, bint drowns,
-) noexcept nogil:
-    cdef const Tuning* t = context.tuning
+cdef void send_rows(TrustRegion* self, SolverContext* context, bint drowns) noexcept nogil:
     cdef const SharedState* shared = context.shared
-    cdef int64_t batch = min(shared.batch, 2 * context.n + 2)
+    cdef int64_t batch = count_rows(context)
     cdef bint fitted = fit(self, context)
     context.count = 0
     if not fitted:  # a plateau
-        self.radius *= t.growth
+        self.radius *= 2
     elif shared.noise.rough:  # x was picked for a low value, so the model's is more honest
         self.cost = clip(
-            shared.model.constant, self.cost, self.cost + t.luck * resolution(shared, self.cost))
+            shared.model.constant, self.cost, self.cost + resolution(shared, self.cost))
         judge_best(context, self.x, self.cost)
-    if fitted and (succeeded or batch > 1 or uniform(&context.stream) > t.exploring_share):
-        if not add_step(self, context, 1):
-            self.radius *= 1 if drowns else t.idle_shrink
-        elif batch > 3 and self.length > 0.9:
-            add_step(self, context, t.long_step)
+    if fitted and not add_step(self, context, 1):
+        self.radius *= 1 if drowns else 0.5
+    elif fitted and batch > 3 and self.length > 0.9:
+        add_step(self, context, 2)
     self.steps = context.count
     add_exploring_rows(
         self, context, context.rows if self.steps else self.x, batch - self.steps, fitted)
@@ -288,11 +291,10 @@ cdef void send_rows(
 
 cdef bint step_trust_region(Solver* base, SolverContext* context) noexcept nogil:
     cdef TrustRegion* self = <TrustRegion*>base
-    cdef const Tuning* t = context.tuning
     cdef double radius = self.radius
     if context.waits:
         context.waits, self.steps = False, 0
-    cdef bint succeeded = judge_rows(self, context)
+    judge_rows(self, context)
     self.spent += max(context.count, 1)
     if has_ended(self, context):
         return False
@@ -301,12 +303,30 @@ cdef bint step_trust_region(Solver* base, SolverContext* context) noexcept nogil
         return True
     # A region in which the values differ by little more than the noise would teach nothing.
     cdef bint drowns = context.shared.noise.rough and self.signal < log(
-        t.trust_signal * resolution(context.shared, self.cost))
+        TRUST_SIGNAL * resolution(context.shared, self.cost))
     if drowns:
-        radius *= exp(t.drowning_growth / (context.n + t.shrink_offset))
-        self.radius = max(self.radius, radius)
-    self.radius = min(self.radius, SIDE * t.most_trust_radius)
-    send_rows(self, context, succeeded, drowns)
+        self.radius = max(self.radius, radius * exp(pace(context)))
+    self.radius = min(self.radius, SIDE)
+    send_rows(self, context, drowns)
+    return True
+
+
+cdef const double* shape_of_region(Solver* base, const SolverContext* context) noexcept nogil:
+    cdef TrustRegion* self = <TrustRegion*>base
+    cdef int64_t d, n = context.n, stride = context.stride
+    fill(self.covariance, 0, n * stride)
+    for d in range(n):
+        self.covariance[d * stride + d] = 1
+        solve_upper(context.kernel, self.metric, self.covariance + d * stride, n, stride)
+    return self.covariance
+
+
+cdef bint resume_trust_region(Solver* base, SolverContext* context, int64_t budget) noexcept nogil:
+    cdef TrustRegion* self = <TrustRegion*>base
+    if not 0 < self.budget <= self.spent < budget:
+        return False
+    self.budget = budget
+    send_rows(self, context, False)
     return True
 
 

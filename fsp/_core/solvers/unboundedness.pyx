@@ -8,6 +8,10 @@ from fsp._core.solvers.solver cimport Start, is_value, resolution
 from fsp._core.support.scalar cimport clip, copy
 
 
+cdef enum:
+    FIRST_LEAP = 10  # as a factor; each further one is the square of the last
+
+cdef const double LEAPING_SHARE = 1e-3  # of the farthest distance, for a variable to leap too
 cdef const double FADED = 1e-3  # of the values' spread; a fall below it is next to nothing
 # The far end of a log scale or of an integer is not remote by its coordinate. It counts as this
 # remote, or a distant minimum of another variable would keep it from being tested.
@@ -82,7 +86,7 @@ cdef void look_back(Unboundedness* self, SolverContext* context) noexcept nogil:
     for d in range(context.n):
         if remoteness_of(domain, d, self.x[d]) == most:
             size = relative_size(domain, d, self.x[d])
-    self.factor = clip(context.tuning.outward_ratio / size, 1e-3, 0.5)
+    self.factor = clip(OUTWARD_RATIO / size, 1e-3, 0.5)
     leap(self, context)
 
 
@@ -124,8 +128,8 @@ cdef void start_unboundedness(
 ) noexcept nogil:
     cdef Unboundedness* self = <Unboundedness*>base
     copy(self.x, start.x, context.n)
-    self.cost, self.factor, self.ties = start.cost, context.tuning.first_leap, False
-    self.least_remoteness, context.scaling_kind = context.tuning.leaping_share, VERBATIM
+    self.cost, self.factor, self.ties = start.cost, FIRST_LEAP, False
+    self.least_remoteness, context.scaling_kind = LEAPING_SHARE, VERBATIM
     context.shared.unboundedness = 0
     if not leap(self, context):  # another solver has come all the way, so look back instead
         look_back(self, context)
@@ -140,7 +144,7 @@ cdef bint step_unboundedness(Solver* base, SolverContext* context) noexcept nogi
         self.ties = not cost > self.cost + noise
         return conclude(self, context, cost - self.cost)
     if not cost <= self.cost + noise:
-        if self.least_remoteness == 1 or self.factor > context.tuning.first_leap:
+        if self.least_remoteness == 1 or self.factor > FIRST_LEAP:
             return False
         # The first leap failed. Try the most remote variable alone, since the others may be right.
         self.least_remoteness = 1

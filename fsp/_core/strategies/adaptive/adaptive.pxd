@@ -21,6 +21,7 @@ cdef enum:
     # adds 1 to a debt, and each new point pays off some. Over the limit, new points are drawn.
     MOST_DEBT = 4000
     REPAYMENT = 20
+    REPAIRS_PER_POINT = 6  # rounds of repair that count as one point towards stopping
 
 cdef struct SteadyState:  # of an asynchronous search; see steady_state.pxd
     # For each trial:

@@ -16,6 +16,7 @@ from fsp._core.engine.store cimport (
     leave)
 from fsp._core.engine.strategy cimport (
     FALLS, MOST_SOLVER_SHARES, Findings, Progress, SolverShare, is_known)
+from fsp._core.solvers.ablation cimport Ablation
 from fsp._core.solvers.archive cimport add_to_archive
 from fsp._core.solvers.levenberg_marquardt cimport give_room_for_residuals, room_for_residuals
 from fsp._core.solvers.noise cimport deviation_at
@@ -30,18 +31,18 @@ from fsp._core.strategies.adaptive.endpoints cimport allocate_endpoints, note_en
 from fsp._core.strategies.adaptive.episodes cimport (
     begin_episode, end_episode, find_size_limits, is_resolution_worth_measuring, is_time_to_polish,
     start_next_solver, stock_slot)
-from fsp._core.strategies.adaptive.local cimport continue_locally, open_local_course, tune_locally
+from fsp._core.strategies.adaptive.local cimport continue_locally, open_local_course
 from fsp._core.strategies.adaptive.portfolio cimport (
     models_pay, open_portfolio, recommend_points, solver_type)
 from fsp._core.strategies.adaptive.round cimport (
     add_new_point, answer_rows, begin_round, open_round, store_results, take_rows)
 from fsp._core.strategies.adaptive.sampler cimport start_hops
-from fsp._core.strategies.adaptive.scheduler cimport OPENING, assign_episode, measure_standstill
+from fsp._core.strategies.adaptive.scheduler cimport (
+    MOST_PATIENCE, OPENING, assign_episode, measure_standstill)
 from fsp._core.strategies.adaptive.slot cimport (
     DESCENT, IDLE, LEVENBERG_MARQUARDT, NOISE_METER, SAMPLER, offering_context, start_solver,
     step_solver, waiting_context)
-from fsp._core.strategies.adaptive.steady_state cimport open_steady_state, tune_steady_state
-from fsp._core.strategies.adaptive.tuning cimport read_tuning
+from fsp._core.strategies.adaptive.steady_state cimport count_steady_slots, open_steady_state
 from fsp._core.strategies.adaptive.diagnostics cimport advance_diagnostics, open_diagnostics
 from fsp._core.support.rng cimport derive, next_bits
 from fsp._core.support.scalar cimport copy
@@ -54,6 +55,9 @@ cdef enum:
     # In a round, for each point of a batch. More would not stay in the CPU's nearest cache.
     ROUND_NUMBERS = 2048
     MOST_SPARE_BYTES = 1 << 27  # for the Jacobians of several slots
+
+cdef const double BASIN_RADIUS = 1e-4  # of a side: closer points are one in the population
+cdef const double MOST_FAILED_REPAIRS = 0.2  # for each success, or the answer is not trusted
 
 
 cdef int64_t size(const Strategy* base, int64_t k) noexcept nogil:
@@ -105,9 +109,9 @@ cdef void learn_from_round(Adaptive* self, const Batch* batch) noexcept nogil:
             self.gains[owner] += 1
         elif batch.merits[j] == shared.best_merit > WORST_FEASIBLE and m:
             best = j  # a constraint that only says yes or no has plateaus to drift across
-        # The meters' points lie so close together that they would only crowd the others out.
-        if archives and is_value(batch.merits[j]) and owner < NOISE_METER and not is_known(
-                batch, j):
+        # Probes and the meters' points lie so close together that they would crowd the others out.
+        if (archives and is_value(batch.merits[j]) and owner != DESCENT and owner < NOISE_METER
+                and not is_known(batch, j)):
             add_to_archive(&shared.archive, self.round.points + j * domain.n, batch.merits[j])
         if not self.opened:
             remember_basin(&self.basins, self.round.points + j * domain.n, batch.merits[j])
@@ -245,7 +249,7 @@ cdef Status judge_progress(const Adaptive* self, bint is_exhausted) noexcept nog
         return CONVERGED
     if self.shared.is_local:  # even one that creeps down for ever must end
         return MAXITER if not self.shared.domain.limited and self.points > (
-            self.shared.tuning.most_patience * (self.shared.domain.n + 2)) else RUNNING
+            MOST_PATIENCE * (self.shared.domain.n + 2)) else RUNNING
     if not self.shared.domain.limited and has_stopped_paying(
             measure_standstill(&self.portfolio.scheduler, self.episode_ended)):
         return CONVERGED
@@ -264,7 +268,7 @@ cdef Progress advance(Strategy* base) noexcept nogil:
     self.points += self.round.count
     if self.slots[0].repairing:  # or hopeless repairs would keep the search from ever ending
         self.portfolio.scheduler.points += (
-            self.round_number % <int64_t>self.shared.tuning.repairs_per_point == 0)
+            self.round_number % REPAIRS_PER_POINT == 0)
     self.round_number += 1
     if self.points - self.iteration_start >= ITERATION * self.shared.domain.n:
         progress.iteration_ended, self.iteration_start = True, self.points
@@ -313,7 +317,7 @@ cdef void describe(const Strategy* base, Findings* findings) noexcept nogil:
     findings.lacks_interior = shared.has_implicit_equality and not self.portfolio.had_room
     findings.too_large = find_size_limits(&self.portfolio, self.slots)
     findings.solved_without_interior = self.portfolio.clean_descents > 0 and (
-        shared.failed_repairs <= shared.tuning.most_failed_repairs * shared.repairs)
+        shared.failed_repairs <= MOST_FAILED_REPAIRS * shared.repairs)
 
 
 cdef int64_t recommend(Strategy* base, int64_t room, double* rows) noexcept nogil:
@@ -342,7 +346,7 @@ cdef void make_room_for_residuals(Strategy* base, Store* store) noexcept nogil:
     cdef Adaptive* self = <Adaptive*>base
     cdef Slot* slot
     cdef int64_t k, number
-    if not (self.shared.domain.residual_count and self.shared.tuning.use_residuals):
+    if not self.shared.domain.residual_count or self.shared.ablation.no_residuals:
         return
     for k in range(self.slot_count):
         slot = &self.slots[k]
@@ -389,7 +393,7 @@ cdef void open_parts(
     open_diagnostics(&self.diagnostics, store, &self.shared)
     self.diagnostics.slot.context.stream = derive(domain.seed, MOST_SLOTS + 3)
     leave(store)
-    allocate_basins(&self.basins, store, domain, self.shared.tuning.basin_radius)
+    allocate_basins(&self.basins, store, domain, BASIN_RADIUS)
     allocate_endpoints(&self.endpoints, store, domain.n)
     open_slots(self, store, room)
     if self.shared.is_local:
@@ -419,16 +423,15 @@ cdef Adaptive* create_adaptive(
         return NULL
     cdef int64_t i, n = domain.n, batch = whole_setting(settings, "batch")
     self.shared.batch, self.shared.is_local = batch, whole_setting(settings, "local")
-    read_tuning(&self.shared.tuning, settings.variant.tuning)
-    if not whole_setting(settings, "models"):
-        self.shared.tuning.most_model_variables = 0
+    self.shared.may_use_models = whole_setting(settings, "models")
+    if settings.variant.ablation != NULL:
+        self.shared.ablation = (<const Ablation*>settings.variant.ablation)[0]
     self.slot_count = min(batch, most_slots, max(2, 4096 // n))
     self.has_filler = batch > 1 or domain.most_pending > 0
     if self.shared.is_local:
         self.slot_count, self.has_filler = 1, False
-        tune_locally(&self.shared.tuning)
     if domain.most_pending:
-        self.slot_count = tune_steady_state(self, n)
+        self.slot_count = count_steady_slots(batch, n)
     cdef int64_t room = most_in_round(n, domain.budget, batch)
     self.most_rows = min(room, batch * max(ROUND_NUMBERS // n & -LANES, 4 * LANES))
     self.base.base = Strategy(

@@ -1,6 +1,6 @@
 from fsp._core.engine.store cimport keep_integer, keep_real, reals
 from fsp._core.solvers.bound_approach cimport has_reached_inset
-from fsp._core.solvers.unboundedness cimport remoteness
+from fsp._core.solvers.unboundedness cimport OUTWARD_RATIO, remoteness
 from fsp._core.solvers.scaling cimport LINEAR
 from fsp._core.solvers.solver cimport SolverContext, Start, is_value, open_context
 from fsp._core.strategies.adaptive.portfolio cimport solver_type
@@ -41,7 +41,7 @@ cdef inline bint begin(
 
 cdef bint is_moving_outward(Diagnostics* self) noexcept nogil:
     cdef SharedState* shared = self.slot.context.shared
-    cdef double distance = remoteness(shared, shared.best), ratio = shared.tuning.outward_ratio
+    cdef double distance = remoteness(shared, shared.best), ratio = OUTWARD_RATIO
     if distance < self.leapt_from / ratio:
         self.leapt_from = shared.unboundedness = 0
     if not (distance > ratio * max(self.leapt_from, 1.0) and is_value(shared.best_merit)):

@@ -5,6 +5,7 @@ from fsp._core.engine.store cimport MOST_COUNT
 from fsp._core.engine.strategy cimport (
     CONSTRAINT_GRADIENTS, GRADIENT, NO_INTEGER_SEARCH, NO_LEVENBERG_MARQUARDT, NO_MODELS, NO_SQP,
     RESIDUALS, Domain)
+from fsp._core.solvers.trust_region cimport resume_trust_region, shape_of_region
 from fsp._core.solvers.derivatives cimport trusted_derivatives
 from fsp._core.solvers.integer_search cimport (
     has_outdone, needs_integer_search, next_for_descent, suits_integer_search)
@@ -12,18 +13,42 @@ from fsp._core.solvers.levenberg_marquardt cimport suits_levenberg_marquardt, wa
 from fsp._core.solvers.noise cimport Noise
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, VERBATIM, to_user
 from fsp._core.solvers.solver cimport (
-    Solver, SolverContext, Start, has_descent, is_blind, is_value, repairs_are_hopeless, scaling_of)
+    RESOLUTION_BUDGET, SAME_FIT, Solver, SolverContext, Start, has_descent, is_blind, is_value,
+    repairs_are_hopeless, scaling_of)
 from fsp._core.solvers.sqp cimport suits_sqp
-from fsp._core.strategies.adaptive.portfolio cimport EpisodeKind, models_pay, solver_type
+from fsp._core.strategies.adaptive.portfolio cimport (
+    BASIN_PROBE_RADIUS, EpisodeKind, models_pay, solver_type)
 from fsp._core.strategies.adaptive.scheduler cimport (
     FIRST_DESCENT, GUESS, MULTISTART, OPENING, choose_scaling, remaining, settle_episode)
 from fsp._core.strategies.adaptive.slot cimport (
     BRENT_STEP, DESCENT, GRADIENT_CHECK, IDLE, INTEGER_SEARCH, INTERIOR_SEARCH, LEVENBERG_MARQUARDT,
     SAMPLER, TRUST_REGION, add_repair, add_solver, declare_slot, reset_rows, start_solver)
-from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.strategies.visited cimport record_visit
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport clip, copy
+
+
+cdef enum:
+    # Points for each variable in all, if the trust region goes on after BFGS:
+    RESUMED_TRUST_BUDGET = 60
+    PENALTY_MARGIN = 4  # on a multiplier, since a penalty below it leaves the minimum infeasible
+    SEPARABLE_AXIS_SAMPLES = 100  # after a sample, enough for a row of ripples
+    INTEGER_AXIS_SAMPLES = 10  # after a sample, where there is no descent to follow it
+    OPENING_TRUST_BUDGET = 20  # of those, before BFGS takes over
+    INTERIOR_SEARCHES = 6  # from different starts, before the question is dropped
+    SHORTEST_FIT = 45  # points for each variable, which most descents stay within
+    LONGEST_FIT = 1000  # points for each variable; several times what a curved valley takes
+
+# Of a side, for a descent's first probes; it sees through ripples:
+cdef const double WIDE_RADIUS = 0.25
+cdef const double POLISH_RADIUS = 1e-6  # for a point that is nearly a minimum
+cdef const double ROUGH_TRUST_SHARE = 0.8  # of descents; BFGS follows some rough valleys better
+cdef const double REPAIRED_SHARE = 0.85  # of the episodes, where there are implicit equalities
+cdef const double TRUST_RADIUS = 0.7  # of a side: the first model sees the whole bowl
+cdef const double LEAST_TRUST_RADIUS = 0.025  # of a side, at a start within a basin
+cdef const double TRUST_DESIGN = 1.5  # points for each variable before the first step
+cdef const double INFORMED_TRUST_SHARE = 0.3  # of rough descents, since slopes may not show it
+cdef const double FITTING_SHARE = 0.4  # of the points so far, if that is above SHORTEST_FIT
 
 
 cdef inline void stock(Slot* slot, Store* store, int64_t number) noexcept nogil:
@@ -56,23 +81,23 @@ cdef void stock_slot(
 
 cdef int64_t find_size_limits(const Portfolio* portfolio, const Slot* slot) noexcept nogil:
     cdef const SharedState* shared = portfolio.shared
-    cdef const Tuning* t = &shared.tuning
     cdef int64_t flags = 0
     if needs_integer_search(shared) and not suits_integer_search(shared):
         flags = NO_INTEGER_SEARCH
     if not has_descent(shared):
         return flags
     if slot.context.constraint_count:
-        return flags | (NO_SQP if t.use_sqp and not slot.has_sqp else 0)
+        return flags | (NO_SQP if not slot.has_sqp else 0)
     if shared.domain.derivatives & RESIDUALS:
         return NO_LEVENBERG_MARQUARDT if (
-            t.use_residuals and shared.domain.residual_count and not slot.fits_residuals) else 0
-    return NO_MODELS if shared.noise.coarse and 0 < t.most_model_variables < slot.context.n else 0
+            shared.domain.residual_count and not slot.fits_residuals) else 0
+    return NO_MODELS if (
+        shared.noise.coarse and shared.may_use_models and not shared.archive.room) else 0
 
 
 cdef bint is_resolution_worth_measuring(const SharedState* shared) noexcept nogil:
     return (shared.continuous_count > 0 and not shared.noise.random
-            and shared.domain.budget >= shared.tuning.resolution_budget * shared.domain.n)
+            and shared.domain.budget >= RESOLUTION_BUDGET * shared.domain.n)
 
 
 cdef void reset_episode(Portfolio* portfolio, Slot* slot, int64_t kind) noexcept nogil:
@@ -86,7 +111,7 @@ cdef void reset_episode(Portfolio* portfolio, Slot* slot, int64_t kind) noexcept
     # Now and then the inequalities are taken as they are, in case they have room elsewhere.
     slot.repairs_rows = (slot.repair != NULL and shared.has_implicit_equality
                          and not repairs_are_hopeless(shared)
-                         and (uniform(&context.stream) < shared.tuning.repaired_share))
+                         and (uniform(&context.stream) < REPAIRED_SHARE))
     context.to_beat = shared.best_merit if is_value(shared.best_merit) else INFINITY
     context.scaling_kind = choose_scaling(&portfolio.scheduler, context)
     if shared.domain.equalities:
@@ -101,31 +126,31 @@ cdef void begin_episode(Portfolio* portfolio, Slot* slot, int64_t kind) noexcept
 
 cdef inline int64_t fitting_budget(const Portfolio* portfolio, const Slot* slot) noexcept nogil:
     """A descent may crawl along a valley that leads nowhere, so others get a turn."""
-    cdef const Tuning* t = slot.context.tuning
     if portfolio.shared.is_local:
-        return <int64_t>(t.longest_fit * slot.context.n)
-    return <int64_t>clip(t.fitting_share * portfolio.scheduler.points,
-                         t.shortest_fit * slot.context.n, t.longest_fit * slot.context.n)
+        return <int64_t>(LONGEST_FIT * slot.context.n)
+    return <int64_t>clip(FITTING_SHARE * portfolio.scheduler.points,
+                         SHORTEST_FIT * slot.context.n, LONGEST_FIT * slot.context.n)
 
 
 cdef void descend(const Portfolio* portfolio, Slot* slot, double radius) noexcept nogil:
     if slot.context.scaling_kind == VERBATIM:
         slot.context.scaling_kind = LINEAR
-    cdef const Tuning* t = slot.context.tuning
     cdef int64_t solver = DESCENT
     slot.descended_from = slot.context.best_cost
     if slot.fits_residuals and slot.solver != LEVENBERG_MARQUARDT:
-        solver, radius = LEVENBERG_MARQUARDT, clip(radius, t.least_fit_radius, t.fit_radius)
+        solver = LEVENBERG_MARQUARDT
+    if slot.solver == TRUST_REGION:
+        slot.context.shape = shape_of_region(slot.solvers[TRUST_REGION], &slot.context)
     start_solver(slot, solver, Start(
         slot.context.best, slot.context.best_cost, radius, 0, fitting_budget(portfolio, slot)))
+    slot.context.shape = NULL
 
 
 cdef inline double reserve(const SharedState* shared) noexcept nogil:
     """Evaluations for a last descent."""
-    cdef const Tuning* t = &shared.tuning
     cdef int64_t n = shared.domain.n
-    cdef double gradients = t.reserve_gradients + t.reserve_gradients_per_variable * n
-    return min(t.reserve_share * shared.domain.budget, max(n + 2, 2 * shared.batch) * gradients)
+    cdef double gradients = 10 + 0.5 * n  # BFGS starts near the minimum, but learns the curvature
+    return min(0.1 * shared.domain.budget, max(n + 2, 2 * shared.batch) * gradients)
 
 
 cdef bint is_time_to_polish(const Portfolio* portfolio, const Slot* slot) noexcept nogil:
@@ -145,46 +170,54 @@ cdef double first_radius(Portfolio* portfolio, Slot* slot) noexcept nogil:
     cdef const EpisodeKind* kind = &portfolio.kinds[slot.kind]
     if is_at_guess(&slot.context) or portfolio.shared.is_local:  # wide probes could leave its basin
         portfolio.scheduler.counts[GUESS] |= slot.kind != FIRST_DESCENT
-        return slot.context.tuning.basin_probe_radius
+        return BASIN_PROBE_RADIUS
     if kind.wide_share >= 1 or (
             kind.wide_share > 0 and uniform(&slot.context.stream) < kind.wide_share):
-        return slot.context.tuning.wide_radius
+        return WIDE_RADIUS
     return kind.radius
 
 
 cdef bint prefers_trust_region(const Portfolio* portfolio, Slot* slot) noexcept nogil:
     """To BFGS, which is quicker to the last digits, but needs smooth values and n + 1 a step."""
     cdef const SharedState* shared = portfolio.shared
-    cdef const Tuning* t = &shared.tuning
     if not (models_pay(portfolio) and is_value(slot.context.best_cost)):
         return False
     if slot.fits_residuals or trusted_derivatives(shared) & GRADIENT:
         return (shared.noise.coarse and slot.kind != OPENING
-                and uniform(&slot.context.stream) < t.informed_trust_share)
+                and uniform(&slot.context.stream) < INFORMED_TRUST_SHARE)
     if shared.noise.coarse:
         return (shared.noise.random or slot.kind == OPENING
-                or uniform(&slot.context.stream) < t.rough_trust_share)
+                or uniform(&slot.context.stream) < ROUGH_TRUST_SHARE)
     return slot.kind == OPENING and not shared.is_local
 
 
 cdef void start_model_descent(Portfolio* portfolio, Slot* slot) noexcept nogil:
-    """On smooth values with budget to spare, it hands over to BFGS."""
+    """On smooth values it hands over to BFGS, unless batches would make that wasteful."""
     cdef const SharedState* shared = portfolio.shared
-    cdef const Tuning* t = &shared.tuning
     cdef int64_t budget = MOST_COUNT, n = shared.domain.n
-    cdef double radius = t.trust_radius * first_radius(portfolio, slot) / t.wide_radius
-    if not shared.noise.coarse and shared.batch == 1 and shared.domain.budget > t.tight_budget * n:
-        budget = <int64_t>(t.opening_trust_budget * n)
+    cdef double radius = TRUST_RADIUS * first_radius(portfolio, slot) / WIDE_RADIUS
+    if not shared.noise.coarse and shared.batch == 1:
+        budget = <int64_t>(OPENING_TRUST_BUDGET * n)
     start_solver(slot, TRUST_REGION, Start(
-        slot.context.best, slot.context.best_cost, max(radius, t.least_trust_radius),
-        <int64_t>(t.trust_design * n), budget))
+        slot.context.best, slot.context.best_cost, max(radius, LEAST_TRUST_RADIUS),
+        <int64_t>(TRUST_DESIGN * n), budget))
+
+
+cdef bint resume_model_descent(const Portfolio* portfolio, Slot* slot) noexcept nogil:
+    """BFGS ends in the nearest ripple, beyond which the trust region may still see a slope."""
+    cdef Solver* region = slot.solvers[TRUST_REGION]
+    reset_rows(&slot.context)
+    if slot.kind != OPENING or not models_pay(portfolio) or not resume_trust_region(
+            region, &slot.context, RESUMED_TRUST_BUDGET * slot.context.n):
+        return False
+    slot.solver, slot.merit_before = TRUST_REGION, slot.context.best_merit
+    return True
 
 
 cdef bint follow_sample(Portfolio* portfolio, Slot* slot, bint can_descend) noexcept nogil:
     cdef SolverContext* context = &slot.context
     cdef const SharedState* shared = portfolio.shared
-    cdef const Tuning* t = context.tuning
-    cdef double samples = t.separable_axis_samples if shared.separable else t.integer_axis_samples
+    cdef double samples = SEPARABLE_AXIS_SAMPLES if shared.separable else INTEGER_AXIS_SAMPLES
     cdef bint by_model = prefers_trust_region(portfolio, slot)
     cdef bint by_axes = not (can_descend or by_model)
     if slot.kind == OPENING or slot.kind == FIRST_DESCENT:
@@ -195,7 +228,8 @@ cdef bint follow_sample(Portfolio* portfolio, Slot* slot, bint can_descend) noex
     # A descent would leave a branch's own integers where they are, and so misjudge the branch.
     cdef bint in_branch = shared.domain.conditions != NULL and not (by_axes or by_model)
     by_axes |= in_branch
-    if by_axes and is_value(context.best_cost) and t.brent_step_weight and not shared.is_local:
+    if by_axes and is_value(context.best_cost) and not (
+            shared.is_local or shared.ablation.no_brent_step):
         start_solver(slot, BRENT_STEP, Start(context.best, 0, 0, in_branch, <int64_t>samples))
     elif by_model:
         start_model_descent(portfolio, slot)
@@ -211,7 +245,7 @@ cdef bint needs_interior(const Portfolio* portfolio, const Slot* slot) noexcept 
     return (slot.repair != NULL and shared.continuous_count > 0 and not shared.has_interior
             and not shared.counts_nonzeros and not (shared.is_local and slot.kind == OPENING)
             and not (shared.has_implicit_equality and is_value(shared.best_merit))
-            and portfolio.interior_searches < shared.tuning.interior_searches)
+            and portfolio.interior_searches < INTERIOR_SEARCHES)
 
 
 cdef bint follow_repaired_descent(Portfolio* portfolio, Slot* slot) noexcept nogil:
@@ -220,7 +254,7 @@ cdef bint follow_repaired_descent(Portfolio* portfolio, Slot* slot) noexcept nog
     if not slot.context.best_merit < slot.merit_before:
         return False
     slot.repairs_rows = False
-    descend(portfolio, slot, slot.context.tuning.polish_radius)
+    descend(portfolio, slot, POLISH_RADIUS)
     return True
 
 
@@ -253,19 +287,19 @@ cdef bint follow_descent(Portfolio* portfolio, Slot* slot) noexcept nogil:
     if portfolio.shared.has_stepped and not context.holds_stepped and is_value(context.best_cost):
         # Within a step, their slopes promise gains that never come, which stalls the others.
         slot.context.holds_stepped = True
-        descend(portfolio, slot, context.tuning.polish_radius)
+        descend(portfolio, slot, POLISH_RADIUS)
         return True
     if slot.repairs_rows:
         return is_value(context.best_merit) and follow_repaired_descent(portfolio, slot)
     portfolio.had_room |= context.has_stepped_inside
-    if not context.best_merit < slot.merit_before - context.tuning.same_fit * fabs(
+    if not context.best_merit < slot.merit_before - SAME_FIT * fabs(
             context.best_merit):
         return False
     if slot.solver == LEVENBERG_MARQUARDT and slot.fits_residuals:
         portfolio.unfinished = was_cut_short(slot.solvers[LEVENBERG_MARQUARDT])
     if slot.solver == LEVENBERG_MARQUARDT and portfolio.shared.noise.coarse and not (
             portfolio.shared.noise.random):
-        descend(portfolio, slot, context.tuning.polish_radius)
+        descend(portfolio, slot, POLISH_RADIUS)
         return True
     slot.doubts_before = portfolio.shared.doubted_derivatives
     return check_derivatives(slot)
@@ -307,12 +341,12 @@ cdef bint follow_solver(Portfolio* portfolio, Slot* slot) noexcept nogil:
     elif slot.solver == SAMPLER or slot.solver == INTERIOR_SEARCH or slot.solver == GRADIENT_CHECK:
         return follow_sample(portfolio, slot, can_descend)
     if slot.solver == DESCENT or slot.solver == LEVENBERG_MARQUARDT:
-        return follow_descent(portfolio, slot)
+        return follow_descent(portfolio, slot) or resume_model_descent(portfolio, slot)
     if can_descend and slot.solver == BRENT_STEP and portfolio.shared.domain.conditions != NULL:
         descend(portfolio, slot, first_radius(portfolio, slot))
         return True
     if can_descend and deserves_polish(portfolio, slot):
-        descend(portfolio, slot, slot.context.tuning.polish_radius)
+        descend(portfolio, slot, POLISH_RADIUS)
         return True
     return False
 
@@ -348,9 +382,9 @@ cdef void revise_penalties(SharedState* shared, const Slot* slot) noexcept nogil
     for k in range(shared.domain.equalities):
         multiplier = fabs(context.multipliers[first + k]) if context.multipliers != NULL else 0
         if not is_value(context.best_merit) and is_value(context.best_cost):
-            shared.penalties[k] = min(shared.tuning.penalty_growth * shared.penalties[k], 1e280)
+            shared.penalties[k] = min(2 * shared.penalties[k], 1e280)
         elif 0 < multiplier < 1e280 and context.best_merit < slot.merit_before:
-            shared.penalties[k] = shared.tuning.penalty_margin * multiplier
+            shared.penalties[k] = PENALTY_MARGIN * multiplier
 
 
 cdef void end_episode(Portfolio* portfolio, Slot* slot) noexcept nogil:

@@ -4,12 +4,12 @@ from libc.string cimport memset
 from fsp._core.engine.settings cimport whole_setting
 from fsp._core.engine.store cimport MOST_COUNT, allocate, enter, keep_count, keep_integer, leave
 from fsp._core.engine.strategy cimport MOST_EPOCHS, Batch, Findings, Epoch, Progress, add_share
+from fsp._core.solvers.ablation cimport Ablation
 from fsp._core.strategies.adaptive.adaptive cimport (
     MOST_SLOTS, Adaptive, create_adaptive, most_in_round)
 from fsp._core.strategies.adaptive.basins cimport BASINS, remember_basin
 from fsp._core.strategies.adaptive.endpoints cimport take_endpoints
 from fsp._core.strategies.adaptive.scheduler cimport Scheduler
-from fsp._core.strategies.adaptive.tuning cimport Tuning, read_tuning
 from fsp._core.support.rng cimport derive
 from fsp._core.support.scalar cimport clip, copy
 
@@ -18,6 +18,11 @@ cdef enum:
     LATER_SLOTS = 4  # of the islands after the first, whose large populations fill most batches
     MOST_NUMBERS = 1 << 20  # in a round of every island, which bounds their memory
     FIRST_STREAM = 100  # beyond those that an Adaptive derives from its seed
+    ISLAND_POINTS_PER_VARIABLE = 2000  # that an island needs, to get through its large runs
+    ISLAND_POINTS = 66_000  # at the least, so that a search that is remembered whole has none
+
+cdef const double EPOCH_NUMBERS = 500_000  # points times variables: milliseconds of planning
+cdef const double MOST_EPOCH_POINTS = 32_000  # in few dimensions, for the same time
 
 cdef struct Plan:  # it follows from the settings alone
     int64_t count  # of islands, a power of two
@@ -70,17 +75,19 @@ cdef bint suits_islands(const Domain* domain) noexcept nogil:
 
 cdef Plan make_plan(const Domain* domain, Settings* settings) noexcept nogil:
     cdef Plan plan = Plan(1, 0, 0, 0)
-    cdef Tuning t
+    cdef const Ablation* ablation = <const Ablation*>settings.variant.ablation
     cdef int64_t n = domain.n, batch = whole_setting(settings, "batch")
     if not (batch > 1 and domain.limited and domain.budget < MOST_COUNT and suits_islands(domain)):
         return plan
     if whole_setting(settings, "local"):
         return plan
-    read_tuning(&t, settings.variant.tuning)
     cdef int64_t room = most_in_round(n, domain.budget, batch)
     cdef int64_t most = min(MOST_EPOCHS, batch // 2, MOST_NUMBERS // (room * n))
-    plan.least_share = <int64_t>max(t.island_points, t.island_points_per_variable * n)
-    plan.epoch = <int64_t>clip(t.epoch_numbers / n, 1, t.most_epoch_points)
+    plan.least_share = <int64_t>max(ISLAND_POINTS, ISLAND_POINTS_PER_VARIABLE * n)
+    plan.epoch = <int64_t>clip(EPOCH_NUMBERS / n, 1, MOST_EPOCH_POINTS)
+    if ablation != NULL and ablation.island_points:
+        plan.least_share = ablation.island_points
+        plan.epoch = ablation.epoch_points
     while 2 * plan.count <= most and (
             domain.budget >= doubling_time(&plan, plan.count) + 2 * plan.count * plan.least_share):
         plan.count *= 2

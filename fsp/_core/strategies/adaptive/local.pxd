@@ -8,7 +8,6 @@ from libc.stdint cimport int64_t
 from fsp._core.engine.store cimport Store
 from fsp._core.strategies.adaptive.portfolio cimport Portfolio
 from fsp._core.strategies.adaptive.slot cimport Slot
-from fsp._core.strategies.adaptive.tuning cimport Tuning
 
 
 cdef struct LocalCourse:
@@ -16,7 +15,6 @@ cdef struct LocalCourse:
     int64_t neighbour  # the next one to try
     double merit  # of the best point, when the last episode began
 
-cdef extern void tune_locally(Tuning* t) noexcept nogil
 cdef extern void open_local_course(
     LocalCourse* self, Store* store, Portfolio* portfolio,
 ) noexcept nogil

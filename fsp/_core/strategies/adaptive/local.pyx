@@ -3,29 +3,27 @@ from libc.math cimport INFINITY, fabs
 from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE
 from fsp._core.engine.store cimport keep_count, keep_integer, keep_real
 from fsp._core.engine.strategy cimport Domain
-from fsp._core.solvers.scaling cimport DEEP, has_tiny_start
+from fsp._core.solvers.scaling cimport DEEP, INSET
 from fsp._core.solvers.solver cimport (
-    SharedState, SolverContext, is_value, resolution, set_inset, tolerance, wait_for_noise)
+    SharedState, SolverContext, has_tiny_start, is_value, resolution, set_inset, tolerance,
+    wait_for_noise)
 from fsp._core.strategies.adaptive.episodes cimport begin_episode, reset_episode
 from fsp._core.strategies.adaptive.sampler cimport start_from_point, start_neighbour
-from fsp._core.strategies.adaptive.scheduler cimport GUESS, INTEGER_EPISODE, LOCAL_CMAES, OPENING
+from fsp._core.strategies.adaptive.scheduler cimport (
+    GUESS, INTEGER_EPISODE, LOCAL_CMAES, OPENING, VIOLATION_GAIN)
 from fsp._core.strategies.adaptive.slot cimport CMA_ES, IDLE, SAMPLER
 
+
+cdef enum:
+    LOCAL_MARGIN = 100  # tolerances: a larger gain shows that the point was no minimum
 
 cdef enum:  # what the last episode was
     NOTHING, FIRST, DESCENDING, SAMPLING, SEARCHING_INTEGERS, STEPPING, FINISHED
 
 
-cdef void tune_locally(Tuning* t) noexcept nogil:
-    t.least_fit_radius = t.most_fit_radius = t.local_fit_radius
-    t.least_local_radius = t.most_local_radius = t.local_radius
-    t.metric_power, t.projecting_share = t.local_metric_power, t.local_projecting_share
-    t.tiny_start = t.basin_probe_radius  # a wrong guess costs only a second descent
-
-
 cdef void open_local_course(LocalCourse* self, Store* store, Portfolio* portfolio) noexcept nogil:
     cdef const Domain* domain = portfolio.shared.domain
-    cdef double share = portfolio.shared.tuning.inset
+    cdef double share = INSET
     cdef int64_t d
     keep_integer(store, "stage", &self.stage, NOTHING, FINISHED)
     keep_count(store, "neighbour", &self.neighbour)
@@ -41,10 +39,10 @@ cdef bint lies_below(const SharedState* shared, double merit) noexcept nogil:
     cdef double best = shared.best_merit
     cdef int64_t k
     if not is_value(best):
-        return merit - best > shared.tuning.violation_gain * fabs(best)
+        return merit - best > VIOLATION_GAIN * fabs(best)
     for k in range(shared.domain.equalities):  # this much can come of using up their tolerance
         merit -= EQUALITY_TOLERANCE * shared.penalties[k]
-    return merit - best > shared.tuning.local_margin * max(
+    return merit - best > LOCAL_MARGIN * max(
         tolerance(shared, best), resolution(shared, best))
 
 
@@ -53,7 +51,7 @@ cdef bint has_stuck_start(const SharedState* shared) noexcept nogil:
     cdef const Domain* domain = shared.domain
     cdef int64_t d
     for d in range(domain.n if domain.open != NULL else 0):
-        if domain.open[d] and has_tiny_start(domain, &shared.tuning, d) and (
+        if domain.open[d] and has_tiny_start(shared, d) and (
                 (shared.idle != NULL and shared.idle[d])
                 or fabs(shared.best[d] - domain.centre[d]) < 1e-3 * fabs(domain.centre[d])):
             return True

@@ -8,6 +8,9 @@ from fsp._core.strategies.adaptive.slot cimport Slot, SolverType
 from fsp._core.strategies.visited cimport Visited
 
 
+cdef extern from *:
+    const double BASIN_PROBE_RADIUS "0.0001"  # of a side: a descent stays in its basin
+
 cdef struct Portfolio
 
 # Starts the episode's first solver. `slot.solver` is already that of the kind's row.

@@ -6,12 +6,30 @@ from fsp._core.engine.strategy cimport is_unordered
 from fsp._core.solvers.draws cimport Reach, draw_place, draw_point, draw_reach
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, SIDE, VERBATIM, Scaling, from_user, to_user
 from fsp._core.solvers.solver cimport (
-    SharedState, Start, is_value, row_of, scaling_of, wait_for_noise)
-from fsp._core.strategies.adaptive.tuning cimport Tuning
+    MEASURING_BUDGET, SharedState, Start, is_value, row_of, scaling_of, wait_for_noise)
 from fsp._core.support.rng cimport below, uniform
 from fsp._core.support.scalar cimport clip, copy, exp, fill
 from fsp._core.support.sorting cimport sort_by_cost
 
+
+cdef enum:
+    REDRAWN_RANGE = 3  # e-folds below MOST_REDRAWN
+    OPENING_DECADES = 1  # of the first sample on an open side, which is to stay near the start
+
+cdef const double SEPARABLE_ROUNDING = 1e-9  # of the change in value: less is no interaction
+cdef const double SEPARABLE_SIGNAL = 1e-3  # of the change in value, which rounding must stay below
+cdef const double FIRST_PENALTY = 3  # spreads, for an equality's typical violation
+cdef const double FAR_HOP_SHARE = 0.75  # redraw some variables, and the rest move all a little
+cdef const double MOST_REDRAWN = 0.6  # of the variables, in a far hop
+cdef const double MOST_HOP_RADIUS = 0.15  # of a side, in a near hop
+cdef const double HOP_RADIUS_RANGE = 4.5  # e-folds below that, since the basins' size is unknown
+cdef const double INTEGER_MOVES = 1.5  # on average in a near hop, for the descent to follow up
+cdef const double FLAT_SHARE = 0.1  # of a deep sample's lead: closer linear samples are flat
+cdef const double EXCHANGING_SHARE = 0.85  # of the hops, under a count of nonzeros
+cdef const double WALKING_SHARE = 0.8  # of those go on from the last episode, as the best may trap
+cdef const double DROPPING_SHARE = 0.9  # of exchanges; the rest add a variable, in case of room
+cdef const double FURTHER_EXCHANGE = 0.5  # the chance of one more, to leave a local minimum
+cdef const double IDLE_REDRAWN = 0.8  # the chance that a hop redraws a fit's idle variable
 
 cdef struct Sampler:
     Solver base
@@ -37,7 +55,7 @@ cdef inline int64_t opening_scaling(int64_t j) noexcept nogil:
 
 cdef void draw_opening(Sampler* self, SolverContext* context) noexcept nogil:
     cdef const Scaling* scaling
-    cdef Reach reach = Reach(NULL, context.tuning.opening_decades, False, 0)
+    cdef Reach reach = Reach(NULL, OPENING_DECADES, False, 0)
     cdef int64_t j, d, swapped = below(&context.stream, context.n)
     context.count = max(self.size, 4)
     for j in range(context.count):
@@ -102,8 +120,8 @@ cdef void exchange_zeros(SolverContext* context, double* row) noexcept nogil:
         if row[giver] == 0 or row[taker] != 0 or scaling.unit[giver] or scaling.unit[taker]:
             continue
         row[taker] = row[giver] * scaling.scale[giver] / scaling.scale[taker]
-        row[giver] *= uniform(&context.stream) > context.tuning.dropping_share
-        if uniform(&context.stream) > context.tuning.further_exchange:
+        row[giver] *= uniform(&context.stream) > DROPPING_SHARE
+        if uniform(&context.stream) > FURTHER_EXCHANGE:
             return
 
 
@@ -111,14 +129,13 @@ cdef void start_hops(Solver* base, SolverContext* context, int64_t size) noexcep
     cdef Sampler* self = <Sampler*>base
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t j, d, forced
-    cdef const Tuning* t = context.tuning
-    cdef double share = t.most_redrawn * exp(-t.redrawn_range * uniform(&context.stream))
-    cdef double radius = SIDE * t.most_hop_radius * exp(
-        -t.hop_radius_range * uniform(&context.stream))
-    cdef bint far = uniform(&context.stream) < t.far_hop_share
+    cdef double share = MOST_REDRAWN * exp(-REDRAWN_RANGE * uniform(&context.stream))
+    cdef double radius = SIDE * MOST_HOP_RADIUS * exp(
+        -HOP_RADIUS_RANGE * uniform(&context.stream))
+    cdef bint far = uniform(&context.stream) < FAR_HOP_SHARE
     cdef bint exchanges = context.shared.counts_nonzeros and (
-        uniform(&context.stream) < t.exchanging_share)
-    cdef bint walks = exchanges and uniform(&context.stream) < t.walking_share
+        uniform(&context.stream) < EXCHANGING_SHARE)
+    cdef bint walks = exchanges and uniform(&context.stream) < WALKING_SHARE
     cdef Reach reach = draw_reach(context, scaling)
     cdef double* row
     self.size, self.opening = 0, False
@@ -132,7 +149,7 @@ cdef void start_hops(Solver* base, SolverContext* context, int64_t size) noexcep
             # Often a single step, which the descent then follows up.
             if not far and scaling.unit[d]:
                 if (uniform(&context.stream) * (context.n - context.shared.continuous_count)
-                        >= t.integer_moves):
+                        >= INTEGER_MOVES):
                     continue
                 if is_unordered(context.shared.domain, d):
                     row[d] = draw_place(context, scaling, &reach, d)
@@ -142,7 +159,7 @@ cdef void start_hops(Solver* base, SolverContext* context, int64_t size) noexcep
             elif not far:
                 row[d] += radius * (2 * uniform(&context.stream) - 1)
             elif d == forced or uniform(&context.stream) < (
-                    t.idle_redrawn if context.shared.idle != NULL and context.shared.idle[d]
+                    IDLE_REDRAWN if context.shared.idle != NULL and context.shared.idle[d]
                     else share):
                 row[d] = draw_place(context, scaling, &reach, d)
 
@@ -189,10 +206,10 @@ cdef void measure_objective(Sampler* self, SolverContext* context) noexcept nogi
     # The interaction test of differential grouping (Omidvar et al., 2014), on two halves.
     cdef double change = fabs(costs[0] - costs[2]) + fabs(costs[1] - costs[2])
     cdef double interaction = fabs((costs[0] - costs[2]) + (costs[1] - costs[3]))
-    cdef double rounding = (context.tuning.separable_rounding * change
+    cdef double rounding = (SEPARABLE_ROUNDING * change
                             + 1e-13 * (fabs(costs[0]) + fabs(costs[1])))
     shared.separable = (finite == context.count and not context.constraint_count
-                        and interaction <= rounding < context.tuning.separable_signal * change)
+                        and interaction <= rounding < SEPARABLE_SIGNAL * change)
 
 
 cdef bint is_flat_but_deep(const Sampler* self, const SolverContext* context) noexcept nogil:
@@ -207,7 +224,7 @@ cdef bint is_flat_but_deep(const Sampler* self, const SolverContext* context) no
             seen += 1
             if 2 * seen > linear:
                 return (not context.costs[self.order[i]] - least
-                        >= context.tuning.flat_share * (least - best))
+                        >= FLAT_SHARE * (least - best))
     return False
 
 
@@ -235,7 +252,7 @@ cdef void guess_penalties(SolverContext* context) noexcept nogil:
                                               + k]
             total += fabs(level) if is_value(level) else 0
         context.shared.penalties[k] = context.penalties[k] = clip(
-            context.tuning.first_penalty * context.shared.spread * context.count / (total or 1),
+            FIRST_PENALTY * context.shared.spread * context.count / (total or 1),
             1e-280, 1e280)
     if domain.equalities:
         context.best_cost = INFINITY  # it was found without penalties
@@ -254,7 +271,7 @@ cdef bint step_sample(Solver* base, SolverContext* context) noexcept nogil:
                                 and is_flat_but_deep(self, context))
         measure_inequalities(context)
         if (is_value(context.best_cost) and not shared.domain.equalities
-                and shared.domain.budget > context.tuning.measuring_budget * context.n):
+                and shared.domain.budget > MEASURING_BUDGET * context.n):
             wait_for_noise(context, context.best, context.best_cost, NULL)
             return True
     if self.opening or self.size == 0:

@@ -13,6 +13,12 @@ from fsp._core.strategies.adaptive.slot cimport Slot
 
 cdef enum:
     MOST_KINDS = 16
+    MOST_PATIENCE = 10_000  # points for each of n + 2 in all, so that every search ends
+    SEPARABLE_TURNS = 3  # of Brent-STEP at full depth; more only repeat themselves
+    INFORMED_FACTOR = 40  # on the weight of fresh descents that get derivatives, which cost little
+
+cdef extern from *:
+    const double VIOLATION_GAIN "0.0001"  # of an infeasible merit: about 0.5% of the violation
 
 cdef enum:  # the rows of the table of episodes
     OPENING  # only once, and first but for FIRST_DESCENT

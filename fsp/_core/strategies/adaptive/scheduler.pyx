@@ -3,12 +3,35 @@ from libc.math cimport INFINITY, fabs
 from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE, WORST_FEASIBLE, total_violation
 from fsp._core.engine.store cimport MOST_COUNT, declare, keep_count, keep_integer, keep_real, reals
 from fsp._core.engine.strategy cimport GRADIENT, RESIDUALS, Domain
-from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, Scaling, has_tiny_start
-from fsp._core.solvers.solver cimport has_descent, is_blind, is_value, resolution
+from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, Scaling
+from fsp._core.solvers.solver cimport (
+    SAME_FIT, has_descent, has_tiny_start, is_blind, is_value, leads_clearly, resolution)
 from fsp._core.strategies.adaptive.sampler cimport count_neighbours
-from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport copy, half_side
+
+
+cdef enum:
+    CHOICE_FACTOR = 10  # on a hop's weight for untried choices: no other solver can compare them
+    NAMED_DECADES_WEIGHT = 2  # bounds such as (1e-9, 1e3) ask for logarithms
+    PATIENCE = 1200  # points for each of n + 2 without a gain: a few restarts of CMA-ES
+    PATIENCE_IN_ONE_BASIN = 200  # enough to confirm that there is only one
+    AGREEING_DESCENTS = 8  # fresh descents that must agree before there seems to be one basin
+    BLIND_FACTOR = 8  # on a hop's weight while no gradient leads to a feasible point
+    AGREEING_FITS = 6  # fresh descents that must find the best fit again, for a short patience
+    CONFIRMED_PATIENCE = 50  # for PATIENCE after those, since they took their time
+
+cdef const double CREDIT_DECAY = 0.75  # on a credit, each time that its episode or scaling is used
+cdef const double RIVAL_DECAY = 0.2  # on all credits after a gain, so that the latest winner leads
+cdef const double CONSTRAINED_LOGARITHMIC_WEIGHT = 0.1  # logarithms would bend straight constraints
+cdef const double LESS_VIOLATION = 0.99  # of the total violation, where the largest is the same
+cdef const double RELATIVE_GAIN = 1e-13  # of the value: less is rounding
+cdef const double LOCAL_GAIN = 1e-10  # of the spread: less, at the same place, is only polish
+cdef const double RELATIVE_DISTANCE = 1e-5  # descents into one basin agree to about this
+cdef const double ABSOLUTE_DISTANCE = 1e-9  # of a side, for coordinates near zero
+cdef const double DEEP_SHARE = 0.2  # of the logarithms' weight, until the best point lies deep
+cdef const double FIT_PATIENCE = 3000  # for PATIENCE, while no descent has found a fit again
+cdef const double MOST_PATIENT_SIZE = 32  # of n + 2 in that: larger fits are seldom found again
 
 
 cdef void open_scheduler(Scheduler* self, Store* store, const SharedState* shared) noexcept nogil:
@@ -48,15 +71,15 @@ cdef double weight(const Scheduler* self, int64_t kind) noexcept nogil:
         prior *= terms.constrained
     if terms.neighbour_weight and self.neighbours_left:
         prior = terms.neighbour_weight * (
-            1 if shared.domain.unordered == NULL else shared.tuning.choice_factor)
+            1 if shared.domain.unordered == NULL else CHOICE_FACTOR)
     if terms.neighbour_weight and (is_blind(shared) or shared.counts_nonzeros):
-        prior = shared.tuning.blind_factor * terms.neighbour_weight
+        prior = BLIND_FACTOR * terms.neighbour_weight
     if has_rugged_floor(self) and not self.counts[kind]:
         prior *= terms.without_funnel
-    if shared.separable and self.counts[kind] < shared.tuning.separable_turns:
+    if shared.separable and self.counts[kind] < SEPARABLE_TURNS:
         prior *= terms.separable
     if self.informed:  # a sound fit that has been found again has no term for a hop to mend
-        prior *= min(terms.informed, shared.tuning.informed_factor) if self.confirmations else (
+        prior *= min(terms.informed, INFORMED_FACTOR) if self.confirmations else (
             terms.informed)
     if shared.noise.random:
         prior *= terms.noisy
@@ -106,24 +129,23 @@ cdef bint lies_deep(const Scheduler* self) noexcept nogil:
                 shared.idle != NULL and shared.idle[d]):
             return True
     for i in range(scaling.warped_count):
-        if has_tiny_start(shared.domain, &shared.tuning, scaling.warped[i]):
+        if has_tiny_start(shared, scaling.warped[i]):
             return True
     return False
 
 
 cdef int64_t choose_scaling(const Scheduler* self, SolverContext* context) noexcept nogil:
-    cdef const Tuning* tuning = context.tuning
-    cdef double prior = tuning.logarithmic_weight
+    cdef double prior = 0.5  # like the linear one, where the bounds give no hint
     if self.shared.favours_decades:
-        prior = tuning.named_decades_weight
+        prior = NAMED_DECADES_WEIGHT
     elif context.constraint_count:
-        prior = tuning.constrained_logarithmic_weight
-    cdef double linear = self.scaling_credits[LINEAR] + tuning.linear_weight
+        prior = CONSTRAINED_LOGARITHMIC_WEIGHT
+    cdef double linear = self.scaling_credits[LINEAR] + 0.5
     cdef double logarithmic = self.scaling_credits[LOGARITHMIC] + prior
     if self.shared.favours_depth:
-        prior = tuning.named_decades_weight
+        prior = NAMED_DECADES_WEIGHT
     elif not lies_deep(self):
-        prior *= tuning.deep_share
+        prior *= DEEP_SHARE
     cdef double deep = self.shared.has_zero_bound * (self.scaling_credits[DEEP] + prior)
     if not self.shared.has_decades or self.shared.counts_nonzeros:  # logarithms round a zero
         return LINEAR
@@ -134,12 +156,11 @@ cdef int64_t choose_scaling(const Scheduler* self, SolverContext* context) noexc
 cdef bint is_elsewhere(const Scheduler* self, const double* point) noexcept nogil:
     """Whether the point differs from the last improving point in more than the last digits."""
     cdef const Domain* domain = self.shared.domain
-    cdef const Tuning* tuning = &self.shared.tuning
     cdef int64_t d
     for d in range(domain.n):
         if fabs(half_side(point[d], self.last_improving[d])) > (
-                tuning.relative_distance * fabs(self.last_improving[d])
-                + tuning.absolute_distance * half_side(domain.lower[d], domain.upper[d])):
+                RELATIVE_DISTANCE * fabs(self.last_improving[d])
+                + ABSOLUTE_DISTANCE * half_side(domain.lower[d], domain.upper[d])):
             return True
     return False
 
@@ -151,29 +172,28 @@ cdef bint is_gain(const Scheduler* self, double merit, bint elsewhere) noexcept 
     if not is_value(self.last_improving_merit):
         if not (merit > WORST_FEASIBLE and gain > 0 and self.last_improving_merit < INFINITY):
             return gain > 0
-        return gain > shared.tuning.violation_gain * merit or total_violation(merit) < (
-            shared.tuning.less_violation * total_violation(self.last_improving_merit))
-    if gain <= max(shared.tuning.relative_gain * fabs(merit), resolution(shared, merit)):
+        return gain > VIOLATION_GAIN * merit or total_violation(merit) < (
+            LESS_VIOLATION * total_violation(self.last_improving_merit))
+    if gain <= max(RELATIVE_GAIN * fabs(merit), resolution(shared, merit)):
         return False
     for k in range(shared.domain.equalities):  # this much can come of using up their tolerance
         gain -= 2 * EQUALITY_TOLERANCE * shared.penalties[k]
-    return gain > (0 if elsewhere else shared.tuning.local_gain * shared.spread)
+    return gain > (0 if elsewhere else LOCAL_GAIN * shared.spread)
 
 
 cdef void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil:
     cdef const SolverContext* context = &slot.context
-    cdef const Tuning* tuning = context.tuning
     cdef int64_t kind, scaling = context.scaling_kind % VERBATIM
     cdef bint elsewhere = is_elsewhere(self, context.best)
     cdef bint had_rival = slot.kind != OPENING and slot.kind != FIRST_DESCENT
     self.spent[slot.kind] += slot.spent - expected_cost(self, slot.kind)
-    self.credits[slot.kind] *= tuning.credit_decay
-    self.scaling_credits[scaling] *= tuning.scaling_decay
+    self.credits[slot.kind] *= CREDIT_DECAY
+    self.scaling_credits[scaling] *= CREDIT_DECAY
     self.rugged |= had_rival and (elsewhere or self.shared.noise.random > 0)
     cdef double lead = self.last_improving_merit - context.best_merit
     if slot.kind == CMAES_RESTART and self.funnel == 0 and lead != 0:  # a plateau tells nothing
-        self.funnel = 1 if lead > tuning.funnel_gain * self.shared.spread else -1
-    if fabs(lead) > tuning.same_fit * fabs(context.best_merit) + 1e-20 * self.shared.spread:
+        self.funnel = 1 if leads_clearly(self.shared, lead) else -1
+    if fabs(lead) > SAME_FIT * fabs(context.best_merit) + 1e-20 * self.shared.spread:
         self.confirmations *= lead < 0
     elif slot.kind == MULTISTART:
         self.confirmations += context.is_sound_fit > 0 or not slot.fits_residuals
@@ -186,25 +206,24 @@ cdef void settle_episode(Scheduler* self, const Slot* slot) noexcept nogil:
     if not had_rival:
         return
     for kind in range(self.kind_count):
-        self.credits[kind] *= tuning.rival_decay
-    self.credits[slot.kind] += tuning.credit_reward
+        self.credits[kind] *= RIVAL_DECAY
+    self.credits[slot.kind] += 1
     for kind in range(VERBATIM):
-        self.scaling_credits[kind] *= tuning.rival_scaling_decay
-    self.scaling_credits[scaling] += tuning.credit_reward
+        self.scaling_credits[kind] *= RIVAL_DECAY
+    self.scaling_credits[scaling] += 1
 
 
 cdef Standstill measure_standstill(const Scheduler* self, bint episode_ended) noexcept nogil:
-    cdef const Tuning* tuning = &self.shared.tuning
     cdef double size = self.shared.domain.n + 2
-    cdef bint one_basin = not self.rugged and self.counts[MULTISTART] >= tuning.agreeing_descents
-    cdef double patience = tuning.patience_in_one_basin if one_basin else tuning.patience
+    cdef bint one_basin = not self.rugged and self.counts[MULTISTART] >= AGREEING_DESCENTS
+    cdef double patience = PATIENCE_IN_ONE_BASIN if one_basin else PATIENCE
     if self.informed and self.shared.domain.derivatives & RESIDUALS:
-        patience = (tuning.confirmed_patience if self.confirmations >= tuning.agreeing_fits
-                    else tuning.fit_patience * min(tuning.most_patient_size / size, 1))
-        patience = max(patience, tuning.confirmed_patience)
+        patience = (CONFIRMED_PATIENCE if self.confirmations >= AGREEING_FITS
+                    else FIT_PATIENCE * min(MOST_PATIENT_SIZE / size, 1))
+        patience = max(patience, CONFIRMED_PATIENCE)
     cdef double wait = size * patience
     # Only a long standstill is worth the look at whether an episode leads.
-    cdef bint leads = self.points > min(wait, size * tuning.most_patience) and is_gain(
+    cdef bint leads = self.points > min(wait, size * MOST_PATIENCE) and is_gain(
         self, self.shared.best_merit, False)
     return Standstill(
-        self.points, self.last_gain, wait, size * tuning.most_patience, episode_ended, leads)
+        self.points, self.last_gain, wait, size * MOST_PATIENCE, episode_ended, leads)

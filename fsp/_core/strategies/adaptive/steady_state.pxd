@@ -9,6 +9,5 @@ from fsp._core.engine.store cimport Store
 from fsp._core.strategies.adaptive.adaptive cimport Adaptive
 
 
-# Changes the constants that suit rounds, and returns how many slots to have.
-cdef extern int64_t tune_steady_state(Adaptive* self, int64_t n) noexcept nogil
+cdef extern int64_t count_steady_slots(int64_t batch, int64_t n) noexcept nogil
 cdef extern void open_steady_state(Adaptive* self, Store* store) noexcept nogil

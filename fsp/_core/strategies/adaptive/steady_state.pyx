@@ -8,8 +8,8 @@ from fsp._core.engine.strategy cimport Batch, Progress, Request, Strategy
 from fsp._core.engine.async_strategy cimport NO_TRIAL, AsyncStrategy
 from fsp._core.solvers.solver cimport SharedState, SolverContext, is_value, rows_taken, take_result
 from fsp._core.strategies.adaptive.adaptive cimport (
-    ITERATION, MOST_DEBT, REPAYMENT, SteadyState, advance_slot, judge_progress, learn_from_round,
-    request_of_solver, start_filler)
+    ITERATION, MOST_DEBT, REPAIRS_PER_POINT, REPAYMENT, SteadyState, advance_slot, judge_progress,
+    learn_from_round, request_of_solver, start_filler)
 from fsp._core.strategies.cache cimport (
     Cache, add_entry, find_entry, key_of, make_room, result_of)
 from fsp._core.strategies.adaptive.portfolio cimport recommend_points
@@ -18,7 +18,6 @@ from fsp._core.strategies.adaptive.scheduler cimport OPENING
 from fsp._core.strategies.adaptive.slot cimport (
     CMA_ES, IDLE, L_SHADE, MOST_SOLVERS, SAMPLER, TRUST_REGION, Slot, offering_context,
     waiting_context)
-from fsp._core.strategies.adaptive.tuning cimport Tuning
 from fsp._core.strategies.adaptive.diagnostics cimport advance_diagnostics
 from fsp._core.support.scalar cimport copy, fill
 from fsp._core.support.sorting cimport sort_by_cost
@@ -26,12 +25,20 @@ from fsp._core.support.sorting cimport sort_by_cost
 
 cdef enum:
     FEWEST_SLOTS = 16  # since more workers may come than were expected
-    MOST_SLOTS = 62  # with that of the diagnostics, each has a bit in a trial's `waiters`
+    MOST_SLOTS = 32  # each needs a bit in a trial's `waiters`
     SEPARABILITY_ROWS = 4  # the first of the opening sample, which only serve together
     NO_SLOT = -1
     # Refused points take no time, but have a cap. Filling idle workers may use only so many of
     # them for each evaluation.
     REFUSALS_PER_EVALUATION = 2
+    OVERDUE_TURNS = 8  # evaluations for each worker, after which any solver leaves a row behind
+    OVERDUE_MARGIN = 2  # times the longest wait, if that is more: a region may be slow throughout
+
+cdef const double CMAES_QUORUM = 0.85  # of its rows; less favours regions where runs are quick
+cdef const double LSHADE_QUORUM = 0.8  # a trial that is left behind is lost, while its parent stays
+cdef const double TRUST_QUORUM = 0.4  # low, since the next model has the rest
+cdef const double SAMPLE_QUORUM = 0.6  # a sample only picks a start
+cdef const double WAIT_MEMORY = 100  # evaluations a worker, over which the longest wait fades
 
 cdef enum Attempt:
     GOES_ON  # a solver was stepped, or a row needed no evaluation
@@ -39,13 +46,8 @@ cdef enum Attempt:
     MUST_WAIT
 
 
-cdef int64_t tune_steady_state(Adaptive* self, int64_t n) noexcept nogil:
-    cdef Tuning* t = &self.shared.tuning
-    t.batch_population, t.most_fan = t.steady_population, t.steady_fan
-    t.model_budget = t.integer_model_budget = t.steady_model_budget
-    t.archive_points = t.steady_archive_points
-    return <int64_t>min(
-        max(self.shared.batch, FEWEST_SLOTS), t.steady_slots, MOST_SLOTS, max(2, 4096 // n))
+cdef int64_t count_steady_slots(int64_t batch, int64_t n) noexcept nogil:
+    return min(max(batch, FEWEST_SLOTS), MOST_SLOTS, max(2, 4096 // n))
 
 
 cdef inline Slot* slot_at(Adaptive* self, int64_t k) noexcept nogil:
@@ -71,24 +73,23 @@ cdef int64_t gather_values(SteadyState* steady, const SolverContext* context) no
 cdef bint may_go_on(Adaptive* self, int64_t k) noexcept nogil:
     """Whether a solver whose rows are all out has enough of them back."""
     cdef const SteadyState* steady = self.steady
-    cdef const Tuning* t = &self.shared.tuning
     cdef Slot* slot = slot_at(self, k)
     cdef const SolverContext* context = offering_context(slot)
     cdef double quorum = 1
     if steady.clock - steady.sent_at[k] > max(
-            t.overdue_turns * steady.crowd, t.overdue_margin * steady.longest_wait):
+            OVERDUE_TURNS * steady.crowd, OVERDUE_MARGIN * steady.longest_wait):
         return True
     if slot.repairing:
         return False
     if slot.solver == CMA_ES:
-        quorum = t.cmaes_quorum
+        quorum = CMAES_QUORUM
     elif slot.solver == L_SHADE:
-        quorum = t.lshade_quorum
+        quorum = LSHADE_QUORUM
     elif slot.solver == TRUST_REGION and context.answered:  # the first row is the model's step
-        quorum = t.trust_quorum
+        quorum = TRUST_QUORUM
     elif slot.solver == SAMPLER and (
             slot.kind != OPENING or context.answered >= SEPARABILITY_ROWS):
-        quorum = t.sample_quorum
+        quorum = SAMPLE_QUORUM
     if context.count - steady.missing[k] < ceil(quorum * context.count):
         return False
     # Refused and failed points tend to be back first, and must not make up the quorum.
@@ -323,7 +324,7 @@ cdef void close_trial(Adaptive* self, int64_t trial, const Batch* batch) noexcep
 cdef void tick(Adaptive* self, int64_t trial) noexcept nogil:
     """Time is counted in evaluations that have come back, so that a journal can replay it."""
     cdef SteadyState* steady = self.steady
-    cdef double fading = 1 - 1 / (self.shared.tuning.wait_memory * max(steady.crowd, 1))
+    cdef double fading = 1 - 1 / (WAIT_MEMORY * max(steady.crowd, 1))
     steady.clock += 1
     steady.longest_wait = max(steady.clock - steady.issued_at[trial], fading * steady.longest_wait)
 
@@ -347,7 +348,7 @@ cdef Progress take(AsyncStrategy* base, int64_t trial, const Batch* batch) noexc
     self.points += 1
     if self.slots[0].repairing:  # or hopeless repairs would keep the search from ever ending
         self.portfolio.scheduler.points += (
-            self.points % <int64_t>self.shared.tuning.repairs_per_point == 0)
+            self.points % REPAIRS_PER_POINT == 0)
     if self.points - self.iteration_start >= ITERATION * n:
         progress.iteration_ended, self.iteration_start = True, self.points
     progress.status = judge_progress(self, False)

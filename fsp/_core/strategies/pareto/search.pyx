@@ -11,7 +11,6 @@ from fsp._core.engine.strategy cimport (
 from fsp._core.models.output_models cimport count_model_points
 from fsp._core.models.scalarization cimport Scalarization
 from fsp._core.solvers.solver cimport SharedState, open_shared_state
-from fsp._core.strategies.adaptive.tuning cimport read_tuning
 from fsp._core.strategies.pareto.restarts cimport (
     MOST_ROWS, Restarts, answer_row, draw_row, open_restarts)
 from fsp._core.strategies.pareto.subproblems cimport fineness, measure_spacing, pose_subproblem
@@ -224,8 +223,7 @@ cdef void open_state(
 ) noexcept nogil:
     self.kinds = integers(store, "kinds", most_out, 0, KIND_COUNT - 1)
     self.rows = integers(store, "rows", most_out, 0, MOST_ROWS - 1)
-    read_tuning(&self.shared.tuning, NULL)
-    self.shared.tuning.most_model_variables, self.shared.batch = 0, 1
+    self.shared.batch = 1
     open_shared_state(&self.shared, store, domain, 0)
     open_restarts(&self.restarts[0], store, &self.shared, False)
     open_restarts(&self.restarts[1], store, &self.shared, True)
