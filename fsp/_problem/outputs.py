@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsp._core.bindings.native import Record, Run
+from fsp._core.bindings.native import OBJECTIVE_LIMIT, Record, Run
 from fsp._problem.box import read_pair
 from fsp._problem.flat import (
     Key,
@@ -27,7 +27,6 @@ from fsp._types import Floats
 
 MAXIMIZED = "maximized"  # what the command line maximizes: a lone output, or a column of the log
 _MOST_NOTED = 20
-MOST_OBJECTIVES = 5
 _SIGNS = {"min": 1, "minimize": 1, "max": -1, "maximize": -1}
 _MOST_NAMES = 1000  # beyond which a program's new names are taken for counters, and left out
 
@@ -275,7 +274,7 @@ def read_objectives(objectives: Any, limits: Any) -> Outputs:
         if key in signs:
             raise ValueError(f"objectives names {key!r} twice")
         signs[key] = _SIGNS[way]
-    if not 2 <= len(signs) <= MOST_OBJECTIVES:
+    if not 2 <= len(signs) <= OBJECTIVE_LIMIT:
         remedy = "make some of them limits="
         if len(signs) < 2:
             remedy = "for one, use fsp.minimize with objective="

@@ -14,14 +14,14 @@ from optuna.trial import FrozenTrial
 
 from fsp._build import VERSION
 from fsp._checks import whole_number
+from fsp._core.bindings.native import OBJECTIVE_LIMIT
 from fsp._problem.arguments import read_seed
-from fsp._problem.outputs import MOST_OBJECTIVES
 from fsp.optuna._mirror import PROPOSAL, Mirror, derive_seed
 from fsp.optuna._ranges import are_alike, find_nearest
 
 
 def _check_objectives(study: Study) -> None:
-    if len(study.directions) > MOST_OBJECTIVES:
+    if len(study.directions) > OBJECTIVE_LIMIT:
         raise ValueError(
             f"fsp.optuna.Sampler takes up to five objectives, not {len(study.directions)}: "
             "make the others constraints with trial.set_constraint, or use another sampler"

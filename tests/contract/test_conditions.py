@@ -141,6 +141,20 @@ def test_nested_and_joint_conditions_are_exhausted(options):
     assert all(("constant" in p) != p["a"] for p in fun.calls)
 
 
+@pytest.mark.parametrize("when", [None, {"kind": ["a"]}])
+def test_steps_on_a_log_scale_are_exhausted_too(when):
+    space = {"kind": fsp.Choice(["a", "b"]), "n": fsp.Real(1, 30, log=True, step=1, when=when)}
+    seen = []
+
+    def fun(params):
+        seen.append(tuple(params.values()))
+        return params.get("n", 5)
+
+    result = fsp.minimize(fun, space, maxfev=100, rng=1)
+    assert len(seen) == len(set(seen)) == (31 if when else 60)
+    assert "Every point" in result.message
+
+
 def test_a_rare_continuous_branch_keeps_a_search_from_repeating_or_ending():
     space = {"k": fsp.Integer(0, 99), "x": fsp.Real(0, 1, when={"k": [57]})}
     fun = Noting(lambda p: 1.0)

@@ -1,10 +1,4 @@
 # Between NumPy's arrays and the core's, and the core's failures as exceptions.
-cimport numpy as cnp
-from libc.stdint cimport int64_t
-
-from fsp._core.engine.engine cimport MOST_BATCH_SIZE
-from fsp._core.engine.store cimport MEMORY_LIMIT, NO_FAILURE, NO_MEMORY, TOO_LARGE, Failure
-from fsp._core.support.scalar cimport copy
 
 
 cdef int raise_failure(Failure failure) except -1:
@@ -40,6 +34,14 @@ cdef const double* checked_data(cnp.ndarray array, int64_t size) except NULL:
             cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE and cnp.PyArray_ISCARRAY_RO(array)):
         raise ValueError(f"expected {size} contiguous floats")
     return data_of(array)
+
+
+cdef int copy_out(array, double* target, int64_t count) except -1:
+    cdef cnp.ndarray source = cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
+    if cnp.PyArray_SIZE(source) != count:
+        raise ValueError(f"expected {count} numbers, got {cnp.PyArray_SIZE(source)}")
+    copy(target, data_of(source), count)
+    return 0
 
 
 cdef cnp.ndarray new_ids(cnp.npy_intp count):

@@ -1,17 +1,37 @@
-"""The C interface's entry points. They check that a call is in order, and pass it on."""
-from libc.stdint cimport uint8_t
+"""One public function for each row of FSP_FUNCTIONS in fsp.h, against which the compiler checks it.
+
+Each makes sure that the call is in order, and then drives the search or lets the caller do so.
+"""
+from libc.math cimport INFINITY, NAN
+from libc.stdint cimport int64_t, uint8_t
+from libc.stdio cimport snprintf
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
-from fsp._core.bindings.c_problem cimport count_sources, explain_status
-from fsp._core.bindings.c_running cimport ask_c_search, find_c_errors, run_c_search, tell_c_search
+from fsp._core.bindings.c_model cimport read_objective
+from fsp._core.bindings.c_problem cimport count_sources, explain_status, refuse_failure
 from fsp._core.bindings.c_search cimport (
-    Origin, Search, end_c_search, report_c_error, report_c_search, start_c_search)
+    Origin, Search, end_c_search, extend_message, report_c_error, report_c_search, start_c_search)
 from fsp._core.bindings.c_state cimport measure_state, read_state, write_state
 from fsp._core.bindings.c_types cimport (
-    FSP_ERROR_ARGUMENT, FSP_ERROR_MEMORY, FSP_ERROR_ORDER, FSP_MESSAGE_SIZE,
-    FSP_RUNNING, fsp_make_model)
-from fsp._core.engine.status cimport RUNNING, Status
+    FSP_ERROR_ARGUMENT, FSP_ERROR_FUNCTION, FSP_ERROR_MEMORY, FSP_ERROR_ORDER, FSP_MESSAGE_SIZE,
+    FSP_RUNNING, fsp_batch_objective, fsp_make_model, fsp_model, fsp_objective, fsp_problem,
+    fsp_result, fsp_search, fsp_status)
+from fsp._core.engine.ask_tell cimport ask_awaited, commit, read_trials, receive, steer
+from fsp._core.engine.engine cimport Engine, record_of
+from fsp._core.engine.ledger cimport feasible_value
+from fsp._core.engine.outcome cimport Outcome, judge_search
+from fsp._core.engine.record cimport Record
+from fsp._core.engine.requests cimport serve_request
+from fsp._core.engine.status cimport CALLBACK, FAILED, INTERRUPTED, RUNNING, Status
+from fsp._core.engine.stopping cimport keep_time, stop, verdict
+from fsp._core.engine.store cimport NO_FAILURE, Failure
+from fsp._core.evaluation.driver cimport drive
+from fsp._core.evaluation.objective cimport Objective, count_returned, read_returned
+from fsp._core.evaluation.watch cimport Watch
+from fsp._core.phases.covariance cimport (
+    Conventions, Covariance, close_covariance, estimate_covariance, open_covariance,
+    write_covariance, write_errors)
 from fsp._core.support.platform cimport swap_traps
 
 
@@ -43,7 +63,51 @@ cdef inline int64_t leave_call(Search* search, int64_t answer) noexcept nogil:
     return answer
 
 
-cdef fsp_status fsp_lib_solve(
+cdef Status call_c_callback(void* context) noexcept nogil:
+    cdef Search* self = <Search*>context
+    cdef fsp_result result
+    result.size = sizeof(result)
+    report_c_search(self, RUNNING, NULL, &result)
+    swap_traps(self.caller.traps)
+    cdef int stops = self.problem.callback(
+        self.engine.ledger.best_x, &result, self.problem.callback_data)
+    swap_traps(0)
+    return CALLBACK if stops else RUNNING
+
+
+cdef Status call_c_poll(void* context) noexcept nogil:
+    cdef Search* self = <Search*>context
+    swap_traps(self.caller.traps)
+    cdef int stops = self.problem.poll(self.problem.callback_data)
+    swap_traps(0)
+    return INTERRUPTED if stops else RUNNING
+
+
+cdef Failure drive_model(Search* self, Watch* watch) noexcept nogil:
+    cdef Objective objective = read_objective(&self.caller, self.problem.threads)
+    self.asked = 0
+    return drive(self.engine, &objective, watch)
+
+
+cdef fsp_status report_failure(Failure failure, fsp_result* result) noexcept nogil:
+    cdef char[FSP_MESSAGE_SIZE] message
+    return report_c_error(refuse_failure(message, failure), message, result)
+
+
+cdef fsp_status run_c_search(Search* self, double* x, fsp_result* result) noexcept nogil:
+    cdef Watch watch = Watch(NULL, NULL, NULL, self, RUNNING, 0, 0)
+    if self.problem.callback != NULL:
+        watch.on_iteration = call_c_callback
+    if self.problem.poll != NULL:
+        watch.on_poll = call_c_poll
+    cdef Failure failure = drive_model(self, &watch)
+    if failure:
+        return report_failure(failure, result)
+    self.halt = watch.halt
+    return report_c_search(self, <Status>self.engine.ledger.status or watch.halt, x, result)
+
+
+cdef public fsp_status fsp_lib_solve(
     const fsp_problem* problem, const fsp_model* model, double* x, fsp_result* result,
 ) noexcept nogil:
     cdef char[FSP_MESSAGE_SIZE] message
@@ -63,7 +127,7 @@ cdef fsp_status fsp_lib_solve(
     return <fsp_status>leave_call(&search, status)
 
 
-cdef fsp_status fsp_lib_minimize(
+cdef public fsp_status fsp_lib_minimize(
     const fsp_problem* problem, fsp_objective objective, void* data, double* x, fsp_result* result,
 ) noexcept nogil:
     cdef fsp_model model = fsp_make_model()
@@ -71,7 +135,7 @@ cdef fsp_status fsp_lib_minimize(
     return fsp_lib_solve(problem, &model, x, result)
 
 
-cdef fsp_status fsp_lib_minimize_batch(
+cdef public fsp_status fsp_lib_minimize_batch(
     const fsp_problem* problem, fsp_batch_objective objective, void* data, double* x,
     fsp_result* result,
 ) noexcept nogil:
@@ -80,7 +144,7 @@ cdef fsp_status fsp_lib_minimize_batch(
     return fsp_lib_solve(problem, &model, x, result)
 
 
-cdef fsp_status fsp_lib_reset(
+cdef public fsp_status fsp_lib_reset(
     fsp_search* handle, const fsp_problem* problem, const fsp_model* model, fsp_result* result,
 ) noexcept nogil:
     cdef char[FSP_MESSAGE_SIZE] message
@@ -96,7 +160,7 @@ cdef fsp_status fsp_lib_reset(
                                   else report_c_search(search, RUNNING, NULL, result))
 
 
-cdef fsp_status fsp_lib_open(
+cdef public fsp_status fsp_lib_open(
     const fsp_problem* problem, const fsp_model* model, fsp_search** handle, fsp_result* result,
 ) noexcept nogil:
     if handle == NULL:
@@ -113,13 +177,15 @@ cdef fsp_status fsp_lib_open(
     return status
 
 
-cdef fsp_status fsp_lib_create(
+cdef public fsp_status fsp_lib_create(
     const fsp_problem* problem, fsp_search** handle, fsp_result* result,
 ) noexcept nogil:
     return fsp_lib_open(problem, NULL, handle, result)
 
 
-cdef fsp_status fsp_lib_run(fsp_search* handle, double* x, fsp_result* result) noexcept nogil:
+cdef public fsp_status fsp_lib_run(
+    fsp_search* handle, double* x, fsp_result* result,
+) noexcept nogil:
     cdef Search* search = <Search*>handle
     cdef fsp_status status = check_handle(search, True, result)
     if status:
@@ -130,19 +196,48 @@ cdef fsp_status fsp_lib_run(fsp_search* handle, double* x, fsp_result* result) n
     return <fsp_status>leave_call(search, run_c_search(search, x, result))
 
 
-cdef int64_t fsp_lib_ask(fsp_search* handle, int64_t room, double* points) noexcept nogil:
+cdef public int64_t fsp_lib_ask(fsp_search* handle, int64_t room, double* points) noexcept nogil:
     cdef Search* search = <Search*>handle
     if points == NULL or room < 1:
         return FSP_ERROR_ARGUMENT
     cdef int64_t answer = check_handle(search, True, NULL)
     if answer != FSP_RUNNING:
         return answer
-    search.halt = RUNNING
+    cdef Engine* engine = search.engine
+    search.halt, engine.model.failed = RUNNING, False
     enter_call(search)
-    return leave_call(search, ask_c_search(search, room, points))
+    cdef int64_t count = ask_awaited(engine, min(room, engine.trials.room), search.ids)
+    read_trials(engine, count, search.ids, points)
+    search.asked = max(search.asked, count)
+    return leave_call(search, FSP_ERROR_FUNCTION if engine.model.failed else count)
 
 
-cdef fsp_status fsp_lib_tell_jac(
+cdef fsp_status tell_c_search(
+    Search* self, int64_t count, const double* told, const double* slopes,
+) noexcept nogil:
+    cdef Engine* engine = self.engine
+    cdef int64_t j, m = count_returned(engine)
+    cdef Record* record
+    engine.model.failed = False
+    count = ask_awaited(engine, count, self.ids)
+    for j in range(count):
+        record = record_of(engine, self.ids[j])
+        record[0] = read_returned(engine, told + j * m, NAN)
+        if slopes != NULL:
+            record.slopes = slopes + j * m * engine.n
+        # Before any is committed, so that a failure leaves the search as it was.
+        if engine.domain.derivatives and not serve_request(engine, self.ids[j], record):
+            return FSP_ERROR_FUNCTION
+    receive(engine, count, self.ids)
+    commit(engine)
+    if engine.ledger.budget.maxtime < INFINITY:
+        keep_time(&engine.ledger)
+        steer(engine)
+    self.asked -= count
+    return <fsp_status>verdict(&engine.ledger, <Status>engine.ledger.status)
+
+
+cdef public fsp_status fsp_lib_tell_jac(
     fsp_search* handle, int64_t count, const double* values, const double* jac,
 ) noexcept nogil:
     cdef Search* search = <Search*>handle
@@ -157,13 +252,13 @@ cdef fsp_status fsp_lib_tell_jac(
     return <fsp_status>leave_call(search, tell_c_search(search, count, values, jac))
 
 
-cdef fsp_status fsp_lib_tell(
+cdef public fsp_status fsp_lib_tell(
     fsp_search* handle, int64_t count, const double* values,
 ) noexcept nogil:
     return fsp_lib_tell_jac(handle, count, values, NULL)
 
 
-cdef fsp_status fsp_lib_report(
+cdef public fsp_status fsp_lib_report(
     const fsp_search* handle, double* x, fsp_result* result,
 ) noexcept nogil:
     cdef const Search* search = <const Search*>handle
@@ -176,7 +271,62 @@ cdef fsp_status fsp_lib_report(
     return status
 
 
-cdef fsp_status fsp_lib_errors(
+cdef const char* remark_on(const Covariance* own) noexcept nogil:
+    cdef int64_t i
+    if own.remark != NULL or own.dof < 0:
+        return own.remark
+    for i in range(own.engine.n):
+        if own.undetermined[i]:
+            return "The data do not determine the parameters whose errors are infinite."
+    if own.is_wrong:
+        return "jac disagrees with the residuals, so the errors come from differences."
+    return NULL
+
+
+cdef Failure estimate(Search* self, Covariance* own) noexcept nogil:
+    cdef Engine* engine = self.engine
+    cdef Watch watch = Watch(NULL, NULL, NULL, self, RUNNING, 0, 0)
+    cdef Outcome outcome
+    judge_search(engine, <Status>engine.ledger.status, engine.batch.width, &outcome)
+    cdef Failure failure = open_covariance(own, engine, &outcome.findings, Conventions(0, 0))
+    failure = failure or drive_model(self, &watch)
+    if not (failure or engine.model.failed):
+        estimate_covariance(own)
+    return failure
+
+
+cdef fsp_status find_c_errors(
+    Search* self, double* x, double* errors, double* covariance, fsp_result* result,
+) noexcept nogil:
+    cdef Engine* engine = self.engine
+    cdef Covariance own
+    memset(&own, 0, sizeof(own))
+    own.engine, own.dof, engine.model.failed = engine, -1, False
+    cdef Failure failure = estimate(self, &own) if (
+        feasible_value(&engine.ledger) < INFINITY) else NO_FAILURE
+    if failure:
+        close_covariance(&own)
+        return report_failure(failure, result)
+    self.is_concluded = True
+    stop(&engine.ledger, self.halt)
+    if engine.model.failed:
+        own.dof, own.remark = -1, NULL
+    if engine.model.failed or own.is_stale:
+        engine.ledger.status = FAILED
+    if errors != NULL:
+        write_errors(&own, errors)
+    if covariance != NULL:
+        write_covariance(&own, covariance)
+    cdef const char* remark = remark_on(&own)
+    close_covariance(&own)
+    cdef fsp_status status = report_c_search(self, <Status>engine.ledger.status, x, result)
+    if remark != NULL and result != NULL and not extend_message(result, remark):
+        # Why errors are missing matters more than what else the message had to say.
+        snprintf(result.message, FSP_MESSAGE_SIZE, "%s", remark)
+    return status
+
+
+cdef public fsp_status fsp_lib_errors(
     fsp_search* handle, double* x, double* errors, double* covariance, fsp_result* result,
 ) noexcept nogil:
     cdef Search* search = <Search*>handle
@@ -192,7 +342,9 @@ cdef fsp_status fsp_lib_errors(
     return <fsp_status>leave_call(search, find_c_errors(search, x, errors, covariance, result))
 
 
-cdef int64_t fsp_lib_save(const fsp_search* handle, void* buffer, int64_t room) noexcept nogil:
+cdef public int64_t fsp_lib_save(
+    const fsp_search* handle, void* buffer, int64_t room,
+) noexcept nogil:
     cdef const Search* search = <const Search*>handle
     cdef fsp_status status = check_handle(search, False, NULL)
     if status:
@@ -207,7 +359,7 @@ cdef int64_t fsp_lib_save(const fsp_search* handle, void* buffer, int64_t room) 
     return size
 
 
-cdef fsp_status fsp_lib_restore(
+cdef public fsp_status fsp_lib_restore(
     const fsp_problem* problem, const fsp_model* model, const void* buffer, int64_t size,
     fsp_search** handle, fsp_result* result,
 ) noexcept nogil:
@@ -230,13 +382,13 @@ cdef fsp_status fsp_lib_restore(
     return fsp_lib_report(opened, NULL, result)
 
 
-cdef void fsp_lib_destroy(fsp_search* handle) noexcept nogil:
+cdef public void fsp_lib_destroy(fsp_search* handle) noexcept nogil:
     if handle != NULL:
         end_c_search(<Search*>handle)
         free(handle)
 
 
-cdef const char* fsp_lib_message(int status) noexcept nogil:
+cdef public const char* fsp_lib_message(int status) noexcept nogil:
     return explain_status(status)
 
 

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from fsp._core.bindings.c_types cimport fsp_function
 from fsp._core.engine.losses cimport Loss
 from fsp._core.engine.requests cimport expect_limits, expect_outputs
-from fsp._core.engine.store cimport Store, declare, keep_integer, scratch
+from fsp._core.engine.store cimport Store, keep_integer, keep_reals, scratch
 from fsp._core.evaluation.batch_sizes cimport rows_per_call
 from fsp._core.support.platform cimport swap_traps
 from fsp._core.support.scalar cimport copy, fill
@@ -87,7 +87,7 @@ cdef double step_inside(double x, double lower, double upper) noexcept nogil:
 
 
 cdef bint find_constraint_slopes(void* data, const double* x, double* out) noexcept nogil:
-    """The arithmetic is that of _problem/differences.py, for the same bits."""
+    """The arithmetic is that of _problem/constraints.py, for the same bits."""
     cdef Caller* self = <Caller*>data
     cdef const Engine* engine = self.engine
     cdef int64_t d, i, k, n = engine.n, count = engine.constraint_count
@@ -121,14 +121,12 @@ cdef void open_caller(Caller* self, Engine* engine, const fsp_model* model) noex
         engine.model.constraint_slopes = find_constraint_slopes
         self.point = scratch(store, engine.n)
         self.probed = scratch(store, 2 * engine.constraint_count)
-    if model.constraints != NULL and store.naming:
-        declare(store, "best_constraint_values", engine.best_constraint_values,
-                engine.constraint_count, False, 0, 0)
+        keep_reals(store, "best_constraint_values", engine.best_constraint_values,
+                   engine.constraint_count)
     if model.limit_count:
         expect_limits(engine, model.limit_count, model.limit_lower, model.limit_upper)
         self.model.limit_lower, self.model.limit_upper = engine.limits.lower, engine.limits.upper
     if model.residual_count:
         expect_outputs(engine, model.residual_count)
-    if model.residual_count and store.naming:
-        declare(store, "best_residuals", engine.best_residuals, model.residual_count, False, 0, 0)
+        keep_reals(store, "best_residuals", engine.best_residuals, model.residual_count)
         keep_integer(store, "has_best_residuals", &engine.has_best_residuals, 0, 1)

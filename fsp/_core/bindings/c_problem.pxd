@@ -19,7 +19,7 @@ cdef struct Plan:  # all that an engine is made from; it points into the caller'
     int64_t batch  # for a variant that has this setting and leaves it open
     char* message
 
-# FSP_RUNNING, or an error and its message. Either way, the caller releases the plan's store.
+# Fills a plan of zeros, whose store is the caller's. FSP_RUNNING, or an error and its message.
 cdef extern fsp_status read_c_problem(
     Plan* self, const fsp_problem* problem, const fsp_model* model, char* message,
 ) noexcept nogil

@@ -1,18 +1,17 @@
 from libc.math cimport INFINITY, ceil, fabs, floor, rint
 from libc.stdio cimport snprintf
-from libc.string cimport memcpy, memset, strcmp, strlen
+from libc.string cimport memcpy, strcmp, strlen
 
 from fsp._core.bindings.c_types cimport (
-    FSP_ERROR_ARGUMENT, FSP_ERROR_BUFFER, FSP_ERROR_FUNCTION, FSP_ERROR_MEMORY,
-    FSP_ERROR_NOT_IMPORTED, FSP_ERROR_ORDER, FSP_ERROR_TOO_LARGE, FSP_ERROR_VARIANT,
+    FSP_ERROR_ARGUMENT, FSP_ERROR_BUFFER, FSP_ERROR_MEMORY, FSP_ERROR_TOO_LARGE, FSP_ERROR_VARIANT,
     FSP_LOSS_ARCTAN, FSP_LOSS_LINEAR, FSP_MESSAGE_SIZE, FSP_RUNNING, fsp_variant)
 from fsp._core.engine.engine cimport MOST_VARIABLES
 from fsp._core.engine.ledger cimport Budget
-from fsp._core.engine.patience cimport PatienceRule
+from fsp._core.engine.outcome cimport status_message
 from fsp._core.engine.settings cimport Setting, Settings, find_rule
-from fsp._core.engine.status cimport NO_INTERIOR, Status, status_message
+from fsp._core.engine.status cimport NO_INTERIOR, Status
 from fsp._core.engine.store cimport MOST_COUNT, NO_MEMORY, allocate, scratch
-from fsp._core.engine.strategy cimport GRADIENT, JACOBIAN, CONSTRAINT_GRADIENTS, RESIDUALS
+from fsp._core.engine.strategy cimport CONSTRAINT_GRADIENTS, GRADIENT, JACOBIAN, RESIDUALS
 from fsp._core.evaluation.batch_sizes cimport MOST_THREADS, choose_batch
 from fsp._core.phases.jacobian cimport count_probes
 from fsp._core.strategies.rules cimport (
@@ -26,25 +25,19 @@ cdef enum:
 
 
 cdef const char* explain_status(int status) noexcept nogil:
-    if 0 <= status <= <int>NO_INTERIOR:
-        return status_message(<Status>status)
-    if status == FSP_ERROR_ARGUMENT:
-        return "An argument is NULL or out of range."
-    if status == FSP_ERROR_VARIANT:
-        return "The variant, or one of its settings, is unknown or out of range."
-    if status == FSP_ERROR_TOO_LARGE:
-        return "The search is too large: lower points, knots, batch or threads."
-    if status == FSP_ERROR_MEMORY:
-        return "There is not enough memory for this search."
-    if status == FSP_ERROR_ORDER:
-        return "The search is in no state for this call: no points await values, or it has ended."
-    if status == FSP_ERROR_FUNCTION:
-        return "One of the model's functions reported a failure."
-    if status == FSP_ERROR_BUFFER:
-        return "The buffer is damaged, or is of another problem."
-    if status == FSP_ERROR_NOT_IMPORTED:
-        return "fsp_import() was not called."
-    return "This is not a status."
+    cdef const char** errors = [  # from FSP_ERROR_ARGUMENT down
+        "An argument is NULL or out of range.",
+        "The variant, or one of its settings, is unknown or out of range.",
+        "The search is too large: lower points, knots, batch or threads.",
+        "There is not enough memory for this search.",
+        "The search is in no state for this call: no points await values, or it has ended.",
+        "fsp_import() was not called.",
+        "One of the model's functions reported a failure.",
+        "The buffer is damaged, or is of another problem.",
+    ]
+    if not <int>FSP_ERROR_BUFFER <= status <= <int>NO_INTERIOR:
+        return "This is not a status."
+    return status_message(<Status>status) if status >= 0 else errors[-1 - status]
 
 
 cdef fsp_status refuse_with(
@@ -331,7 +324,6 @@ cdef void convert_problem(
 cdef fsp_status read_c_problem(
     Plan* self, const fsp_problem* problem, const fsp_model* model, char* message,
 ) noexcept nogil:
-    memset(self, 0, sizeof(Plan))
     cdef const char* fault = copy_problem(&self.given, problem)
     problem = &self.given
     if fault == NULL:

@@ -3,14 +3,10 @@ from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.bindings.c_model cimport Caller
 from fsp._core.bindings.c_types cimport fsp_model, fsp_problem, fsp_result, fsp_status
-from fsp._core.engine.arena cimport Arena, offer_arena
 from fsp._core.engine.engine cimport Engine
 from fsp._core.engine.status cimport Status
+from fsp._core.engine.store cimport ARENA_COUNT, Arena
 
-
-cdef enum:  # the stores that a handle opens again and again, each with an arena of its own
-    PLAN_ARENA, ENGINE_ARENA, DRIVER_ARENA, ERRORS_ARENA
-    ARENA_COUNT
 
 cdef struct Origin:  # where a search went on, whose working state was of another release
     int64_t points, nfev  # 0 for a search that has not
@@ -28,7 +24,7 @@ cdef struct Search:  # starts as zeros
     bint is_handle  # it outlasts the call, so it can be asked, saved and reset
     bint is_busy  # the model's functions or the callbacks may be running
     bint is_concluded  # by its error bars
-    Arena[ARENA_COUNT] arenas
+    Arena[ARENA_COUNT] arenas  # a handle opens its stores again and again
 
 # Puts a new search in place of any that is there. A fault in the arguments leaves that one as it
 # was.
@@ -44,8 +40,3 @@ cdef extern fsp_status report_c_search(
 ) noexcept nogil
 # Adds a sentence, and returns whether there was room for it.
 cdef extern bint extend_message(fsp_result* result, const char* sentence) noexcept nogil
-
-
-cdef inline void offer_own_arena(Search* self, int64_t which) noexcept nogil:
-    """The next store that this thread opens reuses the arena's memory, and gives it back there."""
-    offer_arena(&self.arenas[which] if self.is_handle else NULL)

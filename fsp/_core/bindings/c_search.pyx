@@ -1,23 +1,22 @@
 from libc.math cimport INFINITY, NAN
 from libc.stdio cimport snprintf
-from libc.string cimport memcpy, strlen
+from libc.string cimport memcpy, memset, strlen
 
-from fsp._core.bindings.c_identity cimport identify_plan
 from fsp._core.bindings.c_model cimport open_caller
 from fsp._core.bindings.c_problem cimport Plan, read_c_problem, refuse_failure
+from fsp._core.bindings.c_state cimport identify_plan
 from fsp._core.bindings.c_types cimport FSP_MESSAGE_SIZE, FSP_RUNNING
-from fsp._core.engine.arena cimport empty_arena
 from fsp._core.engine.ask_tell cimport prepare_trials
 from fsp._core.engine.engine cimport Problem, create_engine, destroy_engine
 from fsp._core.engine.interior_test cimport seems_without_interior
 from fsp._core.engine.ledger cimport Ledger, points_tried
 from fsp._core.engine.limits cimport Limits, find_excess, is_met
-from fsp._core.engine.outcome cimport Outcome, judge_search
-from fsp._core.engine.status cimport (
-    CONVERGED, INFEASIBLE, MAXTIME, NO_INTERIOR, RUNNING, TARGET, status_message)
+from fsp._core.engine.outcome cimport Outcome, judge_search, status_message
+from fsp._core.engine.status cimport CONVERGED, INFEASIBLE, MAXTIME, NO_INTERIOR, RUNNING, TARGET
 from fsp._core.engine.store cimport (
-    MOST_COUNT, NO_FAILURE, Failure, Store, allocate, declare, keep_count, reals, release)
-from fsp._core.engine.strategy cimport GRADIENT, LEVELS_OFF, CONSTRAINT_GRADIENTS, Findings
+    MOST_COUNT, NO_FAILURE, PLAN_ARENA, Failure, Store, allocate, empty_arena, keep_count,
+    keep_reals, new_store, reals, release)
+from fsp._core.engine.strategy cimport CONSTRAINT_GRADIENTS, GRADIENT, LEVELS_OFF, Findings
 from fsp._core.support.rng cimport derive
 from fsp._core.support.scalar cimport copy
 
@@ -34,8 +33,8 @@ cdef void equip_handle(Search* self, const Origin* origin) noexcept nogil:
     # Fields are listed last first, so the next ones begin a buffer, where any release finds them.
     cdef Limits* limits = &self.engine.limits
     if limits.count:
-        declare(store, "limit_sizes", limits.sizes, limits.count, False, 0, 0)
-        declare(store, "best_limited", limits.best, limits.count, False, 0, 0)
+        keep_reals(store, "limit_sizes", limits.sizes, limits.count)
+        keep_reals(store, "best_limited", limits.best, limits.count)
     cdef double* x = reals(store, "origin_x", self.engine.n)
     if x != NULL and origin.points:
         copy(x, origin.x, self.engine.n)
@@ -53,7 +52,7 @@ cdef void begin_at(Plan* plan, const Origin* origin) noexcept nogil:
         problem.budget.planned = max(problem.budget.maxfev - problem.probes - origin.nfev, 1)
 
 
-cdef Failure carry_out(Search* self, Plan* plan, Origin origin) noexcept nogil:
+cdef Failure carry_out(Search* self, Plan* plan, Origin origin, Arena* arenas) noexcept nogil:
     cdef const fsp_model* model = &plan.model
     cdef Failure failure = NO_FAILURE
     destroy_engine(self.engine)
@@ -61,8 +60,7 @@ cdef Failure carry_out(Search* self, Plan* plan, Origin origin) noexcept nogil:
     if origin.points:
         begin_at(plan, &origin)
     self.asked, self.halt, self.is_concluded = 0, RUNNING, False
-    offer_own_arena(self, ENGINE_ARENA)
-    self.engine = create_engine(&plan.problem, &plan.variant, self.is_handle, &failure)
+    self.engine = create_engine(&plan.problem, &plan.variant, self.is_handle, arenas, &failure)
     if failure:
         return failure
     open_caller(&self.caller, self.engine, model)
@@ -80,11 +78,12 @@ cdef fsp_status start_c_search(
 ) noexcept nogil:
     cdef Plan plan
     cdef Failure failure = NO_FAILURE
-    offer_own_arena(self, PLAN_ARENA)
+    cdef Arena* arenas = &self.arenas[0] if self.is_handle else NULL
+    memset(&plan, 0, sizeof(plan))
+    plan.store = new_store(arenas, PLAN_ARENA)
     cdef fsp_status status = read_c_problem(&plan, problem, model, message)
     if status == FSP_RUNNING:
-        failure = carry_out(self, &plan, origin)
-    offer_arena(NULL)
+        failure = carry_out(self, &plan, origin, arenas)
     release(&plan.store)
     return refuse_failure(message, failure) if failure else status
 

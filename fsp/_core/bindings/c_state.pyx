@@ -1,20 +1,20 @@
 """The problem decides every size, so nothing in a buffer can make the reader allocate."""
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport uint64_t
 from libc.stdio cimport snprintf
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcmp, memcpy
 
-from fsp._core.bindings.c_identity cimport hash_text, hash_word
 from fsp._core.bindings.c_problem cimport explain_status, refuse_failure
 from fsp._core.bindings.c_search cimport Origin, start_c_search
 from fsp._core.bindings.c_types cimport (
-    FSP_ERROR_BUFFER, FSP_ERROR_FUNCTION, FSP_MESSAGE_SIZE, FSP_RUNNING, fsp_model)
+    FSP_ERROR_BUFFER, FSP_ERROR_FUNCTION, FSP_MESSAGE_SIZE, FSP_RUNNING)
 from fsp._core.engine.constraints cimport constraints_agree
-from fsp._core.engine.engine cimport Engine, resume
-from fsp._core.engine.ledger cimport points_tried
+from fsp._core.engine.engine cimport Engine, Problem, resume
+from fsp._core.engine.ledger cimport Budget, points_tried
+from fsp._core.engine.settings cimport Settings, Variant, find_rule, whole_setting
 from fsp._core.engine.store cimport MOST_COUNT, NO_MEMORY, Field, Scope
-from fsp._core.support.scalar cimport copy, from_bits
+from fsp._core.strategies.rules cimport apply_settings, load_rules
+from fsp._core.support.scalar cimport copy, from_bits, to_bits
 
 
 cdef extern from *:
@@ -31,6 +31,63 @@ cdef enum:
 cdef enum:  # the words of the header
     MAGIC_AT, FORMAT_AT, SIZE_AT, RELEASE_AT, IDENTITY_AT, LAYOUT_AT
     FIELDS_AT
+
+
+cdef inline uint64_t hash_word(uint64_t code, uint64_t word) noexcept nogil:
+    """It is one-to-one in each argument, so a change to a single word always shows."""
+    code = (code ^ word) * 0x9E3779B97F4A7C15ULL
+    return code ^ (code >> 29)
+
+
+cdef uint64_t hash_text(uint64_t code, const char* text) noexcept nogil:
+    while text[0]:
+        code = hash_word(code, <unsigned char>text[0])
+        text += 1
+    return hash_word(code, 0)
+
+
+cdef uint64_t hash_reals(uint64_t code, const double* numbers, int64_t count) noexcept nogil:
+    cdef int64_t i
+    for i in range(count):
+        code = hash_word(code, to_bits(numbers[i]))
+    return hash_word(code, count)
+
+
+cdef uint64_t hash_variant(uint64_t code, const Variant* variant, int64_t n) noexcept nogil:
+    """By the values that hold, so the order in which settings are given does not matter."""
+    cdef Settings settings
+    cdef int64_t i
+    load_rules(variant.name, &settings)
+    apply_settings(&settings, variant)
+    # Adaptive's last setting came after buffers were released, and counts only where it is set.
+    settings.count -= find_rule(&settings, "local") >= 0 and not whole_setting(&settings, "local")
+    code = hash_reals(hash_text(code, variant.name), settings.values, settings.count)
+    code = hash_reals(code, variant.widths, 0 if variant.widths == NULL else n)
+    for i in range(variant.fisherman_count):
+        code = hash_variant(code, &variant.fishermen[i], n)
+    return hash_word(code, variant.fisherman_count)
+
+
+cdef uint64_t identify_plan(const Plan* plan, const fsp_model* model) noexcept nogil:
+    cdef const Problem* problem = &plan.problem
+    cdef const Budget* budget = &problem.budget
+    cdef int64_t i, n = problem.n
+    cdef uint64_t code = hash_variant(hash_word(1, problem.seed), &plan.variant, n)
+    code = hash_reals(hash_reals(code, problem.lower, n), problem.upper, n)
+    code = hash_reals(code, problem.starts, problem.start_count * n)
+    for i in range(n):
+        code = hash_word(code, problem.whole != NULL and problem.whole[i] != 0)
+    code = hash_word(code, budget.maxfev - (problem.probes if budget.maxfev < MOST_COUNT else 0))
+    code = hash_word(hash_word(code, problem.probes), budget.maxiter)
+    code = hash_word(hash_word(code, to_bits(budget.target)), problem.derivatives)
+    code = hash_word(hash_word(code, problem.inequalities), problem.equalities)
+    code = hash_word(hash_word(code, model.residual_count), model.loss)
+    if problem.noisy or problem.patience != NULL:  # the others keep the hash of release 1.1.0
+        code = hash_word(hash_word(code, problem.noisy), plan.given.patience)
+    if model.limit_count:
+        code = hash_reals(hash_reals(code, model.limit_lower, model.limit_count),
+                          model.limit_upper, model.limit_count)
+    return hash_word(code, to_bits(model.f_scale))
 
 
 cdef inline uint64_t get_word(const uint8_t* buffer, int64_t index) noexcept nogil:

@@ -1,18 +1,4 @@
 # The phase that estimates a covariance. The caller drives the run between these two calls.
-from libc.stdint cimport int64_t
-from libc.string cimport memset
-
-from fsp._core.engine.engine cimport Engine, has_work
-from fsp._core.engine.stopping cimport keep_time
-from fsp._core.engine.store cimport Failure
-from fsp._core.engine.strategy cimport Findings
-from fsp._core.phases.covariance cimport (
-    Conventions, Covariance, close_covariance, estimate_covariance, open_covariance,
-    write_covariance)
-from fsp._core.phases.hessian cimport count_hessian_probes, write_hessian_lines
-from fsp._core.phases.jacobian cimport count_probes
-
-import numpy as np
 
 
 def reserve_probes(int64_t maxfev, int64_t free, bint centre):

@@ -1,19 +1,4 @@
 # Turns each kind of Python-level objective into the driver's plain Objective.
-cimport numpy as cnp
-from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
-from cpython.object cimport PyObject
-from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport NAN
-from libc.stdint cimport int64_t, uintptr_t
-from libc.string cimport memcpy
-
-from fsp._core.engine.ask_tell cimport receive
-from fsp._core.engine.engine cimport point_of, record_of
-from fsp._core.evaluation.objective cimport Evaluate, Objective, Scalar
-from fsp._core.support.platform cimport seconds
-from fsp._core.support.scalar cimport copy
-from fsp._kernel.builtin cimport Builtin
-
 
 cdef extern from *:
     """

@@ -1,19 +1,6 @@
 # A search's named fields as arrays, for checkpoints. The run must have been made with `naming`.
 #
 # Names that begin with "work." are the strategy's working state; the others are the ledger's.
-from libc.stdint cimport int64_t
-from libc.string cimport memcpy
-
-from fsp._core.engine.ask_tell cimport steer
-from fsp._core.engine.constraints cimport constraints_agree
-from fsp._core.engine.engine cimport Engine, keep_outputs, move_on, resume
-from fsp._core.engine.ledger cimport find_merit
-from fsp._core.engine.stopping cimport keep_time
-from fsp._core.engine.store cimport Field, Scope
-from fsp._core.engine.trials cimport clear_window
-from fsp._core.phases.selection cimport CHECKING, SEARCHING, cancel_selection
-
-import numpy as np
 
 
 cdef str full_name(const Field* field):
@@ -42,15 +29,11 @@ def export_fields(Run run, bint with_work=True):
 
 cdef dict export_store(const Store* store, bint with_work=True):
     cdef const Field* field = store.fields
-    cdef unsigned char[::1] raw
     arrays = {}
     while field != NULL:
         if with_work or field.scope == NULL:
-            array = np.empty(field.count, "i8" if field.integer else "f8")
-            arrays[full_name(field)] = array
-            if field.count:
-                raw = array.view(np.uint8)
-                memcpy(&raw[0], field.data, field.count * sizeof(int64_t))
+            array = array_of(<const double*>field.data, field.count)
+            arrays[full_name(field)] = array.view("i8") if field.integer else array
         field = field.next
     return arrays
 
@@ -61,13 +44,9 @@ cdef int import_field(const Field* field, str name, array) except -1:
         raise ValueError(f"the field {name} is missing")
     if array.dtype != dtype or array.shape != (field.count,):
         raise ValueError(f"the field {name} should hold {field.count} values of {dtype}")
-    if field.count == 0:
-        return 0
-    if field.integer and (array.min() < field.least or array.max() > field.most):
+    if field.integer and field.count and (array.min() < field.least or array.max() > field.most):
         raise ValueError(f"the field {name} is outside {field.least} to {field.most}")
-    cdef const unsigned char[::1] raw = np.ascontiguousarray(array).view(np.uint8)
-    memcpy(field.data, &raw[0], field.count * sizeof(int64_t))
-    return 0
+    return copy_out(array.view("f8"), <double*>field.data, field.count)
 
 
 def import_fields(Run run, dict arrays, bint with_work, bint reopens=False):

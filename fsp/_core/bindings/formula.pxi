@@ -1,12 +1,4 @@
 # Binds a kernel's formula to its constants, and evaluates it from Python.
-import numpy as np
-
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from cpython.pycapsule cimport PyCapsule_New
-from libc.stdint cimport int64_t, uint64_t
-
-from fsp._kernel.builtin cimport Builtin
-from fsp._kernel.table cimport LANES
 
 
 cdef class BoundFormula:

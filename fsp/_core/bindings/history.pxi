@@ -1,16 +1,4 @@
 # A search's history as a Python object, which a result keeps after the search has gone.
-cimport cython
-from libc.stdint cimport int64_t
-
-from fsp._core.engine.front cimport Front, find_slot
-from fsp._core.engine.history cimport History as CoreHistory
-from fsp._core.engine.history cimport (
-    MERIT_AT, NOTE_AT, NUMBER_AT, POINT_AT, SECONDS_AT, VALUE_AT, VIOLATION_AT, close_row,
-    count_room, keep_member, open_row, plan_history)
-from fsp._core.engine.store cimport MOST_COUNT
-from fsp._core.support.scalar cimport clip, copy
-
-import numpy as np
 
 HISTORY_COLUMNS = NUMBER_AT, MERIT_AT, VALUE_AT, VIOLATION_AT, SECONDS_AT, NOTE_AT, POINT_AT
 

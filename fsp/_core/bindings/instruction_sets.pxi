@@ -1,11 +1,4 @@
 # The instruction sets by name, and FSP_ISA.
-from cpython.pycapsule cimport PyCapsule_New
-
-from fsp._core.engine.dispatch cimport (
-    InstructionSet, can_run, chosen_instruction_set, force_instruction_set, kernel_for)
-from fsp._kernel.table cimport Kernel
-
-import os
 
 cdef tuple ISA_NAMES = ("baseline", "avx2", "avx512")
 usable_isas = tuple(

@@ -1,25 +1,5 @@
 # Python's side of the engine's Model and Record. An error in a callback is kept in the Run, and
 # raised once the engine has returned.
-cimport numpy as cnp
-from cpython.bytes cimport PyBytes_FromStringAndSize
-from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport NAN
-from libc.stdint cimport int64_t
-
-from fsp._core.engine.engine cimport Engine, constraints_of, point_of, score_record
-from fsp._core.engine.losses cimport (
-    ARCTAN_LOSS, CALLERS_LOSS, CAUCHY_LOSS, HUBER_LOSS, LINEAR_LOSS, SOFT_L1_LOSS, Loss,
-    soften_residual, sum_losses, weigh)
-from fsp._core.engine.record cimport EARLIER, PAID, UNKNOWN, Recalled, plain_record
-from fsp._core.engine.record cimport Record as CoreRecord
-from fsp._core.engine.requests cimport expect_outputs
-from fsp._core.engine.strategy cimport CONSTRAINT_GRADIENTS, GRADIENT, JACOBIAN, RESIDUALS
-from fsp._core.support.platform cimport store_flag
-from fsp._core.support.scalar cimport copy
-
-from collections import namedtuple
-
-import numpy as np
 
 DERIVATIVE_FLAGS = RESIDUALS, GRADIENT, JACOBIAN, CONSTRAINT_GRADIENTS
 LOSSES = {"linear": LINEAR_LOSS, "soft_l1": SOFT_L1_LOSS, "huber": HUBER_LOSS,
@@ -29,14 +9,6 @@ Record = namedtuple(
     "Record", "value outputs outcome note seconds point serial violation elapsed names",
     defaults=(None, "", "", NAN, b"", -1, 0.0, 0.0, None), module=__name__)
 cdef object NO_RECORD = Record(NAN)
-
-
-cdef int copy_out(array, double* target, int64_t count) except -1:
-    cdef cnp.ndarray source = cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
-    if cnp.PyArray_SIZE(source) != count:
-        raise ValueError(f"expected {count} numbers, got {cnp.PyArray_SIZE(source)}")
-    copy(target, data_of(source), count)
-    return 0
 
 
 cdef bint note_error(Run run, error) noexcept:

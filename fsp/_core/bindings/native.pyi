@@ -58,6 +58,7 @@ DERIVATIVE_FLAGS: tuple[int, int, int, int]
 HISTORY_COLUMNS: tuple[int, int, int, int, int, int, int]
 LOSSES: dict[str, int]
 VARIABLE_LIMIT: int
+OBJECTIVE_LIMIT: int
 MOST_WORKERS: int
 ADAPTIVE_ITERATION: int
 STATUS_MESSAGES: list[str]

@@ -1,14 +1,4 @@
 # The parts of a result. Its account is plain data, which pickles and goes into JSON.
-from libc.math cimport INFINITY
-from libc.stdint cimport int64_t
-
-from fsp._core.engine.encoding cimport encode, value_per_coordinate
-from fsp._core.engine.engine cimport Engine, expand, read_memory
-from fsp._core.engine.ledger cimport Ledger, has_best, merit_is_value
-from fsp._core.engine.strategy cimport LEVELS_OFF, Endpoints, Findings, SolverShare
-from fsp._core.phases.selection cimport winner_deviation
-from fsp._core.strategies.adaptive.endpoints cimport find_endpoint
-from fsp._core.support.scalar cimport copy, half_side
 
 
 cdef double share_from_best(const Engine* engine, int64_t d, const double* point) noexcept:
@@ -16,10 +6,10 @@ cdef double share_from_best(const Engine* engine, int64_t d, const double* point
     cdef int64_t i = engine.domain.variable[d]
     cdef double x = point[i], best = engine.ledger.best_x[i]
     cdef double side = half_side(engine.lower[i], engine.upper[i])
-    if engine.encodings != NULL or side == INFINITY:
+    if engine.domain.encodings != NULL or side == INFINITY:
         side = half_side(engine.domain.lower[d], engine.domain.upper[d])
-    if engine.encodings != NULL:
-        x, best = encode(&engine.encodings[d], x), encode(&engine.encodings[d], best)
+    if engine.domain.encodings != NULL:
+        x, best = encode(&engine.domain.encodings[d], x), encode(&engine.domain.encodings[d], best)
     return abs(half_side(x, best) / side) if half_side(x, best) else 0
 
 
@@ -53,17 +43,14 @@ cdef tuple read_endpoints(const Engine* engine, const Findings* findings):
     """Rows of a count, a value, whether it converged, and a point; the spread of the values; and
     the row at the best point, or -1."""
     cdef const Endpoints* ends = findings.endpoints
-    cdef int64_t i, d, count = 0, n = engine.domain.n
+    cdef int64_t i, count = 0, n = engine.domain.n
     while ends != NULL and count < ends.room and ends.counts[count]:
         count += 1
     if not count:
         return None
     table = new_array(count, 3 + engine.n)
     cdef double* row = data_of(table)
-    for d in range(n):  # the first row serves as scratch
-        row[d] = engine.ledger.best_x[engine.domain.variable[d]]
-        if engine.encodings != NULL:
-            row[d] = encode(&engine.encodings[d], row[d])
+    contract(&engine.domain, engine.ledger.best_x, row)  # the first row serves as scratch
     cdef int64_t own = find_endpoint(ends, &engine.domain, row)
     for i in range(count):
         row[0], row[1], row[2] = ends.counts[i], ends.values[i], ends.converged[i]
@@ -101,8 +88,8 @@ cdef list read_resolution(const Engine* engine, const Findings* findings):
     steps = None
     for d in range(engine.domain.n):
         i, step = engine.domain.variable[d], findings.resolution[d]
-        if engine.encodings != NULL:
-            step *= value_per_coordinate(&engine.encodings[d], engine.ledger.best_x[i])
+        if engine.domain.encodings != NULL:
+            step *= value_per_coordinate(&engine.domain.encodings[d], engine.ledger.best_x[i])
         if step > 0:
             steps = steps or [0.0] * engine.n
             steps[i] = step
@@ -113,10 +100,10 @@ cdef bint has_inside(const Engine* engine, int64_t d) noexcept:
     """Whether the variable has values between its bounds. Those of a choice have no order."""
     cdef int64_t i = engine.domain.variable[d]
     cdef double step = engine.domain.whole[d]
-    if engine.encodings != NULL:
-        if engine.encodings[d].options != NULL:
+    if engine.domain.encodings != NULL:
+        if engine.domain.encodings[d].options != NULL:
             return False
-        step = engine.encodings[d].step.size or step
+        step = engine.domain.encodings[d].step.size or step
     return engine.upper[i] - engine.lower[i] > 1.5 * step
 
 

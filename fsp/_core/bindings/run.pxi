@@ -1,44 +1,5 @@
 # The engine as a Python object, which native.pyi describes. Callers validate what they pass, and
 # use it from one thread.
-cimport numpy as cnp
-from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport NAN
-from libc.stdint cimport int64_t, uint64_t, uint8_t
-from libc.string cimport memset
-
-from fsp._core.engine.ask_tell cimport (
-    WAIT, ask, ask_awaited, commit, commit_late_results, prepare_trials, read_trials, receive,
-    steer, take_back, tell_unasked)
-from fsp._core.engine.asynchronous cimport give_up, teach_run
-from fsp._core.engine.constraints cimport evaluate_constraints
-from fsp._core.engine.engine cimport (
-    MOST_VARIABLES, Engine, Problem, create_engine, destroy_engine, note_outputs, record_of,
-    score_record)
-from fsp._core.engine.front cimport Front
-from fsp._core.engine.ledger cimport (
-    Budget, Ledger, feasible_value, has_best, has_feasible_best, patience_clock, points_tried)
-from fsp._core.engine.limits cimport Limits, is_met
-from fsp._core.engine.outcome cimport Outcome, judge_search
-from fsp._core.engine.patience cimport PatienceRule, find_deadline
-from fsp._core.engine.record cimport Record as CoreRecord
-from fsp._core.engine.record cimport plain_record
-from fsp._core.engine.requests cimport expect_limits, expect_outputs, serve_request
-from fsp._core.engine.settings cimport Setting, Variant
-from fsp._core.engine.status cimport CALLBACK, FAILED, RUNNING, Status
-from fsp._core.engine.stopping cimport keep_time, points_left
-from fsp._core.engine.store cimport MOST_COUNT, NO_FAILURE, Failure, Store, allocate, release
-from fsp._core.engine.trials cimport OUT, QUEUED, RETURNED, count_pending, set_state
-from fsp._core.evaluation.driver cimport drive
-from fsp._core.evaluation.watch cimport Watch
-from fsp._core.phases.covariance cimport Covariance, close_covariance
-from fsp._core.support.platform cimport atomic_load, atomic_store, seconds
-
-import numpy as np
-
-include "variables.pxi"
-
-NO_LIMIT = MOST_COUNT
-VARIABLE_LIMIT = MOST_VARIABLES
 
 
 cdef int read_spec(tuple spec, Store* store, Variant* variant) except -1:
@@ -117,14 +78,13 @@ cdef class Run:
             problem.patience = &rule
         cdef Variant variant
         cdef Failure failure = NO_FAILURE
-        cdef Store store
-        memset(&store, 0, sizeof(store))
+        cdef Store store = new_store(NULL, PLAN_ARENA)
         try:
             read_spec(spec, &store, &variant)
             if kinds is not None:
                 problem.variables = read_variables(kinds, &store)
                 raise_failure(store.failure)
-            self.engine = create_engine(&problem, &variant, naming, &failure)
+            self.engine = create_engine(&problem, &variant, naming, NULL, &failure)
         finally:
             release(&store)
         raise_failure(failure)
@@ -430,7 +390,7 @@ cdef class Run:
         steer(self.engine)
 
     def expect(self, records):
-        for record in sorted(records, key=serial_of):
+        for record in sorted(records, key=lambda record: record.serial):
             self.waiting.setdefault(record.point, []).append(record)
             self.engine.model.recall = look_up
 
@@ -438,8 +398,8 @@ cdef class Run:
         cdef Engine* engine = self.engine
         cdef int64_t id
         for point, draws in list(self.waiting.items()):
-            if max(map(serial_of, draws)) < engine.ledger.nfev:  # it has taken another course
-                del self.waiting[point]
+            if max([draw.serial for draw in draws]) < engine.ledger.nfev:
+                del self.waiting[point]  # the search has taken another course
         records = [record for draws in self.waiting.values() for record in draws]
         if takes:
             self.waiting.clear()
@@ -463,7 +423,3 @@ cdef class Run:
                 ledger.best_stderr, ledger.nfev, ledger.nit,
                 ledger.best_violation if has_best(ledger) else 0.0, population, energies,
                 read_curve(ledger), account)
-
-
-def serial_of(record):
-    return record.serial

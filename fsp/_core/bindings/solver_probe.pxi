@@ -1,11 +1,4 @@
 # Runs each solver, and each piece of linear algebra, alone. Private: it is for their tests.
-cimport numpy as cnp
-from libc.math cimport INFINITY
-from libc.stdint cimport int64_t, uint64_t, uint8_t
-from libc.string cimport memset
-
-from fsp._core.engine.store cimport MOST_COUNT, Store, enter, leave, release
-from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.ablation cimport Ablation
 from fsp._core.solvers.archive cimport add_to_archive
 from fsp._core.solvers.inverse_hessian cimport (
@@ -17,9 +10,6 @@ from fsp._core.solvers.solver cimport (
     open_context, open_shared_state, row_of, scaling_of, take_result)
 from fsp._core.strategies.adaptive.portfolio cimport solver_type
 from fsp._core.strategies.adaptive.slot cimport MOST_SOLVERS, SolverType
-from fsp._kernel.table cimport Kernel, padded
-
-import numpy as np
 
 
 # The evaluations for each variable from which Adaptive plans otherwise.

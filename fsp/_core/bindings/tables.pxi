@@ -1,12 +1,8 @@
-# What the core decides for every caller, as Python values: rules, messages and batch sizes.
-from libc.stdint cimport int64_t
+# What the core decides for every caller, as Python values: limits, rules, messages, batch sizes.
 
-from fsp._core.engine.settings cimport REAL_ABOVE, WHOLE_NUMBER, Rule, Settings
-from fsp._core.engine.status cimport NO_INTERIOR, Status, status_message
-from fsp._core.evaluation.batch_sizes cimport MOST_THREADS, choose_batch, rows_per_call
-from fsp._core.strategies.adaptive.adaptive cimport ITERATION
-from fsp._core.strategies.rules cimport VARIANT_COUNT, load_rules
-
+NO_LIMIT = MOST_COUNT
+VARIABLE_LIMIT = MOST_VARIABLES
+OBJECTIVE_LIMIT = MOST_OBJECTIVES
 MOST_WORKERS = MOST_THREADS
 ADAPTIVE_ITERATION = ITERATION
 STATUS_MESSAGES = [

@@ -3,11 +3,6 @@
 # A C function cannot raise, so numba, ctypes, cffi and Cython pass the exception to
 # sys.unraisablehook and return a value that means nothing. The hook runs on the thread of that
 # call, so ours can tell which call failed. It is in place only while a call may be under way.
-from cpython.object cimport PyObject
-from cpython.ref cimport Py_DECREF, Py_INCREF
-
-import sys
-
 
 cdef extern from *:
     """

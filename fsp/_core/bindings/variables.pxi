@@ -1,11 +1,4 @@
 # Log scales, steps, choices and conditions, on their way to the engine.
-cimport numpy as cnp
-from libc.stdint cimport int64_t
-
-from fsp._core.engine.encoding cimport Clause, Condition, Step, Variable, read_step, round_to_step
-from fsp._core.engine.store cimport Store, allocate
-
-import numpy as np
 
 
 cdef const Variable* read_variables(list kinds, Store* store) except? NULL:

@@ -5,10 +5,10 @@ from fsp._core.engine.engine cimport (
     point_of, prepare_peek, settle_answer)
 from fsp._core.engine.ledger cimport meets_inequalities, points_tried
 from fsp._core.engine.record cimport EARLIER, UNKNOWN, Recalled, plain_record
-from fsp._core.engine.requests cimport serve_request, serve_constraint_request
+from fsp._core.engine.requests cimport serve_constraint_request, serve_request
 from fsp._core.engine.status cimport RUNNING
 from fsp._core.engine.stopping cimport check_budget, keep_time
-from fsp._core.engine.store cimport Store, allocate, allocate_unset, unset_scratch
+from fsp._core.engine.store cimport Store, allocate_unset, scratch_integers, unset_scratch
 from fsp._core.engine.trials cimport (
     FREE, KNOWN, OUT, QUEUED, REFUSED, RETURNED, Trials, clear_window, count_pending, set_state)
 from fsp._core.phases.selection cimport direct_selection, share_time
@@ -30,7 +30,7 @@ cdef void allocate_trials(Engine* engine) noexcept nogil:
                  min(engine.strategy.most_in_round, MOST_BATCH_SIZE // engine.n), 1)
     self.first = self.end = self.unordered = engine.domain.most_pending
     self.room = self.unordered + window
-    self.states = <int64_t*>allocate(store, self.room + 1, sizeof(int64_t))
+    self.states = scratch_integers(store, self.room + 1)
     self.serials = <int64_t*>allocate_unset(store, self.room + 1, sizeof(int64_t))
     self.records = <Record*>allocate_unset(store, self.room + 1, sizeof(Record))
     self.points = unset_scratch(store, (self.room + 1) * engine.n)

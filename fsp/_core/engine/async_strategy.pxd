@@ -13,7 +13,7 @@ cdef struct AsyncStrategy:
     # Writes the next point, which becomes this trial. False if it must first have more values or,
     # with nothing else out, if the box has no new point. `out` includes this one.
     bint (*issue)(AsyncStrategy* self, int64_t trial, int64_t out, double* point) noexcept nogil
-    # Whether the point is to replace an equally good best one.
+    # Whether the point is to replace an equally good best one. May be NULL.
     bint (*wins_ties)(const AsyncStrategy* self, int64_t trial) noexcept nogil
     # Learns from a batch of one ranked point. With NO_TRIAL, it is one that it did not ask for.
     Progress (*take)(AsyncStrategy* self, int64_t trial, const Batch* batch) noexcept nogil

@@ -1,9 +1,10 @@
 from libc.math cimport INFINITY, NAN
 
 from fsp._core.engine.ask_tell cimport WAIT, examine, prepare_trials, steer
+from fsp._core.engine.async_strategy cimport NO_TRIAL, AsyncStrategy
 from fsp._core.engine.engine cimport (
-    commit_batch, commit_outside, constraints_of, contract, is_in_rounds, note_on_front,
-    note_outputs, peek, point_of, read_point, score_record)
+    commit_batch, commit_outside, constraints_of, is_in_rounds, note_on_front, note_outputs, peek,
+    point_of, read_point, score_record)
 from fsp._core.engine.ledger cimport (
     Ledger, Score, is_constrained, meets_inequalities, merit_is_value, patience_clock,
     review_patience, violation_merit)
@@ -12,9 +13,8 @@ from fsp._core.engine.requests cimport serve_request
 from fsp._core.engine.status cimport CONVERGED, RUNNING
 from fsp._core.engine.stopping cimport allowance, check_budget, stop
 from fsp._core.engine.store cimport (
-    Store, declare, enter, keep_count, keep_integer, leave, reals, scratch)
-from fsp._core.engine.strategy cimport Batch, Progress
-from fsp._core.engine.async_strategy cimport NO_TRIAL, AsyncStrategy
+    Store, declare, enter, keep_count, keep_integer, keep_reals, leave, reals, scratch)
+from fsp._core.engine.strategy cimport Batch, Progress, contract
 from fsp._core.engine.trials cimport (
     FREE, KNOWN, OUT, QUEUED, REFUSED, RETURNED, STATE_COUNT, Trials, count_pending, set_state)
 from fsp._core.phases.selection cimport is_check_due
@@ -42,7 +42,7 @@ cdef void open_asynchronous(Engine* engine) noexcept nogil:
     self.draws = reals(store, "values", self.room - self.unordered)
     if store.naming:
         declare(store, "states", self.states, self.room, True, FREE, REFUSED)
-        declare(store, "constraint_values", self.constraint_values, self.room * m, False, 0, 0)
+        keep_reals(store, "constraint_values", self.constraint_values, self.room * m)
     keep_integer(store, "first", &self.first, self.unordered, self.room)
     keep_integer(store, "end", &self.end, self.unordered, self.room)
     keep_count(store, "events", &self.events)
@@ -96,7 +96,8 @@ cdef void commit_single(Engine* engine, int64_t id, bint is_own) noexcept nogil:
     cdef AsyncStrategy* strategy = strategy_of(engine)
     single.values[0], single.least = engine.trials.records[id].value, INFINITY
     single.known[0] = engine.trials.states[id] == KNOWN
-    single.tie_break = 0 if is_own and strategy.wins_ties(strategy, id) else -1
+    single.tie_break = 0 if (
+        is_own and strategy.wins_ties != NULL and strategy.wins_ties(strategy, id)) else -1
     copy(single.constraint_values, constraints_of(engine, id), engine.constraint_count)
     if not (ledger.nfev < ledger.budget.maxfev if not single.known[0] and meets_inequalities(
             single.constraint_values, ledger.inequalities)
@@ -130,7 +131,7 @@ cdef void teach_run(
     cdef Batch* single = &engine.single
     note_outputs(engine, record)
     cdef Score score = score_record(engine, record, constraint_values)
-    contract(engine, x, engine.single.points)
+    contract(&engine.domain, x, engine.single.points)
     copy(single.constraint_values, constraint_values, engine.constraint_count)
     single.values[0], single.merits[0] = score.value, score.merit if is_inside else INFINITY
     if engine.front.m and merit_is_value(&engine.ledger, single.merits[0]):
@@ -147,7 +148,7 @@ cdef bint commit_foreign(Engine* engine, int64_t id) noexcept nogil:
     if is_in_rounds(engine) or ledger.concluded:
         return commit_outside(
             engine, x, &engine.trials.records[id], constraints_of(engine, id), evaluated)
-    contract(engine, x, engine.single.points)
+    contract(&engine.domain, x, engine.single.points)
     if ledger.patience.is_set:  # only the search's own points use up the patience
         ledger.patience.last_gain = min(
             ledger.patience.last_gain, patience_clock(ledger)) + evaluated

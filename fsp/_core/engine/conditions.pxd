@@ -20,8 +20,10 @@ cdef extern bint is_absent_in(
 cdef extern bint is_absent_from(const Domain* domain, const double* x, int64_t d) noexcept nogil
 # Puts each absent variable at its placeholder, so that equal points have equal bits.
 cdef extern void reset_absent(const Domain* domain, double* point) noexcept nogil
+# Clips and rounds it too, as the engine would.
+cdef extern void snap_to_domain(const Domain* domain, double* point) noexcept nogil
 
-# An odometer over the whole variables, which passes each combination of the present ones once.
+# An odometer over the discrete variables, which passes each combination of the present ones once.
 # It leaves the absent ones at their least value, and the continuous ones alone.
 cdef extern void first_combination(const Domain* domain, double* point) noexcept nogil
 # False after the last one.

@@ -1,7 +1,8 @@
 from libc.math cimport ceil, floor, rint
 
-from fsp._core.engine.encoding cimport Clause, Condition, encode
+from fsp._core.engine.encoding cimport Clause, Condition, Encoding, decode, encode, round_to_step
 from fsp._core.engine.store cimport allocate, scratch
+from fsp._core.engine.strategy cimport is_discrete
 from fsp._core.support.scalar cimport clip
 
 
@@ -92,26 +93,52 @@ cdef void reset_absent(const Domain* domain, double* point) noexcept nogil:
             point[d] = confine(domain, d, domain.conditions[d].coordinate)
 
 
+cdef double first_value(const Domain* domain, int64_t d) noexcept nogil:
+    if domain.whole[d]:
+        return confine(domain, d, domain.least[d])
+    return encode(&domain.encodings[d], domain.encodings[d].lower)
+
+
+cdef double next_value(const Domain* domain, int64_t d, double x) noexcept nogil:
+    if domain.whole[d]:
+        return x + 1
+    cdef const Encoding* own = &domain.encodings[d]
+    return encode(
+        own, round_to_step(&own.step, decode(own, x) + own.step.size, own.lower, own.upper))
+
+
 cdef void first_combination(const Domain* domain, double* point) noexcept nogil:
     cdef int64_t d
     for d in range(domain.n):
-        if domain.whole[d]:
-            point[d] = confine(domain, d, domain.least[d])
+        if is_discrete(domain, d):
+            point[d] = first_value(domain, d)
 
 
 cdef bint next_combination(const Domain* domain, double* point) noexcept nogil:
     """A variable has more clauses than any of its parents, so those with the most turn fastest."""
     cdef int64_t d, own, level = 0
+    cdef double value
     for d in range(0 if domain.conditions == NULL else domain.n):
         level = max(level, domain.conditions[d].count)
     while level >= 0:
         for d in range(domain.n):
             own = 0 if domain.conditions == NULL else domain.conditions[d].count
-            if own != level or not domain.whole[d]:
+            if own != level or not is_discrete(domain, d):
                 continue
-            if point[d] < point[d] + 1 <= domain.most[d] and not is_absent(domain, point, d):
-                point[d] += 1
+            value = next_value(domain, d, point[d])
+            if point[d] < value <= domain.most[d] and not is_absent(domain, point, d):
+                point[d] = value
                 return True
-            point[d] = confine(domain, d, domain.least[d])
+            point[d] = first_value(domain, d)
         level -= 1
     return False
+
+
+cdef void snap_to_domain(const Domain* domain, double* point) noexcept nogil:
+    cdef int64_t d
+    for d in range(domain.n):
+        if domain.whole[d]:
+            point[d] = clip(rint(point[d]), domain.least[d] + 0.5, domain.most[d] - 0.5)
+        else:
+            point[d] = clip(point[d], domain.least[d], domain.most[d])
+    reset_absent(domain, point)

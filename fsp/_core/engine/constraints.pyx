@@ -4,6 +4,7 @@ from fsp._core.engine.engine cimport expand
 from fsp._core.engine.ledger cimport Ledger, Score, has_best, has_feasible_best, score_point
 from fsp._core.engine.record cimport call_at, call_constraints
 from fsp._core.engine.store cimport scratch
+from fsp._core.engine.strategy cimport is_discrete
 from fsp._core.support.scalar cimport between, clip, copy, fill, from_bits, half_side, to_bits
 
 
@@ -39,8 +40,7 @@ cdef double approach_origin(
     for d in range(engine.domain.n):
         i = engine.domain.variable[d]
         x[i] = origin = clip(0, engine.lower[i], engine.upper[i])
-        if not (engine.domain.whole[d]
-                or (engine.encodings != NULL and engine.encodings[d].step.size)):
+        if not is_discrete(&engine.domain, d):
             x[i] = origin + share * (sample[i] - origin)
         offset = max(offset, fabs(origin) / half_side(engine.lower[i], engine.upper[i]))
     return offset

@@ -5,11 +5,10 @@ from libc.stdint cimport int64_t, uint64_t, uint8_t
 from fsp._core.engine.conditions cimport open_conditions
 from fsp._core.engine.encoding cimport Encoding, counts_steps, encode, is_encoded, open_encoding
 from fsp._core.engine.engine cimport CHOICE_STREAM, STRATEGY_STREAM
-from fsp._core.phases.selection cimport selection_size
 from fsp._core.engine.stopping cimport is_limited
-from fsp._core.engine.store cimport MOST_COUNT, Store, allocate, scratch
-from fsp._core.engine.strategy cimport OPEN_ABOVE, OPEN_BELOW, Domain
-from fsp._core.strategies.registry cimport build_strategy
+from fsp._core.engine.store cimport MOST_COUNT, Store, allocate, scratch, scratch_integers
+from fsp._core.engine.strategy cimport OPEN_ABOVE, OPEN_BELOW, Domain, contract, is_logarithmic
+from fsp._core.phases.selection cimport selection_size
 from fsp._core.support.rng cimport derive
 from fsp._core.support.scalar cimport clip, copy, half_side
 
@@ -65,12 +64,11 @@ cdef Side read_side(const Engine* engine, int64_t d) noexcept nogil:
     cdef const Domain* domain = &engine.domain
     cdef double lower = engine.lower[domain.variable[d]], upper = engine.upper[domain.variable[d]]
     cdef double unit = 1, start = domain.starts[d] if domain.start_count else NAN
-    cdef const Encoding* encoding = NULL if engine.encodings == NULL else &engine.encodings[d]
-    if encoding != NULL and encoding.log:
-        return log_side(encoding)
-    if encoding != NULL and counts_steps(encoding):
-        lower, upper = encoding.least, encoding.most
-        unit = clip(rint(1 / encoding.step.size), 1, MOST_UNIT)
+    if is_logarithmic(domain, d):
+        return log_side(&domain.encodings[d])
+    if domain.encodings != NULL and counts_steps(&domain.encodings[d]):
+        lower, upper = domain.encodings[d].least, domain.encodings[d].most
+        unit = clip(rint(1 / domain.encodings[d].step.size), 1, MOST_UNIT)
     cdef Side side = Side(lower, upper, lower, upper, NAN)
     if lower == -INFINITY or upper == INFINITY or (domain.open != NULL and domain.open[d] == WIDE):
         side = open_side(lower, upper, start, unit, domain.whole[d])
@@ -90,9 +88,10 @@ cdef void encode_variables(
     cdef Encoding* encoding
     cdef int64_t d, i, k
     cdef double lower, upper, start
-    engine.encodings = <Encoding*>allocate(store, domain.n, sizeof(Encoding))
+    cdef Encoding* encodings = <Encoding*>allocate(store, domain.n, sizeof(Encoding))
+    domain.encodings = encodings
     for d in range(0 if store.failure else domain.n):
-        i, encoding = domain.variable[d], &engine.encodings[d]
+        i, encoding = domain.variable[d], &encodings[d]
         lower, upper = problem.lower[i], problem.upper[i]
         start = starts[d] if domain.start_count else NAN
         open_encoding(encoding, store, &problem.variables[i], lower, upper, start,
@@ -128,13 +127,10 @@ cdef void define_sides(Engine* engine) noexcept nogil:
 
 cdef void place_earlier(Engine* engine, const Problem* problem) noexcept nogil:
     cdef Domain* domain = &engine.domain
-    cdef int64_t k, d, n = domain.n
+    cdef int64_t k, n = domain.n
     cdef double* rows = scratch(&engine.store, problem.earlier_count * n)
     for k in range(0 if engine.store.failure else problem.earlier_count):
-        for d in range(n):
-            rows[k * n + d] = problem.earlier[k * engine.n + domain.variable[d]]
-            if engine.encodings != NULL:
-                rows[k * n + d] = encode(&engine.encodings[d], rows[k * n + d])
+        contract(domain, problem.earlier + k * engine.n, rows + k * n)
     domain.earlier, domain.earlier_merits = rows, problem.earlier_merits
     domain.earlier_count = problem.earlier_count
 
@@ -156,7 +152,7 @@ cdef void define_domain(Engine* engine, const Problem* problem, bint is_local) n
     cdef double* starts = scratch(store, count * engine.n)
     cdef uint8_t* whole = <uint8_t*>allocate(store, engine.n, 1)
     cdef uint8_t* open = <uint8_t*>allocate(store, engine.n, 1)
-    cdef int64_t* variable = <int64_t*>allocate(store, engine.n, sizeof(int64_t))
+    cdef int64_t* variable = scratch_integers(store, engine.n)
     if store.failure:
         return
     copy(engine.lower, problem.lower, engine.n)
@@ -189,10 +185,9 @@ cdef void define_domain(Engine* engine, const Problem* problem, bint is_local) n
     domain.is_spent, domain.has_known = not problem.budget.is_cap, problem.known > 0
     domain.most_pending, domain.errordef = problem.most_pending, problem.errordef
     domain.derivatives, domain.best_merit = problem.derivatives, &engine.ledger.best_merit
-    domain.kernel, domain.build = &engine.kernel, build_strategy
+    domain.kernel, domain.limits = &engine.kernel, engine.ledger.limits
     if problem.variables != NULL:
         encode_variables(engine, problem, whole, starts)
-    domain.encodings, domain.limits = engine.encodings, engine.ledger.limits
     define_sides(engine)
     if problem.variables != NULL and not store.failure:
         open_conditions(domain, store, problem.variables)

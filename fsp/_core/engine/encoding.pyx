@@ -1,7 +1,7 @@
 from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, NAN, fabs, nextafter, rint, sqrt
 
-from fsp._core.engine.store cimport allocate
+from fsp._core.engine.store cimport scratch_integers
 from fsp._core.support.rng cimport below
 from fsp._core.support.scalar cimport clip, exp, log
 
@@ -61,7 +61,7 @@ cdef void shuffle_options(
     Encoding* self, Store* store, const int64_t* options, uint64_t key,
 ) noexcept nogil:
     cdef int64_t i, j, count = <int64_t>self.upper + 1
-    self.options = <int64_t*>allocate(store, count, sizeof(int64_t))
+    self.options = scratch_integers(store, count)
     for i in range(0 if store.failure else count):
         j = below(&key, i + 1)
         self.options[i] = self.options[j]

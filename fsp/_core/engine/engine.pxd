@@ -4,7 +4,7 @@
 # them straight into the batch, between `offer` and `accept`. Either way, they pass `commit_batch`.
 from libc.stdint cimport int64_t, uint64_t, uint8_t
 
-from fsp._core.engine.encoding cimport Encoding, Variable
+from fsp._core.engine.encoding cimport Variable
 from fsp._core.engine.front cimport Front
 from fsp._core.engine.history cimport History
 from fsp._core.engine.ledger cimport Budget, Ledger, Score
@@ -14,7 +14,7 @@ from fsp._core.engine.probing cimport Probing
 from fsp._core.engine.record cimport Model, Record
 from fsp._core.engine.settings cimport Variant
 from fsp._core.engine.status cimport RUNNING
-from fsp._core.engine.store cimport Failure, Store
+from fsp._core.engine.store cimport Arena, Failure, Store
 from fsp._core.engine.strategy cimport Batch, Domain, Strategy
 from fsp._core.engine.trials cimport Trials
 from fsp._core.phases.selection cimport Selection
@@ -65,6 +65,7 @@ cdef struct Proposal:  # a later batch of this round, kept from `peek` so that `
 
 cdef struct Engine:
     Store store
+    Arena* arenas  # the caller's, or NULL
     Ledger ledger
     Limits limits
     Front front
@@ -82,7 +83,6 @@ cdef struct Engine:
     int64_t constraint_count
     double* lower
     double* upper
-    Encoding* encodings  # of the domain's variables; NULL if the problem has no `variables`
     bint plain  # no variable is fixed, whole or encoded, so points need no conversion
     uint64_t noise_key
     Batch batch  # the batch at `cursor`, if batch.count is not 0
@@ -105,7 +105,7 @@ cdef struct Engine:
 
 # NULL on failure. `naming` makes the search fit for checkpoints.
 cdef extern Engine* create_engine(
-    const Problem* problem, const Variant* variant, bint naming, Failure* failure,
+    const Problem* problem, const Variant* variant, bint naming, Arena* arenas, Failure* failure,
 ) noexcept nogil
 cdef extern void destroy_engine(Engine* engine) noexcept nogil
 cdef extern void allocate_batch(const Engine* engine, Store* store, Batch* batch) noexcept nogil
@@ -118,8 +118,6 @@ cdef extern void propose_from(
 cdef extern void expand(
     const Engine* engine, const double* row, int64_t step, double* point,
 ) noexcept nogil
-# The reverse.
-cdef extern void contract(const Engine* engine, const double* point, double* row) noexcept nogil
 # Point j as a point of the user's.
 cdef extern void read_point(
     const Engine* engine, const Batch* batch, int64_t j, double* point,

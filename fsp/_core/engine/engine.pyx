@@ -1,13 +1,12 @@
 from libc.math cimport INFINITY, NAN, rint
-from libc.string cimport memset
 
 from fsp._core.engine.ask_tell cimport steer
 from fsp._core.engine.asynchronous cimport open_asynchronous, open_single, resume_trials
-from fsp._core.engine.conditions cimport is_absent_in
+from fsp._core.engine.conditions cimport is_absent_in, snap_to_domain
 from fsp._core.engine.constraints cimport judge_by_means, open_constraints
 from fsp._core.engine.dispatch cimport gentle_instruction_set, kernel_for
 from fsp._core.engine.domain cimport define_domain
-from fsp._core.engine.encoding cimport decode, encode, is_encoded
+from fsp._core.engine.encoding cimport decode, is_encoded
 from fsp._core.engine.front cimport offer_to_front, open_front
 from fsp._core.engine.history cimport (
     MERIT_AT, NOTE_AT, NUMBER_AT, POINT_AT, SECONDS_AT, VALUE_AT, VIOLATION_AT, close_row,
@@ -22,12 +21,12 @@ from fsp._core.engine.requests cimport expect_outputs
 from fsp._core.engine.status cimport CONVERGED
 from fsp._core.engine.stopping cimport allowance, check_budget, stop
 from fsp._core.engine.store cimport (
-    TOO_LARGE, allocate, declare, enter, fail, keep_integer, leave, reals, release, scratch)
-from fsp._core.engine.strategy cimport Progress, is_known, read_row
+    ENGINE_ARENA, TOO_LARGE, allocate, enter, fail, keep_integer, keep_reals, leave, new_store,
+    reals, release, scratch)
+from fsp._core.engine.strategy cimport Progress, contract, is_known, read_row
 from fsp._core.phases.selection cimport (
     SEARCHING, conclude_selection, create_selection, note_candidates, reserve_for, take_draws)
-from fsp._core.phases.shortlist cimport snap_to_domain
-from fsp._core.strategies.registry cimport build_strategy, is_local_variant
+from fsp._core.strategies.rules cimport build_strategy, is_local_variant
 from fsp._core.support.platform cimport seconds
 from fsp._core.support.rng cimport derive
 from fsp._core.support.scalar cimport clip, copy, fill
@@ -90,30 +89,28 @@ cdef void allocate_parts(
         open_asynchronous(engine)
     if problem.noisy:
         engine.selection = create_selection(
-            store, engine.strategy, &engine.domain, engine.encodings, &engine.ledger,
-            problem.budget.target)
+            store, engine.strategy, &engine.domain, &engine.ledger, problem.budget.target)
         engine.ledger.budget.target = -INFINITY
         engine.ledger.reserve = reserve_for(engine.ledger.budget.maxfev)
     if store.naming:
         enter(store, "batch", -1)
         keep_integer(store, "cursor", &engine.cursor, 0, engine.strategy.batch_count - 1)
         keep_integer(store, "given", &engine.given, 0, most - 1)
-        declare(store, "least", &engine.batch.least, 1, False, 0, 0)
-        declare(store, "merits", engine.batch.merits, most, False, 0, 0)
-        declare(store, "values", engine.batch.values, most, False, 0, 0)
-        declare(store, "constraint_values", engine.batch.constraint_values,
-                most * engine.constraint_count, False, 0, 0)
+        keep_reals(store, "least", &engine.batch.least, 1)
+        keep_reals(store, "merits", engine.batch.merits, most)
+        keep_reals(store, "values", engine.batch.values, most)
+        keep_reals(store, "constraint_values", engine.batch.constraint_values,
+                   most * engine.constraint_count)
         if problem.known:
-            declare(store, "known", engine.batch.known, most, False, 0, 0)
+            keep_reals(store, "known", engine.batch.known, most)
         leave(store)
     leave(store)
 
 
 cdef Engine* create_engine(
-    const Problem* problem, const Variant* variant, bint naming, Failure* failure,
+    const Problem* problem, const Variant* variant, bint naming, Arena* arenas, Failure* failure,
 ) noexcept nogil:
-    cdef Store store
-    memset(&store, 0, sizeof(store))
+    cdef Store store = new_store(arenas, ENGINE_ARENA)
     store.naming = naming
     if problem.n > MOST_VARIABLES:
         fail(&store, TOO_LARGE)
@@ -121,7 +118,7 @@ cdef Engine* create_engine(
     failure[0] = store.failure
     if engine == NULL:
         return NULL
-    engine.store = store
+    engine.store, engine.arenas = store, arenas
     allocate_parts(engine, problem, variant)
     failure[0] = engine.store.failure
     if failure[0]:
@@ -175,21 +172,13 @@ cdef void expand(
     for d in range(engine.domain.n):
         i = engine.domain.variable[d]
         point[i] = row[d * step]
-        if engine.encodings != NULL and is_encoded(&engine.encodings[d]):
-            point[i] = decode(&engine.encodings[d], point[i])
+        if engine.domain.encodings != NULL and is_encoded(&engine.domain.encodings[d]):
+            point[i] = decode(&engine.domain.encodings[d], point[i])
         elif engine.domain.whole[d]:
             point[i] = clip(rint(point[i]) + 0.0, engine.lower[i], engine.upper[i])
     for d in range(0 if engine.domain.conditions == NULL else engine.domain.n):
         if is_absent_in(&engine.domain, row, step, d):
             point[engine.domain.variable[d]] = engine.domain.conditions[d].placeholder
-
-
-cdef void contract(const Engine* engine, const double* point, double* row) noexcept nogil:
-    cdef int64_t d
-    for d in range(engine.domain.n):
-        row[d] = point[engine.domain.variable[d]]
-        if engine.encodings != NULL:
-            row[d] = encode(&engine.encodings[d], row[d])
 
 
 cdef void read_point(
@@ -265,10 +254,10 @@ cdef void remember_batch(
     cdef int64_t j, m = engine.constraint_count
     cdef Score score = Score(0, 0, 0, 1, True, True)
     cdef double* row
-    cdef bint is_hurried = (records == NULL and number + count <= history.hurried_until
-                            and history.count >= history.first_room)
+    cdef bint is_sparse = (records == NULL and number + count <= history.sparse_until
+                           and history.count >= history.first_room)
     for j in range(first, first + count):
-        if is_hurried and not batch.values[j] < history.threshold:
+        if is_sparse and not batch.values[j] < history.threshold:
             number += 1
             continue
         score.value = batch.values[j]
@@ -301,7 +290,7 @@ cdef double note_on_front(
     cdef Ledger* ledger = &engine.ledger
     cdef int64_t before = engine.front.real_gains
     cdef double gain = 0
-    contract(engine, x, engine.single.width)
+    contract(&engine.domain, x, engine.single.width)
     cdef int64_t slot = offer_to_front(&engine.front, limited, engine.single.width, number, &gain)
     if slot >= 0 and number > 0 and engine.history != NULL:
         keep_member(engine.history, slot)

@@ -23,7 +23,7 @@ cdef struct History:
     const Front* front  # if not NULL, the best are a row for each of its slots
     double threshold  # the merit that a row must beat to join them
     # A driver may say that the evaluations up to this number will not be among the latest.
-    int64_t hurried_until
+    int64_t sparse_until
     double pace  # the seconds of an evaluation that was too quick to time
 
 # Sizes it for n variables and outputs, and so many evaluations, and empties it.

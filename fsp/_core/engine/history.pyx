@@ -1,7 +1,6 @@
 from libc.math cimport INFINITY
 from libc.string cimport memmove
 
-from fsp._core.support.scalar cimport copy
 from fsp._core.support.sorting cimport sort_by_cost
 
 

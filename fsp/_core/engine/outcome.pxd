@@ -12,6 +12,7 @@ cdef struct Outcome:
     char[MESSAGE_SIZE] message
     Findings findings
 
+cdef extern const char* status_message(Status status) noexcept nogil  # in static memory
 # As things stand, if the search stopped for `reason`. `resolution` is NULL, or room for the
 # domain's variables.
 cdef extern void judge_search(

@@ -3,13 +3,33 @@ from libc.stdint cimport int64_t
 from libc.stdio cimport snprintf
 from libc.string cimport memset
 
-from fsp._core.engine.status cimport CONVERGED, MAXTIME, NO_INTERIOR, UNBOUNDED, status_message
+from fsp._core.engine.interior_test cimport has_room_among_flags, seems_without_interior
+from fsp._core.engine.status cimport CONVERGED, MAXTIME, NO_INTERIOR, UNBOUNDED
 from fsp._core.engine.stopping cimport verdict
 from fsp._core.engine.strategy cimport (
     FALLS, NO_INTEGER_SEARCH, NO_LEVENBERG_MARQUARDT, NO_MODELS, NO_OUTPUT_MODELS, NO_SQP)
-from fsp._core.engine.interior_test cimport has_room_among_flags, seems_without_interior
 from fsp._core.strategies.surrogate.search cimport MOST_MODELLED
 from fsp._core.support.scalar cimport fill
+
+
+cdef const char* status_message(Status status) noexcept nogil:
+    cdef const char** messages = [  # in the order of Status
+        "The search is still running.",
+        "More search had stopped improving the best value.",
+        "The limit on iterations was reached.",
+        "The budget of evaluations (maxfev) was spent.",
+        "The time limit (maxtime) was reached.",
+        "The target value was reached.",
+        "The callback stopped the search.",
+        "The objective returned -inf, so it is unbounded below.",
+        "The objective never returned a finite value.",
+        "No feasible point was found; x violates the constraints the least.",
+        "The search was interrupted.",
+        "An error ended the search.",
+        "The inequalities leave no room to move, so x is feasible but may be far from a minimum. "
+        "If they amount to an equality, write it as an equality.",
+    ]
+    return messages[<int>status]
 
 
 cdef void collect_findings(

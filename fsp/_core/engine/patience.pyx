@@ -1,7 +1,7 @@
 from libc.math cimport INFINITY, ceil, fabs
 
 from fsp._core.engine.store cimport (
-    MOST_COUNT, declare, enter, keep_count, keep_integer, keep_real, leave)
+    MOST_COUNT, enter, keep_count, keep_integer, keep_real, keep_reals, leave)
 from fsp._core.support.scalar cimport clip, fill, log
 
 
@@ -36,8 +36,7 @@ cdef void open_patience(
     keep_count(store, "skipped_at_gain", &patience.skipped_at_gain)
     keep_count(store, "most_skipped", &patience.most_skipped)
     keep_integer(store, "value_count", &patience.value_count, 0, FIRST_VALUES)
-    if store.naming:
-        declare(store, "lows", patience.lows, KEPT_LOWS, False, 0, 0)
+    keep_reals(store, "lows", patience.lows, KEPT_LOWS)
     leave(store)
 
 

@@ -88,8 +88,8 @@ cdef void give_slopes(
         for d in range(domain.n):
             i = domain.variable[d]
             target[k * domain.n + d] = slopes[k * engine.n + i]
-            if engine.encodings != NULL:  # a choice's slope may be anything, or an absent one's
-                factor = value_per_coordinate(&engine.encodings[d], x[i])
+            if domain.encodings != NULL:  # a choice's slope may be anything, or an absent one's
+                factor = value_per_coordinate(&domain.encodings[d], x[i])
                 if domain.conditions != NULL and is_absent_from(domain, x, d):
                     factor = 0
                 target[k * domain.n + d] = factor * slopes[k * engine.n + i] if factor else 0

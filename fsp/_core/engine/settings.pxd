@@ -32,6 +32,7 @@ cdef enum:
 
 cdef struct Settings:  # a variant's rules, and the value that holds for each
     const Variant* variant
+    int id  # a VariantId
     int64_t count
     Rule[MOST_RULES] rules
     double[MOST_RULES] values

@@ -14,6 +14,3 @@ cdef enum Status:
     INTERRUPTED = 10
     FAILED = 11
     NO_INTERIOR = 12
-
-# A sentence in static memory. `status` must be one of the above.
-cdef extern const char* status_message(Status status) noexcept nogil

@@ -36,8 +36,20 @@ cdef struct Field:
     int64_t least, most
     Field* next
 
+cdef struct Chunk:
+    Chunk* next
+    int64_t size  # after the header
+
+# Keeps a store's chunks for the next one. If that allocates as the last did, it never calls malloc.
+cdef struct Arena:  # starts as zeros, and must outlast the stores that it serves
+    Chunk* spare
+
+cdef enum:  # the stores that a search opens, each of which may have an arena
+    PLAN_ARENA, ENGINE_ARENA, DRIVER_ARENA, ERRORS_ARENA, ARENA_COUNT
+
 cdef struct Store:
-    void* chunks  # a linked list
+    Arena* arena  # or NULL
+    Chunk* chunks
     char* free
     int64_t left  # bytes at `free`
     int64_t total
@@ -52,12 +64,19 @@ cdef extern void* allocate(Store* store, int64_t count, int64_t size) noexcept n
 # written before it is read, and of which a short search touches little.
 cdef extern void* allocate_unset(Store* store, int64_t count, int64_t size) noexcept nogil
 cdef extern void release(Store* store) noexcept nogil
+cdef extern void empty_arena(Arena* arena) noexcept nogil
 cdef extern void enter(Store* store, const char* name, int64_t index) noexcept nogil
 cdef extern void leave(Store* store) noexcept nogil
 cdef extern void declare(
     Store* store, const char* name, void* data, int64_t count, bint integer,
     int64_t least, int64_t most,
 ) noexcept nogil
+
+
+cdef inline Store new_store(Arena* arenas, int which) noexcept nogil:
+    """`arenas` may be NULL."""
+    cdef Arena* arena = arenas if arenas == NULL else &arenas[which]
+    return Store(arena, NULL, NULL, 0, 0, NO_FAILURE, False, NULL, NULL)
 
 
 cdef inline void fail(Store* store, Failure failure) noexcept nogil:
@@ -69,10 +88,20 @@ cdef inline double* scratch(Store* store, int64_t count) noexcept nogil:
     return <double*>allocate(store, count, sizeof(double))
 
 
-cdef inline double* reals(Store* store, const char* name, int64_t count) noexcept nogil:
-    cdef double* data = scratch(store, count)
+cdef inline int64_t* scratch_integers(Store* store, int64_t count) noexcept nogil:
+    return <int64_t*>allocate(store, count, sizeof(int64_t))
+
+
+cdef inline void keep_reals(
+    Store* store, const char* name, void* data, int64_t count,
+) noexcept nogil:
     if store.naming:
         declare(store, name, data, count, False, 0, 0)
+
+
+cdef inline double* reals(Store* store, const char* name, int64_t count) noexcept nogil:
+    cdef double* data = scratch(store, count)
+    keep_reals(store, name, data, count)
     return data
 
 
@@ -102,8 +131,7 @@ cdef inline int64_t* unset_integers(
 
 
 cdef inline void keep_real(Store* store, const char* name, double* value) noexcept nogil:
-    if store.naming:
-        declare(store, name, value, 1, False, 0, 0)
+    keep_reals(store, name, value, 1)
 
 
 cdef inline void keep_integer(

@@ -1,7 +1,6 @@
 from libc.stdint cimport uintptr_t
+from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memset
-
-from fsp._core.engine.arena cimport CHUNK_HEADER, Chunk, give_chunks_back, take_chunk
 
 
 cdef extern from *:
@@ -12,19 +11,57 @@ cdef extern from *:
     #else
     #define FSP_SEPARATE 0
     #endif
+
+    /* glibc keeps free memory up to twice the largest block that it has had back. Else a short
+       search would fault in all its pages again, at up to thrice its own time. */
+    static void fsp_keep_free_pages(void) {
+        static __thread int done;
+        void *volatile untouched = done ? NULL : malloc(1 << 23);
+        free(untouched);
+        done = 1;
+    }
     """
+    void keep_free_pages "fsp_keep_free_pages"() noexcept nogil
     bint FSP_SEPARATE
 
 cdef enum:
     ALIGNMENT = 64
+    CHUNK_HEADER = 32  # bytes; at least a Chunk, and a multiple of malloc's alignment
     CHUNK = 32768  # small arrays share chunks, since a tiny search cannot afford many mallocs
 
 
+cdef void empty_arena(Arena* arena) noexcept nogil:
+    cdef Chunk* chunk
+    while arena.spare != NULL:
+        chunk, arena.spare = arena.spare, arena.spare.next
+        free(chunk)
+
+
+cdef Chunk* find_spare(Arena* arena, int64_t size) noexcept nogil:
+    """A miss means that the needs have changed, so the rest is freed and cannot pile up."""
+    cdef Chunk** link = &arena.spare
+    while link[0] != NULL and link[0].size != size:
+        link = &link[0].next
+    cdef Chunk* chunk = link[0]
+    if chunk == NULL:
+        empty_arena(arena)
+    else:
+        link[0] = chunk.next
+    return chunk
+
+
 cdef char* add_chunk(Store* store, int64_t size, bint zeroed, uintptr_t alignment) noexcept nogil:
-    cdef Chunk* chunk = take_chunk(<Chunk*>store.chunks, size + alignment - 1, zeroed)
+    size += alignment - 1
+    cdef Chunk* chunk = NULL if store.arena == NULL else find_spare(store.arena, size)
+    if chunk == NULL:
+        keep_free_pages()
+        chunk = <Chunk*>(calloc(CHUNK_HEADER + size, 1) if zeroed else malloc(CHUNK_HEADER + size))
+    elif zeroed:
+        memset(<char*>chunk + CHUNK_HEADER, 0, size)
     if chunk == NULL:
         fail(store, NO_MEMORY)
         return NULL
+    chunk[0] = Chunk(store.chunks, size)
     store.chunks = chunk
     return <char*>((<uintptr_t>chunk + CHUNK_HEADER + alignment - 1) & ~(alignment - 1))
 
@@ -59,7 +96,17 @@ cdef void* allocate_unset(Store* store, int64_t count, int64_t size) noexcept no
 
 
 cdef void release(Store* store) noexcept nogil:
-    give_chunks_back(<Chunk*>store.chunks)
+    """The store may lie in one of its chunks. An arena gets the first that was wanted in front."""
+    cdef Arena* arena = store.arena
+    cdef Chunk* rest = store.chunks
+    cdef Chunk* chunk
+    while rest != NULL:
+        chunk, rest = rest, rest.next
+        if arena == NULL:
+            free(chunk)
+        else:
+            chunk.next = arena.spare
+            arena.spare = chunk
 
 
 cdef void enter(Store* store, const char* name, int64_t index) noexcept nogil:

@@ -6,10 +6,10 @@
 from libc.stdint cimport int64_t, uint64_t, uint8_t
 from libc.string cimport strcmp
 
-from fsp._core.engine.encoding cimport Condition, Encoding
+from fsp._core.engine.encoding cimport Condition, Encoding, encode
 from fsp._core.engine.front cimport Front
 from fsp._core.engine.limits cimport Limits
-from fsp._core.engine.settings cimport Settings, Variant
+from fsp._core.engine.settings cimport Settings
 from fsp._core.engine.status cimport Status
 from fsp._core.engine.store cimport Store
 from fsp._core.support.pulse cimport Pulse
@@ -84,7 +84,6 @@ cdef struct Domain:
     const double* best_merit  # of the best point so far; up to date in `advance`
     const Kernel* kernel
     Pulse pulse
-    Strategy* (*build)(Store* store, const Domain* domain, const Variant* variant) noexcept nogil
     int64_t most_pending  # 0 unless the search is asynchronous; see async_strategy.pxd
 
 cdef struct Batch:
@@ -203,6 +202,24 @@ cdef struct Strategy:
 
 cdef inline bint is_unordered(const Domain* domain, int64_t d) noexcept nogil:
     return domain.unordered != NULL and domain.unordered[d]
+
+
+cdef inline bint is_logarithmic(const Domain* domain, int64_t d) noexcept nogil:
+    return domain.encodings != NULL and domain.encodings[d].log
+
+
+cdef inline bint is_discrete(const Domain* domain, int64_t d) noexcept nogil:
+    """With a step on a log scale, it is so without being whole."""
+    return domain.whole[d] or (domain.encodings != NULL and domain.encodings[d].step.size > 0)
+
+
+cdef inline void contract(const Domain* domain, const double* x, double* row) noexcept nogil:
+    """From a point of the user's to the domain's coordinates."""
+    cdef int64_t d
+    for d in range(domain.n):
+        row[d] = x[domain.variable[d]]
+        if domain.encodings != NULL:
+            row[d] = encode(&domain.encodings[d], row[d])
 
 
 cdef inline bint is_known(const Batch* batch, int64_t j) noexcept nogil:

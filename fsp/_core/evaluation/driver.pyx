@@ -12,7 +12,8 @@ from fsp._core.engine.record cimport Record, plain_record
 from fsp._core.engine.status cimport CALLBACK, FAILED, RUNNING
 from fsp._core.engine.stopping cimport keep_time
 from fsp._core.engine.store cimport (
-    MOST_COUNT, NO_MEMORY, Store, allocate, allocate_unset, fail, release, scratch, unset_scratch)
+    DRIVER_ARENA, MOST_COUNT, NO_MEMORY, Store, allocate, allocate_unset, fail, new_store, release,
+    scratch, unset_scratch)
 from fsp._core.engine.strategy cimport Batch
 from fsp._core.engine.trials cimport OUT
 from fsp._core.evaluation.batch_sizes cimport choose_batch
@@ -41,11 +42,11 @@ cdef struct Driver:
     Scratch work
     ParallelEvaluator* parallel  # NULL on one thread
     SharedEpochs* epochs  # NULL unless the threads can share the planning too
-    double alarm  # a value that is not above this is committed at once
+    double urgent_below  # a value that is not above this is committed at once
     double* block  # of LANES points
     bint may_skip_trials  # a value is all that there is to an evaluation
     bint is_timed  # the next step, for the history
-    int64_t hurried_until  # for the history too, while steps are not timed
+    int64_t sparse_until  # for the history too, while steps are not timed
     Job job
     int64_t room  # for trials
     bint is_full  # the workers of an asynchronous search are all busy
@@ -78,7 +79,7 @@ cdef void time_next_step(Driver* self, bint is_timed) noexcept nogil:
     between timed steps, only the best are kept until the budget is nearly spent."""
     cdef History* history = self.engine.history
     if history != NULL:
-        self.is_timed, history.hurried_until = is_timed, 0 if is_timed else self.hurried_until
+        self.is_timed, history.sparse_until = is_timed, 0 if is_timed else self.sparse_until
 
 
 cdef void step_builtin(Driver* self) noexcept nogil:
@@ -121,7 +122,7 @@ cdef void step_scalar(Driver* self) noexcept nogil:
         else:
             read_point(engine, batch, j, point)
         batch.values[j] = objective.scalar(<int>n, point, objective.data)
-        is_cut = not batch.values[j] > self.alarm or is_due(self.watch) or self.is_timed
+        is_cut = not batch.values[j] > self.urgent_below or is_due(self.watch) or self.is_timed
         done += not (is_cut and engine.model.failed)
     if not (is_cut and engine.history != NULL) or engine.model.failed:
         accept(engine, done, NULL)
@@ -156,7 +157,7 @@ cdef void step(Driver* self) noexcept nogil:
 cdef void step_to_next_best(Driver* self) noexcept nogil:
     cdef const Ledger* ledger = &self.engine.ledger
     cdef double before = ledger.best_merit
-    self.alarm = max(ledger.budget.target, before)
+    self.urgent_below = max(ledger.budget.target, before)
     step(self)
     if ledger.best_merit < before and self.watch.halt == RUNNING:
         self.watch.halt = self.watch.on_best(self.watch.context)
@@ -222,14 +223,13 @@ cdef inline bint goes_on(const Engine* engine, const Watch* watch) noexcept nogi
 
 
 cdef Failure drive(Engine* engine, Objective* objective, Watch* watch) noexcept nogil:
-    cdef Store store
+    cdef Store store = new_store(engine.arenas, DRIVER_ARENA)
     cdef Driver self
-    memset(&store, 0, sizeof(store))
     memset(&self, 0, sizeof(self))
     self.engine, self.objective, self.watch = engine, objective, watch
-    self.alarm = engine.ledger.budget.target
+    self.urgent_below = engine.ledger.budget.target
     if engine.history != NULL and watch.on_iteration == NULL and ends_at_maxfev(engine):
-        self.hurried_until = engine.ledger.budget.maxfev - engine.history.later_room
+        self.sparse_until = engine.ledger.budget.maxfev - engine.history.later_room
     time_next_step(&self, True)
     engine.model.failed = engine.iteration_ended = False
     allocate_parts(&self, &store)

@@ -155,7 +155,7 @@ cdef bint choose_epochs(SharedEpochs* self) noexcept nogil:
             history.first_room = max(engine.history.first_room - engine.history.count, 0)
             empty_history(history)
             history.pace, history.threshold = engine.history.pace, engine.history.threshold
-            history.hurried_until = self.epochs[self.count].points - history.later_room
+            history.sparse_until = self.epochs[self.count].points - history.later_room
         self.count += 1
     return self.count > 1
 

@@ -1,8 +1,8 @@
 from libc.math cimport INFINITY, NAN, fabs, sqrt
 
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
-from fsp._core.engine.store cimport allocate, enter, keep_count, leave, scratch
-from fsp._core.engine.strategy cimport is_unordered
+from fsp._core.engine.store cimport enter, keep_count, leave, scratch, scratch_integers
+from fsp._core.engine.strategy cimport is_logarithmic, is_unordered
 from fsp._core.models.gaussian_process cimport (
     MOST_PLACES, MOST_VALUES, bound_deviation, fit_process, open_process, predict_deviation,
     predict_mean)
@@ -25,9 +25,9 @@ cdef void open_acquisition(Acquisition* self, Store* store, const Runs* runs) no
     open_process(&self.excess, store, runs.domain)
     leave(store)
     keep_count(store, "unfitted", &self.unfitted)
-    self.chosen = <int64_t*>allocate(store, runs.room, sizeof(int64_t))
-    self.order = <int64_t*>allocate(store, runs.room, sizeof(int64_t))
-    self.spare = <int64_t*>allocate(store, runs.room, sizeof(int64_t))
+    self.chosen = scratch_integers(store, runs.room)
+    self.order = scratch_integers(store, runs.room)
+    self.spare = scratch_integers(store, runs.room)
     self.costs, self.numbers = scratch(store, runs.room), scratch(store, MOST_VALUES)
     self.worst = scratch(store, MOST_VALUES)
 
@@ -55,8 +55,8 @@ cdef double log_chance(double room, double deviation) noexcept nogil:
 
 cdef inline double log_side(const Domain* domain, int64_t d) noexcept nogil:
     """0 unless the variable is positive, spans many decades, and has no scale of its own."""
-    if 0 < WIDE * domain.lower[d] <= domain.upper[d] and not domain.whole[d] and (
-            domain.encodings == NULL or not domain.encodings[d].log):
+    if 0 < WIDE * domain.lower[d] <= domain.upper[d] and not (
+            domain.whole[d] or is_logarithmic(domain, d)):
         return log(domain.upper[d]) - log(domain.lower[d])
     return 0
 
@@ -96,15 +96,20 @@ cdef void choose_runs(Acquisition* self) noexcept nogil:
         self.chosen[self.count], self.count = j, self.count + 1
 
 
-cdef double find_quantile(Acquisition* self, double share) noexcept nogil:
-    """Of the chosen runs' `costs` that are positive; 1 if there are none."""
-    cdef int64_t i, first = 0, count = 0
+cdef int64_t sort_costs(Acquisition* self) noexcept nogil:
+    """Those of the chosen runs. Returns how many are positive and finite; they come last."""
+    cdef int64_t i, count = 0
     for i in range(self.count):
         self.costs[i] = self.costs[i] if self.costs[i] < INFINITY else 0
+        count += self.costs[i] > 0
     sort_by_cost(self.order, self.spare, self.costs, self.count)
-    for i in range(self.count):
-        first, count = first + (self.costs[i] <= 0), count + (self.costs[i] > 0)
-    return self.costs[self.order[first + <int64_t>(share * (count - 1) + 0.5)]] if count else 1
+    return count
+
+
+cdef double quantile(const Acquisition* self, int64_t count, double share) noexcept nogil:
+    """Of the last `count` of the sorted costs; 1 if there are none."""
+    cdef int64_t rank = self.count - count + <int64_t>(share * (count - 1) + 0.5)
+    return self.costs[self.order[rank]] if count else 1
 
 
 cdef void warp_objective(Acquisition* self) noexcept nogil:
@@ -118,8 +123,9 @@ cdef void warp_objective(Acquisition* self) noexcept nogil:
         least = values[i] if values[i] < least else least
     for i in range(self.count):
         self.costs[i] = values[i] - least
-    unit = find_quantile(self, 0.5)
-    unit = clip(100 * unit * (unit / find_quantile(self, 1)), find_quantile(self, 0.125), unit)
+    cdef int64_t count = sort_costs(self)
+    unit = quantile(self, count, 0.5)
+    unit = clip(100 * unit * (unit / quantile(self, count, 1)), quantile(self, count, 0.125), unit)
     for i in range(self.count):
         if values[i] == values[i]:
             values[i] = log(1 + min((values[i] - least) / unit, 1e100))
@@ -142,7 +148,7 @@ cdef bint find_worst(Acquisition* self) noexcept nogil:
             self.worst[i] = max(runs.lower[k] - value, value - runs.upper[k]) if (
                 value == value) else NAN
             self.costs[i] = fabs(self.worst[i])
-        unit = find_quantile(self, 0.5)
+        unit = quantile(self, sort_costs(self), 0.5)
         for i in range(self.count):
             value = self.worst[i] / unit
             if is_flag(runs, k) and value <= 0:

@@ -54,6 +54,8 @@ cdef extern void open_output_models(
     OutputModels* self, Store* store, const Region* region,
 ) noexcept nogil
 cdef extern void fit_output_models(OutputModels* self) noexcept nogil
+# Sums the points by `work` for its gradient, and their squares by its weights for its Hessian.
+cdef extern void sum_over_points(const OutputModels* self, OutputModel* model) noexcept nogil
 # It also leaves the gradient at u in `slope`, unless that is NULL.
 cdef extern double predict_output(
     const OutputModels* self, int64_t k, const double* u, double* slope,

@@ -1,11 +1,11 @@
 from libc.math cimport INFINITY, fabs, sqrt
 
-from fsp._core.engine.store cimport allocate, scratch, unset_scratch
+from fsp._core.engine.store cimport allocate, scratch, scratch_integers, unset_scratch
 from fsp._core.models.runs cimport (
-    HINGE, SMOOTH, Runs, excess_of, is_cheap, is_flag, outputs_at, was_run)
+    HINGE, SMOOTH, Runs, excess_at, is_cheap, is_flag, outputs_at, was_run)
 from fsp._core.support.scalar cimport clip, copy, exp, fill
 from fsp._core.support.sorting cimport sort_by_cost
-from fsp._core.support.triangles cimport solve_transposed, solve_upper
+from fsp._core.support.triangles cimport mirror_upper, norm, solve_transposed, solve_upper
 from fsp._kernel.table cimport Kernel, padded
 
 
@@ -36,9 +36,9 @@ cdef void open_output_models(OutputModels* self, Store* store, const Region* reg
         self.each[k].gradient, self.each[k].weights = scratch(store, stride), scratch(store, wide)
         self.each[k].hessian = scratch(store, stride * stride)
     self.is_wrong = <bint*>allocate(store, region.runs.room, sizeof(bint))
-    self.chosen = <int64_t*>allocate(store, wide, sizeof(int64_t))
-    self.order = <int64_t*>allocate(store, wide, sizeof(int64_t))
-    self.spare = <int64_t*>allocate(store, wide, sizeof(int64_t))
+    self.chosen = scratch_integers(store, wide)
+    self.order = scratch_integers(store, wide)
+    self.spare = scratch_integers(store, wide)
     self.points, self.columns = scratch(store, wide * stride), scratch(store, wide * stride)
     self.squares, self.work = scratch(store, wide), scratch(store, wide + stride)
     self.gram, self.covariance = scratch(store, wide * wide), scratch(store, wide * wide)
@@ -55,8 +55,8 @@ cdef bint has_gone_wrong(const OutputModels* models, int64_t j) noexcept nogil:
     cdef int64_t k
     for k in range(runs.width):
         if centre[k] == centre[k] and (is_run or is_cheap(runs, k)) and (own[k] != own[k] or (
-                is_flag(runs, k) and excess_of(own[k], runs.lower[k], runs.upper[k])
-                and not excess_of(centre[k], runs.lower[k], runs.upper[k]))):
+                is_flag(runs, k) and excess_at(runs, j, k)
+                and not excess_at(runs, models.region.centre, k))):
             return True
     return False
 
@@ -183,6 +183,15 @@ cdef void try_fit(
     model.noise = norms[UNIT] * sqrt(vague[2] * residual / freedom) if freedom else 0
 
 
+cdef void sum_over_points(const OutputModels* self, OutputModel* model) noexcept nogil:
+    cdef const Kernel* kernel = self.region.kernel
+    cdef int64_t n = self.region.n, stride = self.region.stride
+    kernel.combine(model.gradient, self.work, self.points, self.count, stride)
+    fill(model.hessian, 0, stride * stride)
+    kernel.add_squares(model.hessian, 0, model.weights, self.points, self.count, n, stride)
+    mirror_upper(model.hessian, n, stride)
+
+
 cdef void read_polynomial(OutputModels* self, int64_t k, double spread) noexcept nogil:
     cdef const Region* region = self.region
     cdef OutputModel* model = &self.each[k]
@@ -194,19 +203,15 @@ cdef void read_polynomial(OutputModels* self, int64_t k, double spread) noexcept
         curvature += model.weights[i] * self.squares[i]
         self.work[i] = size * model.weights[i] / spread
         model.weights[i] *= 2 * model.unit / (spread * spread)
-    region.kernel.combine(model.gradient, self.work, self.points, self.count, stride)
-    fill(model.hessian, 0, stride * stride)
-    region.kernel.add_squares(model.hessian, 0, model.weights, self.points, self.count, n, stride)
+    sum_over_points(self, model)
     for i in range(n):
         model.hessian[i * stride + i] += 2 * BOWL / TREND * size * curvature / (spread * spread)
-        for d in range(i):
-            model.hessian[i * stride + d] = model.hessian[d * stride + i]
     if self.chosen[0] == region.centre and not region.runs.domain.noisy:
         model.constant = model.origin
     for d in range(n):
         self.work[d] = model.gradient[d] / model.unit
     fill(self.work + n, 0, stride - n)
-    model.slope = model.unit * sqrt(region.kernel.dot(self.work, self.work, stride))
+    model.slope = model.unit * norm(region.kernel, self.work, stride)
     if not (0 < model.slope < INFINITY and fabs(model.constant) < INFINITY):
         model.count = 0
 
@@ -247,8 +252,8 @@ cdef void fit_output_models(OutputModels* self) noexcept nogil:
     for k in range(runs.width):
         model = &self.each[k]
         model.count, model.deviance, model.scale, model.noise = 0, INFINITY, PLAIN, 0
-        model.is_due = runs.kinds[k] == SMOOTH or (runs.kinds[k] == HINGE and 0 < excess_of(
-            outputs_at(runs, self.region.centre)[k], runs.lower[k], runs.upper[k]))
+        model.is_due = runs.kinds[k] == SMOOTH or (
+            runs.kinds[k] == HINGE and excess_at(runs, self.region.centre, k) > 0)
         model.is_flag = not model.is_due
     cdef int64_t j, good = 0
     for j in range(runs.count):

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.encoding cimport decode, encode
 from fsp._core.engine.store cimport Store
-from fsp._core.engine.strategy cimport Domain
+from fsp._core.engine.strategy cimport Domain, is_discrete
 from fsp._core.models.runs cimport Runs, point_at
 from fsp._core.support.scalar cimport clip, half_side, log
 from fsp._kernel.table cimport Kernel
@@ -53,7 +53,7 @@ cdef inline double move_to(const Region* self, int64_t d, double x) noexcept nog
 
 cdef inline double grid_step(const Domain* domain, int64_t d, double x) noexcept nogil:
     """Between the values of a variable near x, or 0 if it is continuous."""
-    if domain.whole[d] or domain.encodings == NULL or not domain.encodings[d].step.size:
+    if domain.whole[d] or not is_discrete(domain, d):
         return domain.whole[d]
     return domain.encodings[d].step.size / decode(&domain.encodings[d], x)  # on a log scale
 

@@ -1,12 +1,11 @@
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 
 from fsp._core.engine.conditions cimport reset_absent
-from fsp._core.engine.store cimport allocate, scratch
-from fsp._core.engine.strategy cimport is_unordered
-from fsp._core.models.runs cimport point_at
+from fsp._core.engine.store cimport scratch, scratch_integers
+from fsp._core.engine.strategy cimport is_logarithmic, is_unordered
 from fsp._core.support.scalar cimport exp, fill
 from fsp._core.support.sorting cimport sort_by_cost
-from fsp._core.support.triangles cimport solve_transposed
+from fsp._core.support.triangles cimport norm, solve_transposed
 from fsp._kernel.table cimport padded
 
 
@@ -17,8 +16,8 @@ cdef void open_region(Region* self, Store* store, const Runs* runs) noexcept nog
     self.extents, self.vector = scratch(store, n), scratch(store, stride)
     self.log_halves = scratch(store, n)
     self.places, self.squares = scratch(store, runs.room * stride), scratch(store, runs.room)
-    self.order = <int64_t*>allocate(store, runs.room, sizeof(int64_t))
-    self.spare = <int64_t*>allocate(store, runs.room, sizeof(int64_t))
+    self.order = scratch_integers(store, runs.room)
+    self.spare = scratch_integers(store, runs.room)
 
 
 cdef void whiten_point(const Region* self, const double* point, double* u) noexcept nogil:
@@ -47,7 +46,7 @@ cdef void unwhiten_point(const Region* self, const double* u, double* point) noe
 
 cdef double find_log_half(const Domain* domain, int64_t d) noexcept nogil:
     if not 0 < 3 * domain.least[d] < domain.most[d] or is_unordered(domain, d) or (
-            domain.encodings != NULL and domain.encodings[d].log):
+            is_logarithmic(domain, d)):
         return 0
     return 0.5 * log(domain.upper[d] / domain.lower[d])
 
@@ -88,6 +87,6 @@ cdef void place_region(
         row = self.axes + d * stride
         row[d] = radius
         solve_transposed(self.kernel, metric, row, n, stride)
-        self.extents[d] = sqrt(self.kernel.dot(row, row, stride))
+        self.extents[d] = norm(self.kernel, row, stride)
     switch_scale(self, takes_logs)
     sort_by_cost(self.order, self.spare, self.squares, runs.count)

@@ -6,6 +6,7 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.ledger cimport meets_inequalities
 from fsp._core.engine.strategy cimport Domain
+from fsp._core.support.scalar cimport find_row
 
 
 cdef enum:
@@ -27,8 +28,6 @@ cdef struct Runs:
     double* upper
     Kind* kinds
 
-# The index of the row at this point, or -1.
-cdef extern int64_t find_run(const Runs* self, const double* point) noexcept nogil
 # Sets `kinds` from all the runs.
 cdef extern void find_kinds(Runs* self) noexcept nogil
 # The outputs that run j lacks, and the flags that it breaks.
@@ -42,6 +41,10 @@ cdef inline double* point_at(const Runs* self, int64_t j) noexcept nogil:
 
 cdef inline double* outputs_at(const Runs* self, int64_t j) noexcept nogil:
     return self.outputs + j * self.width
+
+
+cdef inline int64_t find_run(const Runs* self, const double* point) noexcept nogil:
+    return find_row(self.points, self.count, self.n, point)
 
 
 cdef inline bint is_cheap(const Runs* self, int64_t k) noexcept nogil:
@@ -64,3 +67,8 @@ cdef inline bint was_run(const Runs* self, int64_t j) noexcept nogil:
 
 cdef inline double excess_of(double value, double lower, double upper) noexcept nogil:
     return max(lower - value, value - upper, 0.0) if value == value else INFINITY
+
+
+cdef inline double excess_at(const Runs* self, int64_t j, int64_t k) noexcept nogil:
+    """By how much run j misses the limits of output k."""
+    return excess_of(outputs_at(self, j)[k], self.lower[k], self.upper[k])

@@ -1,17 +1,6 @@
 from libc.math cimport NAN
 
 
-cdef int64_t find_run(const Runs* self, const double* point) noexcept nogil:
-    cdef int64_t j, d
-    for j in range(self.count):
-        d = 0
-        while d < self.n and self.points[j * self.n + d] == point[d]:
-            d += 1
-        if d == self.n:
-            return j
-    return -1
-
-
 cdef Kind find_kind(const Runs* self, int64_t k) noexcept nogil:
     cdef int64_t j, seen = 0, on_limit = 0, inside = 0
     cdef double value, first = NAN, second = NAN
@@ -41,7 +30,7 @@ cdef int64_t count_faults(const Runs* runs, int64_t j) noexcept nogil:
     cdef int64_t k, faults = runs.width * (not was_run(runs, j))
     cdef double excess
     for k in range(runs.width):
-        excess = excess_of(outputs_at(runs, j)[k], runs.lower[k], runs.upper[k])
+        excess = excess_at(runs, j, k)
         faults += excess == INFINITY or (excess > 0 and is_flag(runs, k))
     return faults
 
@@ -51,8 +40,7 @@ cdef bint is_better_start(const Runs* runs, int64_t one, int64_t other) noexcept
     cdef double a, b, lead = count_faults(runs, other) - count_faults(runs, one)
     cdef int64_t k
     for k in range(1, 0 if lead else runs.width):
-        a = excess_of(outputs_at(runs, one)[k], runs.lower[k], runs.upper[k])
-        b = excess_of(outputs_at(runs, other)[k], runs.lower[k], runs.upper[k])
+        a, b = excess_at(runs, one, k), excess_at(runs, other, k)
         lead += (b - a) / (a + b) if 0 < a + b < INFINITY else 0
     return lead > 0 or (
         lead == 0 and outputs_at(runs, one)[OBJECTIVE] < outputs_at(runs, other)[OBJECTIVE])

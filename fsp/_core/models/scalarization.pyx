@@ -1,10 +1,11 @@
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY
 
-from fsp._core.engine.store cimport declare, enter, keep_real, leave
+from fsp._core.engine.store cimport enter, keep_real, keep_reals, leave
 from fsp._core.models.output_models cimport PLAIN, OutputModel
 from fsp._core.models.region cimport Region
 from fsp._core.models.runs cimport OBJECTIVE, failure_of, outputs_at
 from fsp._core.support.scalar cimport exp, fill, log
+from fsp._core.support.triangles cimport mirror_upper, norm
 
 
 cdef void open_scalarization(Scalarization* self, Store* store, int64_t m) noexcept nogil:
@@ -12,10 +13,9 @@ cdef void open_scalarization(Scalarization* self, Store* store, int64_t m) noexc
     fill(self.units, 1, m)
     enter(store, "scalarization", -1)
     keep_real(store, "sharpness", &self.sharpness)
-    if store.naming:
-        declare(store, "target", self.target, m, False, 0, 0)
-        declare(store, "units", self.units, m, False, 0, 0)
-        declare(store, "weights", self.weights, m, False, 0, 0)
+    keep_reals(store, "target", self.target, m)
+    keep_reals(store, "units", self.units, m)
+    keep_reals(store, "weights", self.weights, m)
     leave(store)
 
 
@@ -39,7 +39,7 @@ cdef double scalarize(
 
 cdef void scalarize_models(const Scalarization* self, OutputModels* models) noexcept nogil:
     cdef const Region* region = models.region
-    cdef int64_t i, k, n = region.n, stride = region.stride, first = failure_of(region.runs) + 1
+    cdef int64_t k, n = region.n, stride = region.stride, first = failure_of(region.runs) + 1
     cdef const double* values = outputs_at(region.runs, region.centre) + first
     cdef OutputModel* cost = &models.each[OBJECTIVE]
     cdef OutputModel* own
@@ -62,8 +62,6 @@ cdef void scalarize_models(const Scalarization* self, OutputModels* models) noex
         own.count = own.is_flag = 0
     bend = -self.sharpness
     region.kernel.add_squares(cost.hessian, 1, &bend, cost.gradient, 1, n, stride)
-    for i in range(n):
-        for k in range(i):
-            cost.hessian[i * stride + k] = cost.hessian[k * stride + i]
-    cost.slope = sqrt(region.kernel.dot(cost.gradient, cost.gradient, stride))
+    mirror_upper(cost.hessian, n, stride)
+    cost.slope = norm(region.kernel, cost.gradient, stride)
     cost.count *= 0 < cost.slope < INFINITY and cost.constant < INFINITY

@@ -1,10 +1,10 @@
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY
 
-from fsp._core.models.output_models cimport OutputModel
+from fsp._core.models.output_models cimport OutputModel, sum_over_points
 from fsp._core.models.region cimport Region
-from fsp._core.models.runs cimport Runs, excess_of, outputs_at
+from fsp._core.models.runs cimport Runs, excess_at
 from fsp._core.support.scalar cimport copy, fill
-from fsp._core.support.triangles cimport solve_transposed, solve_upper
+from fsp._core.support.triangles cimport norm, solve_transposed, solve_upper
 from fsp._kernel.table cimport padded
 
 
@@ -25,7 +25,7 @@ cdef bint choose_runs(OutputModels* self, int64_t k, double* labels) noexcept no
         j = region.order[i]
         if self.count == self.most_points or not region.squares[j] < 400:
             break
-        excess = excess_of(outputs_at(runs, j)[k], runs.lower[k], runs.upper[k])
+        excess = excess_at(runs, j, k)
         if excess < INFINITY:
             copy(self.points + self.count * region.stride, region.places + j * region.stride,
                  region.stride)
@@ -75,7 +75,7 @@ cdef bint find_weights(OutputModels* self, const double* labels, double* weights
 cdef void separate_runs(OutputModels* self, int64_t k, double slack) noexcept nogil:
     cdef const Region* region = self.region
     cdef OutputModel* model = &self.each[k]
-    cdef int64_t i, d, n = region.n, stride = region.stride
+    cdef int64_t i
     if not choose_runs(self, k, self.values):
         return
     fill_kernel(self)
@@ -86,15 +86,9 @@ cdef void separate_runs(OutputModels* self, int64_t k, double slack) noexcept no
         model.constant += LEVEL * model.weights[i]
         self.work[i] = TILT * model.weights[i]
         model.weights[i] *= 2 * BEND
-    region.kernel.combine(model.gradient, self.work, self.points, self.count, stride)
-    fill(model.hessian, 0, stride * stride)
-    region.kernel.add_squares(model.hessian, 0, model.weights, self.points, self.count, n, stride)
-    for i in range(n):
-        for d in range(i):
-            model.hessian[i * stride + d] = model.hessian[d * stride + i]
-    model.slope = sqrt(region.kernel.dot(model.gradient, model.gradient, stride))
+    sum_over_points(self, model)
+    model.slope = norm(region.kernel, model.gradient, region.stride)
     model.count, model.lower = self.count * (model.slope > 0), -INFINITY
     # From the wrong side a step aims well past the edge. From the right side it may stay put.
-    model.upper = -0.7 if excess_of(
-        outputs_at(region.runs, region.centre)[k], region.runs.lower[k], region.runs.upper[k],
-    ) else max(-0.2, model.constant) + slack
+    model.upper = -0.7 if excess_at(region.runs, region.centre, k) else (
+        max(-0.2, model.constant) + slack)

@@ -9,8 +9,9 @@ from fsp._core.engine.losses cimport (
     weigh)
 from fsp._core.engine.record cimport call_at
 from fsp._core.engine.stopping cimport keep_time
-from fsp._core.engine.store cimport allocate, release, scratch
-from fsp._core.engine.strategy cimport GRADIENT, Domain
+from fsp._core.engine.store cimport (
+    ERRORS_ARENA, allocate, new_store, release, scratch, scratch_integers)
+from fsp._core.engine.strategy cimport GRADIENT, Domain, is_discrete, is_logarithmic
 from fsp._core.phases.hessian cimport allocate_hessian_phase, start_hessian
 from fsp._core.phases.inversion cimport allocate_inversion, invert_jacobian
 from fsp._core.phases.jacobian cimport (
@@ -35,11 +36,6 @@ cdef const double OVERTIME = 0.5
 cdef const double LEAST_OVERTIME = 1
 
 
-cdef inline bint is_continuous(const Engine* engine, int64_t d) noexcept nogil:
-    return not (engine.domain.whole[d] or is_absent_from(&engine.domain, engine.ledger.best_x, d)
-                or (engine.encodings != NULL and engine.encodings[d].step.size))
-
-
 cdef Failure open_covariance(
     Covariance* self, Engine* engine, const Findings* findings, Conventions conventions,
 ) noexcept nogil:
@@ -47,13 +43,14 @@ cdef Failure open_covariance(
     cdef Store* store = &self.store
     cdef int64_t d, n = engine.domain.n, m = engine.domain.residual_count
     memset(self, 0, sizeof(Covariance))
+    self.store = new_store(engine.arenas, ERRORS_ARENA)
     self.engine, self.conventions, self.dof = engine, conventions, -1
     self.is_random, self.trusts_jac = findings.random, not findings.doubted & GRADIENT
     jacobian.n, jacobian.m, jacobian.given = engine.n, m, engine.slopes
     allocate_jacobian(jacobian, store, n)
     allocate_inversion(&self.inversion, store, n, m, engine.constraint_count)
     self.constraint_values = scratch(store, engine.constraint_count)
-    self.active = <int64_t*>allocate(store, engine.constraint_count, sizeof(int64_t))
+    self.active = scratch_integers(store, engine.constraint_count)
     self.undetermined = <uint8_t*>allocate(store, engine.n, 1)
     self.held = <uint8_t*>allocate(store, engine.n, 1)
     self.hessian.engine = engine
@@ -67,8 +64,9 @@ cdef Failure open_covariance(
         OVERTIME * maxtime, LEAST_OVERTIME)
     for d in range(n):
         jacobian.free[jacobian.free_count] = engine.domain.variable[d]
-        jacobian.quanta[jacobian.free_count] = findings.resolution[d]
-        jacobian.free_count += is_continuous(engine, d)
+        jacobian.resolutions[jacobian.free_count] = findings.resolution[d]
+        jacobian.free_count += not (is_discrete(&engine.domain, d)
+                                    or is_absent_from(&engine.domain, engine.ledger.best_x, d))
     jacobian.lower, jacobian.upper = engine.lower, engine.upper
     jacobian.best_x = engine.ledger.best_x
     jacobian.value, jacobian.noise = engine.ledger.best_value, findings.noise
@@ -227,8 +225,8 @@ cdef bint has_run_off(const Covariance* self) noexcept nogil:
             if domain.variable[d] != variable_of(self, k):
                 continue
             size = fabs(engine.ledger.best_x[domain.variable[d]]) / FAR_OUT
-            start = fabs(domain.centre[d] if engine.encodings == NULL or not engine.encodings[d].log
-                         else engine.encodings[d].reference)
+            start = fabs(
+                domain.encodings[d].reference if is_logarithmic(domain, d) else domain.centre[d])
             if (self.inversion.undetermined[k] and domain.open[d] and size > max(start, 1.0)
                     and size * column_length(self, self.inversion.chosen[k]) > length):
                 return True

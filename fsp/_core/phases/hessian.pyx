@@ -2,9 +2,10 @@ from libc.math cimport INFINITY, NAN, fabs, sqrt
 
 from fsp._core.engine.constraints cimport evaluate_constraints
 from fsp._core.engine.record cimport Record
-from fsp._core.engine.store cimport allocate, scratch
+from fsp._core.engine.store cimport allocate, scratch, scratch_integers
 from fsp._core.phases.inversion cimport add_firm_direction, orthogonalize_rows
 from fsp._core.support.scalar cimport clip, copy, fill
+from fsp._core.support.triangles cimport norm
 
 
 cdef enum:  # the states of a line
@@ -34,8 +35,8 @@ cdef void allocate_hessian_phase(Hessian* self, Store* store, int64_t n) noexcep
     self.x, self.probed_levels = scratch(store, self.engine.n), scratch(store, m)
     self.norms, self.targets = scratch(store, m), scratch(store, m)
     self.lines = <Line*>allocate(store, n, sizeof(Line))
-    self.variables = <int64_t*>allocate(store, n, sizeof(int64_t))
-    self.pairs = <int64_t*>allocate(store, 2 * n * n, sizeof(int64_t))
+    self.variables = scratch_integers(store, n)
+    self.pairs = scratch_integers(store, 2 * n * n)
 
 
 cdef inline double* direction_of(const Hessian* self, int64_t j) noexcept nogil:
@@ -250,7 +251,7 @@ cdef bint turn_lines(Hessian* self) noexcept nogil:
             inversion.shortfall += max(fabs(line.slope) - fabs(line.rise), 0)
         if line.state != FIRM:
             continue
-        length = sqrt(inversion.kernel.dot(row_of(self, j), row_of(self, j), inversion.stride))
+        length = norm(inversion.kernel, row_of(self, j), inversion.stride)
         for d in range(n):
             slope += row_of(self, j)[d] * slopes[d] / length
         value, line.most = length - 1, min(find_room(self, j), FARTHEST * sqrt(self.rise))

@@ -1,10 +1,11 @@
 from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memmove
 
-from fsp._core.engine.store cimport allocate, scratch
+from fsp._core.engine.store cimport allocate, scratch, scratch_integers
 from fsp._core.solvers.qr cimport BLOCK_ROWS, absorb_rows
 from fsp._core.support.pulse cimport LARGE
 from fsp._core.support.scalar cimport fill
+from fsp._core.support.triangles cimport norm
 from fsp._kernel.table cimport padded
 
 
@@ -27,7 +28,7 @@ cdef void allocate_inversion(
     self.block = scratch(store, (n + 1) * BLOCK_ROWS)
     self.triangle = scratch(store, (n + 1) * (n + 1))
     self.scales, self.errors, self.row = scratch(store, n), scratch(store, n), scratch(store, n)
-    self.chosen = <int64_t*>allocate(store, n, sizeof(int64_t))
+    self.chosen = scratch_integers(store, n)
     self.undetermined = <uint8_t*>allocate(store, n, 1)
 
 
@@ -186,7 +187,7 @@ cdef void judge_direction(Inversion* self, int64_t j) noexcept nogil:
     cdef int64_t d, n = self.n
     cdef const double* image = self.images + j * self.stride
     cdef double* direction = self.directions + j * self.stride
-    cdef double blur = 0, pull = 0, value = sqrt(self.kernel.dot(image, image, self.stride))
+    cdef double blur = 0, pull = 0, value = norm(self.kernel, image, self.stride)
     for d in range(n):
         blur += (self.errors[d] * direction[d]) ** 2 if self.errors[d] > 0 else 0
         pull += image[d] / value * self.triangle[d * (n + 1) + n]

@@ -26,7 +26,7 @@ cdef struct Jacobian:
     const double* best_x
     int64_t free_count
     int64_t* free  # the continuous variables, each of which has a column
-    double* quanta  # the resolution of each, or 0
+    double* resolutions  # of each, or 0
     double* residuals  # at x, if `has_centre`
     double* given  # the caller's own slopes at x, if `has_given`
     bint has_centre, has_given

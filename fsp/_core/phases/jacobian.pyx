@@ -1,7 +1,7 @@
 from libc.math cimport INFINITY, NAN, cbrt, fabs, pow
 
 from fsp._core.engine.record cimport Record
-from fsp._core.engine.store cimport allocate, scratch, unset_scratch
+from fsp._core.engine.store cimport allocate, scratch, scratch_integers, unset_scratch
 from fsp._core.support.scalar cimport clip, copy, fill
 
 
@@ -39,13 +39,13 @@ cdef void allocate_jacobian(Jacobian* self, Store* store, int64_t columns) noexc
     self.probed, self.first_probe = scratch(store, self.m), scratch(store, self.m)
     self.columns = unset_scratch(store, columns * self.m)
     self.earlier_columns = unset_scratch(store, columns * self.m)
-    self.errors, self.quanta = scratch(store, columns), scratch(store, columns)
+    self.errors, self.resolutions = scratch(store, columns), scratch(store, columns)
     self.places = scratch(store, columns)
     self.differences = <Difference*>allocate(store, columns, sizeof(Difference))
     self.earlier = <Difference*>allocate(store, columns, sizeof(Difference))
-    self.free = <int64_t*>allocate(store, columns, sizeof(int64_t))
-    self.asked = <int64_t*>allocate(store, columns, sizeof(int64_t))
-    self.chosen = <int64_t*>allocate(store, columns, sizeof(int64_t))
+    self.free = scratch_integers(store, columns)
+    self.asked = scratch_integers(store, columns)
+    self.chosen = scratch_integers(store, columns)
 
 
 cdef double term_size(const Jacobian* self) noexcept nogil:
@@ -171,8 +171,9 @@ cdef void plan_steps(Jacobian* self) noexcept nogil:
     self.share = min(pow(ROUNDING + self.residual_noise / (length or 1), power), MOST_STEP)
     fill(self.columns, NAN, self.free_count * self.m)
     for d in range(self.free_count):
-        self.differences[d] = Difference(max(self.share * size_of(self, d), 10 * self.quanta[d]),
-                                         0, False, NAN, NAN, 0, False, False)
+        self.differences[d] = Difference(
+            max(self.share * size_of(self, d), 10 * self.resolutions[d]),
+            0, False, NAN, NAN, 0, False, False)
     choose_all(self)
 
 
@@ -201,7 +202,7 @@ cdef void review_columns(Jacobian* self) noexcept nogil:
     self.residual_error = self.residual_noise + ROUNDING * term_size(self)
     for d in range(self.free_count):
         own = &self.differences[d]
-        blur = (self.residual_error / own.length + 0.1 * self.quanta[d]) / own.move
+        blur = (self.residual_error / own.length + 0.1 * self.resolutions[d]) / own.move
         self.errors[d] = blur + own.bend
         factor = MOST_GROWTH if blur > 1 else cbrt(blur / max(own.bend, 1e-12))
         if own.bend > LEAP and blur < 0.01 * own.bend:

@@ -7,12 +7,11 @@
 # Outside SEARCHING the selection proposes in the strategy's place, in rounds of the same shape.
 from libc.stdint cimport int64_t
 
-from fsp._core.engine.encoding cimport Encoding
 from fsp._core.engine.ledger cimport Ledger
-from fsp._core.phases.retreat cimport Retreat
-from fsp._core.phases.shortlist cimport Shortlist
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Batch, Domain, Strategy
+from fsp._core.phases.retreat cimport Retreat
+from fsp._core.phases.shortlist cimport Shortlist
 from fsp._core.phases.tally cimport Tally
 
 
@@ -26,7 +25,6 @@ cdef struct Selection:
     Strategy base
     Strategy* strategy
     const Domain* domain
-    const Encoding* encodings  # as in the engine
     Ledger* ledger
     double target  # the ledger has none, since one draw must not end the search
     Shortlist shortlist
@@ -59,8 +57,7 @@ cdef extern int64_t selection_size(int64_t evaluations) noexcept nogil
 # The same for this maxfev, which may be MOST_COUNT.
 cdef extern int64_t reserve_for(int64_t maxfev) noexcept nogil
 cdef extern Selection* create_selection(
-    Store* store, Strategy* strategy, const Domain* domain, const Encoding* encodings,
-    Ledger* ledger, double target,
+    Store* store, Strategy* strategy, const Domain* domain, Ledger* ledger, double target,
 ) noexcept nogil
 # Takes note of the strategy's points, once the ledger has counted them.
 cdef extern void note_candidates(

@@ -1,19 +1,19 @@
 from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.string cimport memset
 
-from fsp._core.engine.encoding cimport encode
+from fsp._core.engine.conditions cimport snap_to_domain
 from fsp._core.engine.ledger cimport (
     Score, count_ordinary, feasible_value, score_point, set_estimate, violation_merit)
 from fsp._core.engine.limits cimport Limits
-from fsp._core.phases.retreat cimport find_margin, offer_run, retreat_from
-from fsp._core.phases.shortlist cimport (
-    enlist, find_equal_row, open_shortlist, snap_to_domain, would_enlist)
 from fsp._core.engine.status cimport CONVERGED, MAXTIME, RUNNING, TARGET, UNBOUNDED, Status
 from fsp._core.engine.store cimport (
-    MOST_COUNT, allocate, declare, enter, keep_count, keep_integer, keep_real, leave, reals)
-from fsp._core.engine.strategy cimport Progress, read_row
+    MOST_COUNT, allocate, declare, enter, keep_count, keep_integer, keep_real, keep_reals, leave,
+    reals)
+from fsp._core.engine.strategy cimport Progress, contract, read_row
+from fsp._core.phases.retreat cimport find_margin, offer_run, retreat_from
+from fsp._core.phases.shortlist cimport enlist, open_shortlist, would_enlist
 from fsp._core.phases.tally cimport TALLY_SIZE, add_draw, freedom, is_usable, root_of_squares
-from fsp._core.support.scalar cimport copy, fill
+from fsp._core.support.scalar cimport copy, fill, find_row
 
 
 cdef enum:
@@ -142,10 +142,10 @@ cdef void take_draws(
 
 cdef int64_t add_candidate(Selection* self, const double* point) noexcept nogil:
     """Returns its index. There must be room."""
-    cdef int64_t i = find_equal_row(self.candidates, self.count, self.domain.n, point)
-    if i == self.count:
+    cdef int64_t i = find_row(self.candidates, self.count, self.domain.n, point)
+    if i < 0:
+        i, self.count = self.count, self.count + 1
         copy(candidate(self, i), point, self.domain.n)
-        self.count += 1
     return i
 
 
@@ -163,10 +163,7 @@ cdef void gather_candidates(Selection* self, int64_t room) noexcept nogil:
     for i in range(offered):
         snap_to_domain(domain, spare + i * domain.n)
         add_candidate(self, spare + i * domain.n)
-    for i in range(domain.n):
-        spare[i] = self.ledger.best_x[domain.variable[i]]
-        if self.encodings != NULL:
-            spare[i] = encode(&self.encodings[i], spare[i])
+    contract(domain, self.ledger.best_x, spare)
     self.fallback = add_candidate(self, self.shortlist.points if self.shortlist.count else spare)
     for i in range(1, self.shortlist.count):
         if self.count < room:
@@ -240,7 +237,7 @@ cdef double pooled_deviation(const Selection* self) noexcept nogil:
     return scatter / sqrt(degrees) if degrees > 0 else 0
 
 
-cdef inline double standing(const Tally* tally) noexcept nogil:
+cdef inline double usable_mean(const Tally* tally) noexcept nogil:
     return tally.mean if is_usable(tally) else INFINITY
 
 
@@ -249,8 +246,8 @@ cdef void sort_challengers(Selection* self) noexcept nogil:
     cdef int64_t i, j, front = is_usable(&self.tallies[self.alive[0]])
     for i in range(front + 1, self.alive_count):
         j = i
-        while j > front and (standing(&self.tallies[self.alive[j]])
-                             < standing(&self.tallies[self.alive[j - 1]])):
+        while j > front and (usable_mean(&self.tallies[self.alive[j]])
+                             < usable_mean(&self.tallies[self.alive[j - 1]])):
             self.alive[j], self.alive[j - 1] = self.alive[j - 1], self.alive[j]
             j -= 1
 
@@ -268,23 +265,23 @@ cdef void pick_winner(Selection* self) noexcept nogil:
     self.alive_count = 1
 
 
-cdef bint plan_heat(Selection* self) noexcept nogil:
-    """A heat is one halving. Each gets an equal share of the draws that are left for the race."""
-    cdef int64_t heats = 1 + (self.alive_count > 2) + (self.alive_count > 4)
-    cdef int64_t each = (self.race_end - self.ledger.nfev) // (heats * self.alive_count)
+cdef bint plan_halving(Selection* self) noexcept nogil:
+    """Each gets an equal share of the draws that are left for the race."""
+    cdef int64_t halvings = 1 + (self.alive_count > 2) + (self.alive_count > 4)
+    cdef int64_t each = (self.race_end - self.ledger.nfev) // (halvings * self.alive_count)
     if self.alive_count > 1 and each > 0:
         return plan_stage(self, RACING, min(each, MOST_DRAWS) * self.alive_count)
     pick_winner(self)
     return plan_estimate(self)
 
 
-cdef bint end_heat(Selection* self) noexcept nogil:
+cdef bint end_halving(Selection* self) noexcept nogil:
     if self.alive_count <= 2:
         pick_winner(self)
         return plan_estimate(self)
     sort_challengers(self)
     self.alive_count = (self.alive_count + 1) // 2
-    return plan_heat(self)
+    return plan_halving(self)
 
 
 cdef void set_budget(Selection* self) noexcept nogil:
@@ -303,7 +300,7 @@ cdef bint begin_selection(Selection* self, int64_t reason) noexcept nogil:
     cdef int64_t draws = draws_left(self), racing = max(draws - max(draws // 2, LEAST_FRESH), 0)
     self.race_end = self.ledger.nfev + racing
     gather_candidates(self, min(max(racing // DRAWS_PER_CANDIDATE, 1), MOST_CANDIDATES))
-    return plan_heat(self)
+    return plan_halving(self)
 
 
 cdef bint begin_check(Selection* self) noexcept nogil:
@@ -321,7 +318,7 @@ cdef bint end_check(Selection* self) noexcept nogil:
     """Doubles the draws while the mean stays below the target, until that is beyond doubt."""
     cdef const Tally* tally = &self.tallies[0]
     cdef double error = tally.scatter / sqrt(max(tally.count * freedom(tally), 1))
-    if standing(tally) <= self.target:
+    if usable_mean(tally) <= self.target:
         if (tally.count >= LEAST_FRESH and tally.mean + EVIDENCE_FOR_TARGET * error <= self.target
                 and (self.means == NULL or find_margin(&self.retreat, self.means) >= 1)):
             self.reason = TARGET
@@ -331,7 +328,7 @@ cdef bint end_check(Selection* self) noexcept nogil:
             return plan_stage(self, CHECKING, min(
                 max(self.planned + FIRST_CHECK, LEAST_FRESH - FIRST_CHECK), draws_left(self)))
     # The check's mean replaces the lucky draw.
-    enlist(&self.shortlist, candidate(self, 0), standing(tally), False)
+    enlist(&self.shortlist, candidate(self, 0), usable_mean(tally), False)
     self.phase = SEARCHING
     return True
 
@@ -344,7 +341,7 @@ cdef Progress advance(Strategy* base) noexcept nogil:
         if self.phase == CHECKING:
             goes_on = end_check(self)
         else:
-            goes_on = end_heat(self) if self.phase == RACING else plan_estimate(self)
+            goes_on = end_halving(self) if self.phase == RACING else plan_estimate(self)
     self.ledger.drawing = self.phase != SEARCHING
     return Progress(False, RUNNING if goes_on else <Status>self.reason)
 
@@ -457,7 +454,7 @@ cdef void declare_state(Selection* self, Store* store) noexcept nogil:
     keep_integer(store, "count", &self.count, 1, MOST_CANDIDATES)
     keep_integer(store, "recommended", &self.recommended, 0, 1)
     keep_integer(store, "fallback", &self.fallback, 0, MOST_CANDIDATES - 1)
-    declare(store, "fresh", &self.fresh, TALLY_SIZE, False, 0, 0)
+    keep_reals(store, "fresh", &self.fresh, TALLY_SIZE)
     declare(store, "alive", self.alive, MOST_CANDIDATES, True, 0, MOST_CANDIDATES - 1)
     keep_integer(store, "alive_count", &self.alive_count, 1, MOST_CANDIDATES)
     keep_count(store, "end", &self.end)
@@ -471,8 +468,7 @@ cdef void declare_state(Selection* self, Store* store) noexcept nogil:
 
 
 cdef Selection* create_selection(
-    Store* store, Strategy* strategy, const Domain* domain, const Encoding* encodings,
-    Ledger* ledger, double target,
+    Store* store, Strategy* strategy, const Domain* domain, Ledger* ledger, double target,
 ) noexcept nogil:
     cdef Selection* self = <Selection*>allocate(store, 1, sizeof(Selection))
     if self == NULL:
@@ -481,7 +477,6 @@ cdef Selection* create_selection(
         strategy.batch_count, strategy.most_points, strategy.most_in_round, 0, size, propose,
         observe, advance, NULL, NULL, NULL, NULL, NULL, 0, NULL, NULL, NULL)
     self.strategy, self.domain, self.ledger, self.target = strategy, domain, ledger, target
-    self.encodings = encodings
     self.reason, self.count, self.alive_count = CONVERGED, 1, 1
     enter(store, "selection", -1)
     open_shortlist(&self.shortlist, store, domain.n)
@@ -490,7 +485,7 @@ cdef Selection* create_selection(
     self.tallies = <Tally*>reals(store, "tallies", MOST_CANDIDATES * TALLY_SIZE)
     self.lowest_x, self.lowest_value = reals(store, "lowest_x", domain.n), NAN
     if store.naming:
-        declare(store, "candidates", self.candidates, MOST_CANDIDATES * domain.n, False, 0, 0)
+        keep_reals(store, "candidates", self.candidates, MOST_CANDIDATES * domain.n)
         declare_state(self, store)
     leave(store)
     return self

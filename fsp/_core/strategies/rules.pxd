@@ -1,8 +1,10 @@
-# The variants' names, and the defaults and ranges of their settings. They stand only here: the
-# Python classes and the C interface both read this table.
+# The variants' names, their strategies, and the defaults and ranges of their settings. They stand
+# only here: the Python classes and the C interface both read this table.
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.settings cimport Settings, Variant
+from fsp._core.engine.store cimport Store
+from fsp._core.engine.strategy cimport Domain, Strategy
 
 
 cdef enum VariantId:
@@ -15,3 +17,8 @@ cdef extern VariantId load_rules(const char* name, Settings* settings) noexcept 
 # Puts the variant's own settings in place of the defaults. Returns the index of the first one that
 # is unknown, repeated or out of range, or -1.
 cdef extern int64_t apply_settings(Settings* settings, const Variant* variant) noexcept nogil
+# NULL, with store.failure set, if it cannot be built.
+cdef extern Strategy* build_strategy(
+    Store* store, const Domain* domain, const Variant* variant,
+) noexcept nogil
+cdef extern bint is_local_variant(const Variant* variant) noexcept nogil

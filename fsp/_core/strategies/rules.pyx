@@ -2,9 +2,18 @@
 from libc.math cimport INFINITY, floor
 from libc.string cimport strcmp
 
-from fsp._core.engine.settings cimport REAL_ABOVE, REAL_NUMBER, WHOLE_NUMBER, Kind, Rule, find_rule
-from fsp._core.engine.store cimport MOST_COUNT
-from fsp._core.engine.strategy cimport MOST_SETTING
+from fsp._core.engine.settings cimport (
+    REAL_ABOVE, REAL_NUMBER, WHOLE_NUMBER, Kind, Rule, find_rule, whole_setting)
+from fsp._core.engine.status cimport CONVERGED
+from fsp._core.engine.store cimport BAD_VARIANT, MOST_COUNT, allocate, fail
+from fsp._core.engine.strategy cimport MOST_SETTING, Batch, Create, Progress
+from fsp._core.strategies.adaptive.islands cimport create_islands
+from fsp._core.strategies.baselines.grasp cimport create_grasp
+from fsp._core.strategies.baselines.population cimport create_de, create_pso
+from fsp._core.strategies.paper.cooperative cimport create_cooperative
+from fsp._core.strategies.paper.fishing cimport create_fishing
+from fsp._core.strategies.pareto.search cimport create_pareto_search
+from fsp._core.strategies.surrogate.search cimport create_surrogate_search, suits_surrogate_search
 
 
 cdef const char* variant_name(int variant) noexcept nogil:
@@ -88,7 +97,7 @@ cdef VariantId load_rules(const char* name, Settings* settings) noexcept nogil:
     while index < <int>VARIANT_COUNT and strcmp(name, variant_name(index)):
         index += 1
     cdef VariantId variant = <VariantId>index
-    settings.variant, settings.count = NULL, 0
+    settings.variant, settings.id, settings.count = NULL, index, 0
     if variant in (CLASSIC, SHRINKING, RESTARTING, ROAMING):
         add_paper_rules(settings, variant)
     elif variant in (ADAPTIVE, LOCAL):
@@ -120,3 +129,61 @@ cdef int64_t apply_settings(Settings* settings, const Variant* variant) noexcept
         seen |= 1 << at
         settings.values[at] = variant.settings[i].value
     return -1
+
+
+cdef bint is_local_variant(const Variant* variant) noexcept nogil:
+    cdef Settings settings
+    load_rules(variant.name, &settings)
+    return apply_settings(&settings, variant) < 0 and whole_setting(&settings, "local")
+
+
+cdef int64_t size(const Strategy* self, int64_t k) noexcept nogil:
+    return 1
+
+
+cdef void propose(const Strategy* self, int64_t k, Batch* batch) noexcept nogil:
+    pass
+
+
+cdef void observe(Strategy* self, int64_t k, const Batch* batch) noexcept nogil:
+    pass
+
+
+cdef Progress advance(Strategy* self) noexcept nogil:
+    return Progress(False, CONVERGED)
+
+
+cdef double memory(const Strategy* self, int64_t i, double* point) noexcept nogil:
+    return INFINITY  # the ledger has the one value
+
+
+cdef Strategy* create_all_fixed(Store* store) noexcept nogil:
+    """Stands in for any variant when every variable is fixed: one evaluation settles it."""
+    cdef Strategy* self = <Strategy*>allocate(store, 1, sizeof(Strategy))
+    if self != NULL:
+        self[0] = Strategy(1, 1, 0, 1, size, propose, observe, advance, memory, NULL, NULL, NULL,
+                           NULL, 0, NULL, NULL, NULL)
+    return self
+
+
+cdef Strategy* build_strategy(
+    Store* store, const Domain* domain, const Variant* variant,
+) noexcept nogil:
+    cdef Create* creators = [  # by VariantId
+        create_fishing, create_fishing, create_fishing, create_fishing, create_islands,
+        create_cooperative, create_grasp, create_pso, create_de, create_islands]
+    cdef Settings settings
+    if load_rules(variant.name, &settings) == VARIANT_COUNT or (
+            apply_settings(&settings, variant) >= 0):
+        fail(store, BAD_VARIANT)
+        return NULL
+    if domain.n == 0:
+        return create_all_fixed(store)
+    cdef Create create = creators[settings.id]
+    if domain.front != NULL:
+        create = create_pareto_search
+    elif whole_setting(&settings, "models") and suits_surrogate_search(
+            domain, whole_setting(&settings, "local")):
+        create = create_surrogate_search
+    cdef Strategy* strategy = create(store, domain, &settings)
+    return NULL if store.failure else strategy

@@ -1,4 +1,4 @@
-# A bounded record_visit of where batches have been, for restarts into unexplored domain.
+# A bounded record of where a search has been, for restarts into unexplored ground.
 from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.engine.store cimport Store

@@ -48,6 +48,20 @@ cdef inline void fill(double* target, double value, int64_t count) noexcept nogi
         target[i] = value
 
 
+cdef inline int64_t find_row(
+    const double* rows, int64_t count, int64_t n, const double* point,
+) noexcept nogil:
+    """The first that equals the point, or -1."""
+    cdef int64_t i, d
+    for i in range(count):
+        d = 0
+        while d < n and rows[i * n + d] == point[d]:
+            d += 1
+        if d == n:
+            return i
+    return -1
+
+
 cdef inline double exp(double x) noexcept nogil:
     """Saturates near 1e-307 and 1e307."""
     x = clip(x, -707, 707)

@@ -1,6 +1,6 @@
-# Solving with an upper triangle as Kernel.cholesky writes it: rows `stride` apart, and nothing
-# defined left of the block that holds the diagonal. Vectors are padded with zeros.
-from libc.math cimport fabs
+# Small linear algebra. An upper triangle is as Kernel.cholesky writes it: rows `stride` apart, and
+# nothing defined left of the block that holds the diagonal. Vectors are padded with zeros.
+from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t
 
 from fsp._kernel.table cimport LANES, Kernel
@@ -37,3 +37,14 @@ cdef inline double largest_entry(const double* x, int64_t count) noexcept nogil:
     for i in range(count):
         largest = max(largest, fabs(x[i]))
     return largest
+
+
+cdef inline double norm(const Kernel* kernel, const double* x, int64_t stride) noexcept nogil:
+    return sqrt(kernel.dot(x, x, stride))
+
+
+cdef inline void mirror_upper(double* matrix, int64_t n, int64_t stride) noexcept nogil:
+    cdef int64_t i, j
+    for i in range(n):
+        for j in range(i):
+            matrix[i * stride + j] = matrix[j * stride + i]

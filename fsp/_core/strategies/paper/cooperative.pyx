@@ -11,6 +11,7 @@ from fsp._core.engine.status cimport CONVERGED, MAXITER, RUNNING
 from fsp._core.engine.store cimport (
     MOST_COUNT, TOO_LARGE, allocate, enter, fail, keep_count, keep_integer, leave, scratch)
 from fsp._core.engine.strategy cimport MOST_SETTING, Batch, Findings, Progress, add_share
+from fsp._core.strategies.rules cimport build_strategy
 from fsp._core.support.rng cimport derive
 from fsp._core.support.scalar cimport between, copy, fill, half_side
 
@@ -227,7 +228,7 @@ cdef void build_fisherman(
     keep_integer(store, "iterated", &man.iterated, 0, 1)
     keep_count(store, "spent", &man.spent)
     enter(store, "own", -1)
-    man.strategy = man.domain.build(store, &man.domain, variant)
+    man.strategy = build_strategy(store, &man.domain, variant)
     leave(store)
     leave(store)
     if man.strategy != NULL:

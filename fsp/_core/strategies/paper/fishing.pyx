@@ -1,5 +1,6 @@
 from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, fabs, rint
+from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.engine.engine cimport MOST_BATCH_SIZE
 from fsp._core.engine.settings cimport real_setting, whole_setting
@@ -7,13 +8,56 @@ from fsp._core.engine.status cimport CONVERGED, MAXITER, RUNNING
 from fsp._core.engine.store cimport (
     TOO_LARGE, allocate, fail, integers, keep_count, keep_integer, keep_real, keep_stream, reals,
     scratch)
-from fsp._core.engine.strategy cimport Progress, best_row, read_row
+from fsp._core.engine.strategy cimport Batch, Progress, best_row, read_row
+from fsp._core.strategies.visited cimport Visited, find_unexplored, open_visited, record_visit
 from fsp._core.support.rng cimport derive, uniform
 from fsp._core.support.scalar cimport between, clip, copy, half_side
+from fsp._kernel.table cimport padded
 
 
 cdef enum:
     PLACING_GROUP = 32  # new positions share a net, since a net of one knot is mostly overhead
+    # Most points restart after a throw or two, so a look-up of visited points must cost less.
+    MOST_VISITED_NUMBERS = 2048
+
+cdef enum Task:
+    RESTING  # until the next iteration
+    THROWING
+    PLACING  # its position is yet to be evaluated
+
+cdef struct Fishing
+
+# Returns whether point i throws again in this iteration. Its memory is already updated.
+ctypedef bint (*AfterThrow)(
+    Fishing* self, int64_t i, const Batch* net, bint improved,
+) noexcept nogil
+ctypedef void (*AfterIteration)(Fishing* self, int64_t i) noexcept nogil
+
+cdef struct Fishing:
+    Strategy base
+    const Domain* domain
+    AfterThrow after_throw
+    AfterIteration after_iteration
+    int64_t throws, knots, iterations, patience  # L, M, T and the stall rule
+    double shrink, widen
+    double* first_width  # c0, for each variable
+    # For each capture point:
+    double* position  # x_i
+    double* memory  # p_i
+    double* memory_merit
+    double* width_factor  # c / c0
+    double* knot_count  # M, kept as a real number
+    int64_t* task
+    int64_t* improved  # in this iteration
+    int64_t* widened
+    # For all:
+    int64_t placing  # this round evaluates new positions, while the other points wait
+    int64_t throw_number  # within the iteration
+    int64_t round, iteration, stalled
+    double merit_before  # of g_best, when the iteration began
+    uint64_t stream
+    bint guided  # restarts go where no point has been
+    Visited visited
 
 
 cdef inline int64_t group_end(const Fishing* self, int64_t i) noexcept nogil:
@@ -129,6 +173,19 @@ cdef double memory(const Strategy* base, int64_t i, double* point) noexcept nogi
     return self.memory_merit[i]
 
 
+cdef void place_at_random(Fishing* self, int64_t i) noexcept nogil:
+    cdef const Domain* domain = self.domain
+    cdef int64_t d
+    for d in range(domain.n):
+        self.position[i * domain.n + d] = between(
+            domain.lower[d], domain.upper[d], uniform(&self.stream))
+
+
+# The paper's section 2: all L throws are made, and the width adapts after each iteration.
+cdef bint throw_again(Fishing* self, int64_t i, const Batch* net, bint improved) noexcept nogil:
+    return True
+
+
 cdef void adapt_width(Fishing* self, int64_t i) noexcept nogil:
     if not self.improved[i]:
         self.width_factor[i] = self.widen
@@ -139,12 +196,47 @@ cdef void adapt_width(Fishing* self, int64_t i) noexcept nogil:
     self.widened[i] = not self.improved[i]
 
 
-cdef void place_at_random(Fishing* self, int64_t i) noexcept nogil:
-    cdef const Domain* domain = self.domain
-    cdef int64_t d
-    for d in range(domain.n):
-        self.position[i * domain.n + d] = between(
-            domain.lower[d], domain.upper[d], uniform(&self.stream))
+# Extension 1: a failed throw ends the point's iteration, and a good one shrinks the net.
+cdef bint shrink_net(Fishing* self, int64_t i, const Batch* net, bint improved) noexcept nogil:
+    if improved:
+        self.width_factor[i] *= self.shrink
+        self.knot_count[i] *= self.shrink
+    return improved
+
+
+cdef void reset_net(Fishing* self, int64_t i) noexcept nogil:
+    self.width_factor[i], self.knot_count[i] = 1, self.knots
+
+
+# Extension 2: throws go on while they improve, and points that did not improve restart.
+cdef bint narrow_net(Fishing* self, int64_t i, const Batch* net, bint improved) noexcept nogil:
+    if improved:
+        self.width_factor[i] *= self.shrink
+    return improved
+
+
+cdef void restart_if_stuck(Fishing* self, int64_t i) noexcept nogil:
+    cdef double* position = self.position + i * self.domain.n
+    cdef int64_t j
+    if self.guided and i == 0:
+        for j in range(self.base.population_size):
+            record_visit(&self.visited, position + j * self.domain.n, &self.stream)
+    self.width_factor[i] = 1
+    if self.improved[i]:
+        return
+    self.task[i] = PLACING
+    if self.guided:
+        find_unexplored(&self.visited, position, &self.stream)
+        record_visit(&self.visited, position, &self.stream)
+    else:
+        place_at_random(self, i)
+
+
+# Extension 3: the point always moves to the throw's best knot, even a worse one.
+cdef bint follow_net(Fishing* self, int64_t i, const Batch* net, bint improved) noexcept nogil:
+    if not improved:
+        read_row(net, self.domain.n, best_row(net), self.position + i * self.domain.n)
+    return True
 
 
 cdef void allocate_state(Fishing* self, Store* store, int64_t points) noexcept nogil:
@@ -164,13 +256,19 @@ cdef void allocate_state(Fishing* self, Store* store, int64_t points) noexcept n
     keep_count(store, "stalled", &self.stalled)
     keep_real(store, "merit_before", &self.merit_before)
     keep_stream(store, "stream", &self.stream)
+    if self.guided:
+        open_visited(&self.visited, store, self.domain)
+        self.visited.room = min(
+            self.visited.room, padded(MOST_VISITED_NUMBERS // self.domain.n + 1))
 
 
-cdef Fishing* create_fishing(
-    Store* store, const Domain* domain, Settings* settings, size_t size, AfterThrow after_throw,
-    AfterIteration after_iteration,
+cdef Strategy* create_fishing(
+    Store* store, const Domain* domain, Settings* settings,
 ) noexcept nogil:
-    cdef Fishing* self = <Fishing*>allocate(store, 1, size)
+    # By VariantId.
+    cdef AfterThrow* after_throw = [throw_again, shrink_net, narrow_net, follow_net]
+    cdef AfterIteration* after_iteration = [adapt_width, reset_net, restart_if_stuck, adapt_width]
+    cdef Fishing* self = <Fishing*>allocate(store, 1, sizeof(Fishing))
     if self == NULL:
         return NULL
     cdef int64_t i, d, n = domain.n
@@ -184,7 +282,8 @@ cdef Fishing* create_fishing(
     self.widen = real_setting(settings, "widen")
     self.base = Strategy(points, self.knots, 0, points, net_size, propose, observe, advance, memory,
                          NULL, NULL, NULL, NULL, 0, NULL, NULL, NULL)
-    self.domain, self.after_throw, self.after_iteration = domain, after_throw, after_iteration
+    self.domain, self.guided = domain, whole_setting(settings, "unexplored")
+    self.after_throw, self.after_iteration = after_throw[settings.id], after_iteration[settings.id]
     if self.knots * n > MOST_BATCH_SIZE:  # the engine would refuse too, but only after the placing
         fail(store, TOO_LARGE)
     allocate_state(self, store, points)
@@ -205,4 +304,4 @@ cdef Fishing* create_fishing(
         copy(self.memory + i * n, self.position + i * n, n)
         self.memory_merit[i], self.task[i] = INFINITY, PLACING
         self.width_factor[i], self.knot_count[i] = 1, self.knots
-    return self
+    return <Strategy*>self

@@ -9,7 +9,8 @@ from fsp._core.models.output_models cimport (
     PLAIN, SHORTFALL, OutputModel, fit_output_models, on_scale, open_output_models)
 from fsp._core.models.region cimport (
     open_region, place_region, switch_scale, unwhiten_point, whiten_point)
-from fsp._core.models.runs cimport OBJECTIVE, excess_of, is_flag, outputs_at, point_at, was_run
+from fsp._core.models.runs cimport (
+    OBJECTIVE, count_faults, excess_at, is_flag, outputs_at, point_at, was_run)
 from fsp._core.models.scalarization cimport scalarize_models
 from fsp._core.models.separation cimport separate_runs
 from fsp._core.solvers.model_step cimport open_model_step
@@ -94,17 +95,15 @@ cdef void start_descent(
 
 
 cdef Standing judge_run(const Descent* self, const Runs* runs, int64_t j) noexcept nogil:
-    cdef Standing found = Standing(runs.width * (not was_run(runs, j)), 0, 0)
+    cdef Standing found = Standing(count_faults(runs, j), 0, 0)
     cdef const OutputState* state
     cdef double value, excess
     cdef int64_t k
     for k in range(runs.width):
         state, value = &self.outputs[k], outputs_at(runs, j)[k]
-        excess = excess_of(value, runs.lower[k], runs.upper[k])
-        found.faults += value != value or (is_flag(runs, k) and excess > 0)
         if k == OBJECTIVE and value == value and self.weight:
             found.merit += on_scale(value, <int64_t>state.scale)
-        elif value == value and excess and state.slope and not state.is_flag:
+        elif value == value and excess_at(runs, j, k) and state.slope and not state.is_flag:
             excess = fabs(on_scale(value, <int64_t>state.scale) - on_scale(
                 clip(value, runs.lower[k], runs.upper[k]), <int64_t>state.scale))
             found.merit += state.penalty * excess
@@ -134,15 +133,12 @@ cdef bint has_stalled(Descent* self, const Workspace* work) noexcept nogil:
 cdef bint is_futile(const Descent* self, const Workspace* work) noexcept nogil:
     """Whether the centre has a fault, and no broken limit that could lead away from that."""
     cdef const Runs* runs = &work.runs
-    cdef bint has_fault = False, has_lead = False
-    cdef double excess
+    cdef double patience = (1 if work.to_beat < WORST_FEASIBLE else 4) * (runs.n + 2)
     cdef int64_t k
-    for k in range(runs.width if was_run(runs, self.centre) else 0):
-        excess = excess_of(outputs_at(runs, self.centre)[k], runs.lower[k], runs.upper[k])
-        has_fault |= excess == INFINITY or (excess > 0 and is_flag(runs, k))
-        has_lead |= 0 < excess < INFINITY and work.models.each[k].count > 0
-    return has_fault and (not has_lead or self.spent > (
-        1 if work.to_beat < WORST_FEASIBLE else 4) * (runs.n + 2))
+    for k in range(0 if self.spent > patience else runs.width):
+        if 0 < excess_at(runs, self.centre, k) < INFINITY and work.models.each[k].count:
+            return False
+    return was_run(runs, self.centre) and count_faults(runs, self.centre) > 0
 
 
 cdef void choose_scale(Descent* self, Workspace* work) noexcept nogil:
@@ -240,8 +236,7 @@ cdef bint learn_errors(Descent* self, const Runs* runs, int64_t j) noexcept nogi
         error = fabs(on_scale(value, <int64_t>state.scale) - state.predicted) / self.distance
         if error < INFINITY and not state.is_flag:
             state.error = max(error, 0.3 * state.error)
-            has_missed |= runs.lower[k] < runs.upper[k] and (
-                excess_of(value, runs.lower[k], runs.upper[k]) > 0)
+            has_missed |= runs.lower[k] < runs.upper[k] and excess_at(runs, j, k) > 0
     return has_missed and (self.weight > 0 or self.restores > 0)
 
 
@@ -276,9 +271,8 @@ cdef void take_run(Descent* self, Workspace* work, int64_t id, int64_t j) noexce
             self, runs, j) and is_urgent else max(0.5 * self.caution, 1)
         self.successes = (self.successes + 1) * is_better
         for k in range(runs.width if now.faults > before.faults and is_run else 0):
-            if is_flag(runs, k) and not self.hit_wall and excess_of(
-                    outputs_at(runs, self.centre)[k], runs.lower[k], runs.upper[k]) < excess_of(
-                    outputs_at(runs, j)[k], runs.lower[k], runs.upper[k]) < INFINITY:
+            if is_flag(runs, k) and not self.hit_wall and (
+                    excess_at(runs, self.centre, k) < excess_at(runs, j, k) < INFINITY):
                 self.hit_wall = k
         if self.hit_wall:
             self.radius *= exp(-0.3 / (runs.n + 4))

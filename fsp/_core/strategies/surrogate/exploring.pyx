@@ -1,14 +1,13 @@
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
-from fsp._core.models.output_models cimport OutputModel
 from fsp._core.models.region cimport Region, whiten_point
 from fsp._core.models.runs cimport OBJECTIVE, excess_of, was_run
 from fsp._core.solvers.metric cimport Reshaping, apply_shape, follow_hessian
 from fsp._core.solvers.model_step cimport project_step
 from fsp._core.support.rng cimport next_bits
 from fsp._core.support.scalar cimport copy, fill
-from fsp._core.support.triangles cimport solve_transposed, solve_upper
+from fsp._core.support.triangles cimport norm, solve_transposed, solve_upper
 
 
 cdef void cover(Workspace* work, const double* u, double square, double weight) noexcept nogil:
@@ -47,7 +46,7 @@ cdef double find_gap(Workspace* work, const Descent* descent) noexcept nogil:
         if i and is_factored:
             solve_transposed(region.kernel, work.factor, z, n, stride)
             solve_upper(region.kernel, work.factor, z, n, stride)
-        length = sqrt(region.kernel.dot(z, z, stride))
+        length = norm(region.kernel, z, stride)
         for d in range(n):
             z[d] /= length
     return 1 / length

@@ -1,7 +1,6 @@
 from libc.math cimport INFINITY
 
-from fsp._core.engine.conditions cimport (
-    first_combination, is_absent, next_combination, reset_absent)
+from fsp._core.engine.conditions cimport first_combination, next_combination, reset_absent
 from fsp._core.engine.strategy cimport Domain, is_unordered
 from fsp._core.models.classifier cimport fit_classifier, predict_chance
 from fsp._core.models.region cimport grid_step, half_of, snap_to_grid
@@ -9,7 +8,7 @@ from fsp._core.models.runs cimport count_faults, point_at
 from fsp._core.strategies.cache cimport find_entry, key_of
 from fsp._core.strategies.surrogate.episodes cimport log_uniform
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport between, copy, exp
+from fsp._core.support.scalar cimport between, copy, exp, find_row
 
 
 cdef double draw_option(SurrogateSearch* self, int64_t d) noexcept nogil:
@@ -49,55 +48,32 @@ cdef void draw_about(
 
 
 cdef bint is_tried(SurrogateSearch* self, int64_t id, const double* point) noexcept nogil:
-    cdef int64_t i, d, n = self.domain.n
+    cdef int64_t i, n = self.domain.n
     for i in range(self.work.pending_end):
-        d = 0
-        while d < n and self.work.pending[i * n + d] == point[d]:
-            d += 1
-        if d == n and i != id:
+        if i != id and find_row(self.work.pending + i * n, 1, n, point) == 0:
             return True
     return find_entry(&self.tried, key_of(point, n)) >= 0
 
 
-cdef bint sweep_branches(SurrogateSearch* self, int64_t id, double* point) noexcept nogil:
-    """Each combination of the present whole variables in turn, with the others drawn."""
-    cdef const Domain* domain = self.domain
-    cdef double* cursor = self.work.other
-    cdef bint has_more = True, is_finite = True
-    cdef int64_t d
-    first_combination(domain, cursor)
-    while has_more:
-        draw_about(self, NULL, 1, point)
-        for d in range(domain.n):
-            point[d] = cursor[d] if domain.whole[d] else point[d]
-            is_finite &= domain.whole[d] != 0 or is_absent(domain, cursor, d)
-        reset_absent(domain, point)
-        if not is_tried(self, id, point):
-            return True
-        has_more = next_combination(domain, cursor)
-    return not is_finite
-
-
 cdef bint make_new(SurrogateSearch* self, int64_t id, double* point) noexcept nogil:
     cdef const Domain* domain = self.domain
+    cdef double* other = self.work.other
     cdef int64_t turn, d
     reset_absent(domain, point)
-    copy(self.work.other, point, domain.n)
-    for turn in range(2 * (self.tried.room + self.work.pending_end) + 60):
+    copy(other, point, domain.n)
+    for turn in range(60):
         if domain.noisy or not is_tried(self, id, point):
             return True
-        if turn < 60:
-            draw_about(self, self.work.other, exp(0.3 * (turn - 59)), point)
-            continue
-        if domain.conditions != NULL:
-            return sweep_branches(self, id, point)
-        for d in range(domain.n):  # the grid in turn, as an odometer counts
-            self.work.other[d] = point[d]
-            point[d] = snap_to_grid(domain, d, point[d] + grid_step(domain, d, point[d]))
-            if point[d] != self.work.other[d]:
-                break
-            point[d] = snap_to_grid(domain, d, domain.least[d])
-    return False
+        draw_about(self, other, exp(0.3 * (turn - 59)), point)
+    for d in range(domain.n):  # the continuous variables of every branch
+        other[d] = between(domain.lower[d], domain.upper[d], uniform(&self.work.stream))
+    first_combination(domain, other)
+    cdef bint has_more = True
+    while has_more and is_tried(self, id, point):
+        copy(point, other, domain.n)
+        reset_absent(domain, point)
+        has_more = next_combination(domain, other)
+    return not is_tried(self, id, point)
 
 
 cdef void draw_sample(SurrogateSearch* self, Episode* episode, double* point) noexcept nogil:

@@ -1,5 +1,4 @@
 from libc.math cimport INFINITY, NAN, fabs
-from libc.stdint cimport int64_t
 
 from fsp._core.engine.async_strategy cimport NO_TRIAL
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
@@ -27,8 +26,8 @@ from fsp._core.strategies.surrogate.descent cimport (
     NO_STEP, OutputState, Workspace, open_descent, open_workspace, plan_point, start_descent,
     take_run)
 from fsp._core.strategies.surrogate.episodes cimport (
-    ACQUIRING, DESCENDING, KEPT, SAMPLING, choose_episode, count_spent,
-    keep_end, owner_of, renew_episode, take_sample)
+    ACQUIRING, DESCENDING, KEPT, SAMPLING, choose_episode, count_spent, keep_end, owner_of,
+    renew_episode, take_sample)
 from fsp._core.strategies.surrogate.sampling cimport draw_about, draw_sample, make_new
 from fsp._core.support.scalar cimport copy, fill, half_side
 from fsp._kernel.table cimport padded
@@ -216,10 +215,6 @@ cdef void abandon_point(AsyncStrategy* base, int64_t id, const Batch* batch) noe
     if episode != NULL and episode.descent.step_id == id:
         episode.descent.step_id, episode.descent.explores = NO_STEP, True
     release(<SurrogateSearch*>base, id)
-
-
-cdef bint wins_ties(const AsyncStrategy* base, int64_t id) noexcept nogil:
-    return False
 
 
 cdef int64_t size(const Strategy* base, int64_t k) noexcept nogil:
@@ -429,7 +424,6 @@ cdef Strategy* open_surrogate_search(
     self.base.base = Strategy(
         1, batch, batch, KEPT, size, propose, observe, advance, memory, describe, recommend, NULL,
         expect_outputs, 0, NULL, NULL, learn)
-    self.base.wins_ties = wins_ties
     self.domain, self.batch, self.episodes = domain, batch, episodes
     self.is_local, self.work.stream = whole_setting(settings, "local"), domain.seed
     self.episode_count = 1 if self.is_local else min(count, MOST_EPISODES)

@@ -10,7 +10,7 @@ from fsp._core.solvers.model_step cimport project_step, solve_model_step
 from fsp._core.strategies.surrogate.descent cimport OutputState
 from fsp._core.strategies.surrogate.exploring cimport reshape_region
 from fsp._core.support.scalar cimport copy, exp, fill
-from fsp._core.support.triangles cimport largest_entry
+from fsp._core.support.triangles cimport largest_entry, norm
 
 
 cdef const double SHORTEST_STEP = 0.003  # in radii
@@ -64,8 +64,7 @@ cdef double measure_step(const Workspace* work) noexcept nogil:
 cdef void set_margins(const Descent* self, Workspace* work, double distance) noexcept nogil:
     cdef const OutputModel* model
     cdef int64_t k
-    cdef double error, length = sqrt(work.region.kernel.dot(
-        work.step.step, work.step.step, work.region.stride))
+    cdef double error, length = norm(work.region.kernel, work.step.step, work.region.stride)
     for k in range(work.runs.width):
         model = &work.models.each[k]
         work.step.margins[k] = 2 * model.noise if work.runs.domain.noisy else 0
@@ -179,7 +178,7 @@ cdef bint find_step(Descent* self, Workspace* work, double reach, double* point)
     return work.runs.domain.noisy or find_run(&work.runs, point) < 0
 
 
-cdef bint is_drowned(const Workspace* work) noexcept nogil:
+cdef bint is_below_noise(const Workspace* work) noexcept nogil:
     """A region in which the values differ by little more than the noise would teach nothing."""
     cdef const OutputModel* model
     cdef int64_t k
@@ -200,7 +199,7 @@ cdef bint plan_step(
     self.restores = restores and not work.step.is_relaxed
     work.step.is_relaxed |= restores
     self.gain = set_penalties(self, work)
-    self.length = sqrt(region.kernel.dot(work.step.step, work.step.step, region.stride))
+    self.length = norm(region.kernel, work.step.step, region.stride)
     self.distance = measure_step(work)
     if self.weight:
         reshape_region(work, self)
@@ -214,5 +213,5 @@ cdef bint plan_step(
     if work.runs.domain.noisy:
         self.judged = self.outputs[OBJECTIVE].predicted if self.weight else INFINITY
         self.judged = exp(self.judged) if self.outputs[OBJECTIVE].scale else self.judged
-        self.radius = min(self.radius * (1.3 if is_drowned(work) else 1), 1.0)
+        self.radius = min(self.radius * (1.3 if is_below_noise(work) else 1), 1.0)
     return True

@@ -1,8 +1,31 @@
-# Shortcuts for a run whose outputs are like those before it. NumPy would take ten times as long.
-cimport numpy as cnp
-from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
-from libc.math cimport NAN, fabs
-from libc.stdint cimport int64_t
+# Quick readers of the commonest forms of bounds and outputs. NumPy would take ten times as long.
+
+
+cdef inline double plain_number(value) noexcept:
+    if type(value) is float or (type(value) is int and abs(value) < 9007199254740992):
+        return value
+    return NAN
+
+
+def read_plain_pairs(bounds):
+    """Lower and upper bounds from a short list of valid pairs of floats or ints; else None."""
+    if (type(bounds) is np.ndarray and bounds.ndim == 2 and len(bounds) <= 1000
+            and bounds.dtype == float):
+        bounds = bounds.tolist()
+    if type(bounds) not in (list, tuple) or not 0 < len(bounds) <= 10_000:
+        return None
+    cdef cnp.npy_intp i, n = len(bounds)
+    lower, upper = new_array(n), new_array(n)
+    cdef double low, high
+    for i in range(n):
+        pair = bounds[i]
+        if type(pair) not in (list, tuple) or len(pair) != 2:
+            return None
+        low, high = plain_number(pair[0]), plain_number(pair[1])
+        if not (low <= high and fabs(low) < 1e308 and fabs(high) < 1e308):
+            return None
+        data_of(lower)[i], data_of(upper)[i] = low, high
+    return lower, upper
 
 
 def read_usual_outputs(answer, tuple layout not None):
