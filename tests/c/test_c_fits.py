@@ -276,7 +276,8 @@ def test_a_parameter_near_zero_gets_its_error_bar_or_nothing_does(digits, maxfev
         assert np.isnan(stderr).all()
 
 
-def test_a_bend_that_rounding_makes_does_not_shorten_the_steps():
-    """With this seed the values look far smoother than their residuals are."""
-    stderr, _ = compare(rounded_residuals(6), [(-5, 5)] * 2, maxfev=1000, rng=19)
+@pytest.mark.parametrize("seed", [19, 170])
+def test_a_bend_that_rounding_makes_does_not_shorten_the_steps(seed):
+    """With these seeds the values look far smoother than their residuals are."""
+    stderr, _ = compare(rounded_residuals(6), [(-5, 5)] * 2, maxfev=1000, rng=seed)
     assert stderr == pytest.approx([math.sqrt(2)] * 2, rel=0.03)

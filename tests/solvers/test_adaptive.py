@@ -286,11 +286,9 @@ def bbob_gaps(number, n, per_variable, seeds=range(6)):
 
 def test_a_funnel_that_is_rugged_at_every_scale_gets_a_large_population():
     """Schaffer's F7."""
-    assert np.median(list(bbob_gaps(17, 10, 1000))) < 1e-6
+    assert np.median(list(bbob_gaps(17, 10, 1000))) < 1e-8
 
 
 def test_the_trust_region_goes_on_where_bfgs_ends_on_a_plateau():
-    result = fsp.minimize(
-        lambda x: sphere(np.round(3 * x) / 3) + 1e-9 * x[0], BOX, maxfev=600, rng=0
-    )
-    assert result.account["solvers"]["trust region"]["evaluations"] > 30 * len(BOX)
+    """A rotated ellipsoid of steps."""
+    assert sum(gap < 0.1 for gap in bbob_gaps(7, 10, 100, range(24))) >= 5

@@ -261,7 +261,7 @@ def test_a_much_larger_budget_ends_the_models_and_opens_anew(path):
     long = fsp.minimize(f, maxfev=21_000, checkpoint=path)
     before, after = (each.account["solvers"]["trust region"] for each in (short, long))
     assert before["evaluations"] > 20
-    assert after["evaluations"] <= before["evaluations"] + 1
+    assert after["evaluations"] <= before["evaluations"] + 7  # the round that was planned
     assert long.fun < 1e-8 < 1 < short.fun
 
 

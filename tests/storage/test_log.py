@@ -342,6 +342,7 @@ def test_an_error_in_a_constrained_fits_jacobian_comes_out_as_itself(logs, log):
         fit(log=log if logs else None)
 
 
+@pytest.mark.filterwarnings("ignore:jac disagrees")  # with the drift, as it should
 @pytest.mark.parametrize("options", [{}, {"noisy": True}, {"jac": True}], ids=str)
 def test_a_finished_fit_is_the_same_again_though_a_probe_was_its_best_point(options, paths, log):
     def residuals(x):

@@ -43,7 +43,8 @@ from fsp._core.strategies.adaptive.slot cimport (
     DESCENT, IDLE, LEVENBERG_MARQUARDT, NOISE_METER, SAMPLER, offering_context, start_solver,
     step_solver, waiting_context)
 from fsp._core.strategies.adaptive.steady_state cimport count_steady_slots, open_steady_state
-from fsp._core.strategies.adaptive.diagnostics cimport advance_diagnostics, open_diagnostics
+from fsp._core.strategies.adaptive.diagnostics cimport (
+    advance_diagnostics, confirm_roughness, open_diagnostics)
 from fsp._core.support.rng cimport derive, next_bits
 from fsp._core.support.scalar cimport copy
 from fsp._kernel.table cimport LANES
@@ -131,6 +132,8 @@ cdef void close_episode(Adaptive* self, Slot* slot) noexcept nogil:
     note_ending(&self.endpoints, slot)
     if slot.kind == OPENING and not (shared.is_local and slot.context.converged_at < INFINITY):
         self.diagnostics.resolution_is_due = is_resolution_worth_measuring(shared)
+    if slot.kind == OPENING and slot.fits_residuals:
+        confirm_roughness(shared)
     end_episode(&self.portfolio, slot)
     self.episode_ended = True
 

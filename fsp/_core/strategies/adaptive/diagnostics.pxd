@@ -20,3 +20,6 @@ cdef extern void open_diagnostics(
 ) noexcept nogil
 # Steps the task under way, or starts one. For a slot that awaits no results; False if it is idle.
 cdef extern bint advance_diagnostics(Diagnostics* self) noexcept nogil
+# Has a fit's roughness measured again, with no fine steps. Printed to so many digits, a residual
+# near 0 moves in fine steps while the others seem not to move at all.
+cdef extern void confirm_roughness(SharedState* shared) noexcept nogil

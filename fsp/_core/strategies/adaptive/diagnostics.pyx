@@ -69,3 +69,11 @@ cdef bint advance_diagnostics(Diagnostics* self) noexcept nogil:
         if has_reached_inset(shared, shared.best):
             return begin(self, BOUND_APPROACH, shared.best, shared.best_merit)
     return False
+
+
+cdef void confirm_roughness(SharedState* shared) noexcept nogil:
+    if shared.noise.rough and not (shared.noise.random or shared.measuring) and is_value(
+            shared.best_merit):
+        shared.measuring, shared.measuring_cost = True, shared.best_merit
+        shared.noise.spacing = max(shared.noise.spacing, 1e-6)
+        copy(shared.measuring_point, shared.best, shared.domain.n)

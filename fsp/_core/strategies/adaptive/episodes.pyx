@@ -1,5 +1,5 @@
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memset
 
 from fsp._core.engine.store cimport MOST_COUNT
 from fsp._core.engine.strategy cimport (
@@ -132,6 +132,10 @@ cdef inline int64_t fitting_budget(const Portfolio* portfolio, const Slot* slot)
                          SHORTEST_FIT * slot.context.n, LONGEST_FIT * slot.context.n)
 
 
+cdef inline bint has_gained(const Slot* slot) noexcept nogil:
+    return slot.context.best_merit < slot.merit_before - SAME_FIT * fabs(slot.context.best_merit)
+
+
 cdef void descend(const Portfolio* portfolio, Slot* slot, double radius) noexcept nogil:
     if slot.context.scaling_kind == VERBATIM:
         slot.context.scaling_kind = LINEAR
@@ -139,6 +143,8 @@ cdef void descend(const Portfolio* portfolio, Slot* slot, double radius) noexcep
     slot.descended_from = slot.context.best_cost
     if slot.fits_residuals and slot.solver != LEVENBERG_MARQUARDT:
         solver = LEVENBERG_MARQUARDT
+        if has_gained(slot):  # variables that were idle in the old best fit may be needed now
+            memset(portfolio.shared.idle, 0, slot.context.n * sizeof(int64_t))
     if slot.solver == TRUST_REGION:
         slot.context.shape = shape_of_region(slot.solvers[TRUST_REGION], &slot.context)
     start_solver(slot, solver, Start(
@@ -292,8 +298,7 @@ cdef bint follow_descent(Portfolio* portfolio, Slot* slot) noexcept nogil:
     if slot.repairs_rows:
         return is_value(context.best_merit) and follow_repaired_descent(portfolio, slot)
     portfolio.had_room |= context.has_stepped_inside
-    if not context.best_merit < slot.merit_before - SAME_FIT * fabs(
-            context.best_merit):
+    if not has_gained(slot):
         return False
     if slot.solver == LEVENBERG_MARQUARDT and slot.fits_residuals:
         portfolio.unfinished = was_cut_short(slot.solvers[LEVENBERG_MARQUARDT])
