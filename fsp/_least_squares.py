@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsp._problem.arguments import read_flag, read_setup
 from fsp._problem.keywords import explains_keywords
-from fsp._problem.losses import read_loss
+from fsp._problem.residuals import read_loss
 from fsp._result import Result
-from fsp._run.objective import Objective, find_command
-from fsp._run.solve import check_callback, read_args, solve, use_earlier
+from fsp._run.solve import search
 from fsp._types import Bounds, Earlier, Values, Workers
 from fsp._variants import Variant
 
@@ -82,40 +80,13 @@ def least_squares(
         >>> print(fit.x.round(2), fit.stderr.round(3))
         [2.  0.5] [0.014 0.007]
     """
-    check_callback(callback)
-    if x0 is None and isinstance(bounds, (list, tuple, np.ndarray)) and _is_a_point(bounds):
+    if x0 is None and _is_a_point(bounds):
         raise ValueError("the second argument is bounds; for a starting point, write x0=")
-    robust, args = read_loss(loss, f_scale), read_args(args)
-    command = find_command(fun)
-    objective = Objective(
-        command._for_residuals() if command is fun and command else fun,
-        args,
-        vectorized,
-        workers,
-        asynchronous,
-    )
-    setup = read_setup(
-        bounds,
-        x0=x0,
-        variant=variant,
-        maxfev=maxfev,
-        maxiter=maxiter,
-        maxtime=maxtime,
-        target=target,
-        patience=patience,
-        noisy=noisy,
-        asynchronous=asynchronous,
-        rng=rng,
-        constraints=constraints,
-        integrality=integrality,
-        vectorized=vectorized,
-        batch=objective.batch,
-    )
-    setup.offer(jac, args, fits=True, loss=robust)
-    setup.conventions = read_flag("absolute_sigma", absolute_sigma), False
-    use_earlier(setup, earlier)
-    return solve(setup, objective, callback, progress, checkpoint, (fun, variant, rng), log)
+    given = dict(locals(), fits=True)
+    given["loss"] = read_loss(loss, given.pop("f_scale"))
+    return search(given)
 
 
 def _is_a_point(bounds: Any) -> bool:
-    return len(bounds) > 0 and all(np.isscalar(item) for item in bounds)
+    is_listed = isinstance(bounds, (list, tuple, np.ndarray)) and len(bounds) > 0
+    return is_listed and all(map(np.isscalar, bounds))

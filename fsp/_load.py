@@ -26,6 +26,5 @@ def load(path: str | os.PathLike[str]) -> Result:
     from fsp._storage import files, loading
 
     resolved = files.resolve(path)
-    return (loading.load_checkpoint if files.is_checkpoint(resolved) else loading.load_log)(
-        resolved
-    )
+    read = loading.load_checkpoint if files.is_checkpoint(resolved) else loading.load_log
+    return read(resolved)

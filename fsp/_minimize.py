@@ -135,6 +135,7 @@ def minimize(
         >>> round(best["rate"], 4), best["layers"]
         (0.01, 4)
     """
+    # What `search` does for the other entry points, which would add a tenth to a small search.
     check_callback(callback)
     builtin, args = fun if isinstance(fun, Function) else None, read_args(args)
     outputs = None if objective is None and limits is None else read_outputs(objective, limits)
@@ -155,13 +156,12 @@ def minimize(
         constraints=constraints,
         integrality=integrality,
         vectorized=vectorized,
+        args=args,
+        jac=jac,
+        outputs=outputs,
+        errordef=errordef,
         batch=called.batch,
         size_hint=builtin.dim if builtin else None,
     )
-    setup.outputs = outputs
-    if errordef is not None:
-        setup.use_errordef(errordef)
-    if jac is not None or setup.constraints is not None:
-        setup.offer(jac, args)
     use_earlier(setup, earlier)
     return solve(setup, called, callback, progress, checkpoint, (fun, variant, rng), log)

@@ -8,12 +8,9 @@ from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
-from fsp._problem.arguments import read_setup
 from fsp._problem.keywords import explains_keywords
-from fsp._problem.outputs import read_objectives
 from fsp._result import FrontResult, Result
-from fsp._run.objective import Objective, for_outputs
-from fsp._run.solve import check_callback, read_args, solve, use_earlier
+from fsp._run.solve import search
 from fsp._types import Bounds, Earlier, Objectives, Workers
 from fsp._variants import Variant
 
@@ -74,26 +71,4 @@ def pareto(
         >>> front.params[0]
         {'height': 1.0}
     """
-    check_callback(callback)
-    outputs, args = read_objectives(objectives, limits), read_args(args)
-    fun = for_outputs(fun, outputs)
-    called = Objective(fun, args, vectorized, workers, asynchronous)
-    setup = read_setup(
-        bounds,
-        x0=x0,
-        variant=variant,
-        maxfev=maxfev,
-        maxiter=maxiter,
-        maxtime=maxtime,
-        patience=patience,
-        asynchronous=asynchronous,
-        rng=rng,
-        constraints=constraints,
-        integrality=integrality,
-        vectorized=vectorized,
-        batch=called.batch,
-    )
-    setup.use_outputs(outputs)
-    use_earlier(setup, earlier)
-    result = solve(setup, called, callback, progress, checkpoint, (fun, variant, rng), log)
-    return cast("FrontResult", result)
+    return cast("FrontResult", search(locals()))

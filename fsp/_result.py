@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from fsp._core.bindings.native import STATUS_MESSAGES
 from fsp._estimates import Derived, Minimum, Profile
 from fsp._summary import (
+    align_fields,
     describe_account,
     describe_fit,
     describe_front,
@@ -283,40 +284,29 @@ class Result(dict[str, Any]):
     def __repr__(self) -> str:
         names = name_variables(self)
         fields = self | describe_account(self.account, names) if "account" in self else self
-        shown = {key: fields[key] for key in _SUMMARY if key in fields}
-        for key in shown.keys() & {"message", "bounds", "solvers", "steps"}:
-            shown[key] = f"\n{' ' * 9}".join(textwrap.wrap(str(shown[key]), 79))
-        if "fun" in shown and self.get("fun_stderr") is not None:
+        shown = {key: fields.get(key) for key in _SUMMARY}
+        for key in ("message", "bounds", "solvers", "steps"):
+            shown[key] = shown[key] and textwrap.wrap(str(shown[key]), 79)
+        if "fun" in self and self.get("fun_stderr") is not None:
             shown["fun"] = f"{self.fun} (standard error {self.fun_stderr:.2g})"
+        if isinstance(shown["status"], Status):
+            shown["status"] = self.status.name
+        shown |= {"maxcv": shown["maxcv"] or None, "x": None, "params": None}
+        shown |= describe_outputs(self)
         if is_front(self):
-            shown["front"] = f"\n{' ' * 9}".join(describe_front(self))
-            shown = {key: text for key, text in shown.items() if key not in ("fun", "x", "params")}
+            shown.update(fun=None, front=describe_front(self))
+        elif "stderr" in self:
+            shown.update(bounds=None, fit=describe_fit(self))
         elif self.params:
-            shown["params"] = f"\n{' ' * 9}".join(describe_params(self.params))
-            shown.pop("x", None)
-        else:
-            shown.pop("params", None)
-        for key, lines in describe_outputs(self).items():
-            shown[key] = f"\n{' ' * 9}".join(lines)
-        if "stderr" in shown:
-            hidden = ("x", "params", "bounds", "stderr")
-            shown = {key: value for key, value in shown.items() if key not in hidden}
-            shown["fit"] = f"\n{' ' * 9}".join(describe_fit(self))
-        if "x" in shown:
+            shown["params"] = describe_params(self.params)
+        elif "x" in self:
             shown["x"] = np.array2string(
                 np.asarray(self.x), 88, 8, threshold=12, separator=", ", prefix=" " * 9
             )
-        if isinstance(shown.get("status"), Status):
-            shown["status"] = self.status.name
-        if not shown.get("maxcv"):
-            shown.pop("maxcv", None)
-        if (getattr(self, "_origin", None) and not is_front(self)) and (
-            rivals := Result._analysis("minima").describe_rivals(self)
-        ):
-            shown["minima"] = f"\n{' ' * 9}".join(textwrap.wrap(rivals, 79))
-        if "settings" in self:
-            shown["given"] = f"\n{' ' * 9}".join(describe_settings(self.settings))
-        return "\n".join(f"{key:>7}: {value}" for key, value in shown.items())
+        if getattr(self, "_origin", None) and not is_front(self):
+            shown["minima"] = textwrap.wrap(Result._analysis("minima").describe_rivals(self), 79)
+        shown["given"] = describe_settings(self.get("settings", {}))
+        return align_fields(shown, "{:>7}: ")
 
 
 if TYPE_CHECKING:
@@ -332,6 +322,6 @@ else:
 
 _SUMMARY = (
     "message", "success", "status", "fun", "x", "params", "bounds", "maxcv", "nfev", "njev",
-    "nit", "solvers", "noise", "steps", "seed", "stderr",
+    "nit", "solvers", "noise", "steps", "seed",
 )  # fmt: skip
 Status.__module__ = Result.__module__ = "fsp"  # so that pickles name only what is public

@@ -17,18 +17,19 @@ from fsp._core.bindings.native import NO_LIMIT, Record, Run
 from fsp._problem.arguments import read_setup
 from fsp._problem.fit import add_errors, begin_errors, finish_errors, has_fit
 from fsp._problem.keywords import explains_keywords
-from fsp._problem.outputs import read_objectives, read_outputs
+from fsp._problem.outputs import read_outputs
 from fsp._problem.setup import Setup
+from fsp._problem.values import as_record
 from fsp._result import Result, Status
-from fsp._run.readers import read_pair, read_told, read_told_outputs
-from fsp._run.solve import use_earlier
+from fsp._run.pending import PendingTrials
+from fsp._run.readers import read_told
+from fsp._run.solve import pop_outputs, use_earlier
 from fsp._types import Bounds, Earlier, Floats, Objectives, Values
 from fsp._variants import Variant
 from fsp._workers.workers import SERIAL
 
 if TYPE_CHECKING:
-    from fsp._run.pending import PendingTrials
-    from fsp._storage.search_log import SearchLog
+    from fsp._storage.recorder import SearchLog
     from fsp._storage.state import Checkpoint
 
 _EXPECTED_WORKERS = 8  # of an asynchronous search, until it has seen more points out at once
@@ -85,34 +86,14 @@ class Search:
         earlier: Earlier = None,
     ) -> None:
         constraints = _kept(constraints)
-        setup = read_setup(
-            bounds,
-            x0=x0,
-            variant=variant,
-            maxfev=maxfev,
-            maxiter=maxiter,
-            maxtime=maxtime,
-            target=target,
-            patience=patience,
-            noisy=noisy,
-            asynchronous=asynchronous,
-            rng=rng,
-            constraints=constraints,
-            integrality=integrality,
-            vectorized=vectorized,
-            batch=_EXPECTED_WORKERS if asynchronous else SERIAL.batch(vectorized),
-        )
+        problem = {k: v for k, v in locals().items() if k not in ("self", "log", "earlier")}
         if objectives is None:
-            setup.outputs = read_outputs(objective, limits)
-        elif objective is None:
-            setup.use_outputs(read_objectives(objectives, limits))
-        else:
-            raise ValueError("give objective= for one output or objectives= for several, not both")
-        setup.offer(jac)
-        if errordef is not None:
-            setup.use_errordef(errordef)
-            if asynchronous:
-                raise ValueError("errordef cannot go with Search(asynchronous=True)")
+            del problem["objectives"]
+        batch = _EXPECTED_WORKERS if asynchronous else SERIAL.batch(vectorized)
+        outputs = pop_outputs(problem)
+        setup = read_setup(**problem, outputs=outputs, batch=batch)
+        if setup.errordef and asynchronous:
+            raise ValueError("errordef cannot go with Search(asynchronous=True)")
         use_earlier(setup, earlier)
         self._open(setup, setup.start(saveable=True), constraints, vectorized, jac)
         self._open_log(log)
@@ -124,11 +105,7 @@ class Search:
             self._for_pickle["objective"] = setup.outputs.objective
         if setup.variables is not None and setup.names:  # for the options of choices
             self._for_pickle["bounds"] = dict(zip(setup.names, setup.variables.kinds, strict=True))
-        self._async: PendingTrials | None = None
-        if setup.asynchronous:
-            from fsp._run import pending
-
-            self._async = pending.PendingTrials(setup, run)
+        self._async = PendingTrials(setup, run) if setup.asynchronous else None
         self._asked, self._asked_at = 0, math.nan  # points that await their values, and since when
         self._log: SearchLog | None = None
         self._log_mark: Any = None  # how far the log had got, if the search was loaded
@@ -142,10 +119,9 @@ class Search:
 
     def _open_log(self, path: Any, replayed: Any = ()) -> None:
         if path is not None:
-            from fsp._storage.search_log import SearchLog
+            from fsp._storage.recorder import SearchLog
 
-            finished = self._run.nfev + len(self._run.list_backlog())
-            self._log = SearchLog(path, self._setup, finished, self._log_mark, replayed)
+            self._log = SearchLog(path, self._setup, self._run, self._log_mark, replayed)
             self._run.use_observer(self._log.append)
 
     def _awaited(self, count: int) -> NDArray[np.int64]:
@@ -247,23 +223,16 @@ class Search:
                 raise RuntimeError("tell() for points that another thread has told: ask() again")
             if not self._asked:
                 raise RuntimeError("tell() needs an ask() before it: no points await their values")
-            values, setup = _kept(values), self._setup
-            if setup.derivatives is not None and setup.is_paired:
-                values = [read_pair(pair, len(setup.lower), setup.derivatives) for pair in values]
-            if setup.outputs is not None:
-                values = read_told_outputs(values, self._asked, setup.outputs.reading)
-            told = read_told(values, self._asked, " of the last ask()")
+            told = read_told(self._setup, _kept(values), self._asked)
             if len(ids := self._awaited(self._asked)) < self._asked:
                 raise RuntimeError("the constraints now refuse points that were asked: ask() again")
             if len(self._askers) > 1:
                 self._overtaken |= self._askers - {thread}
             self._askers.clear()
-            if setup.derivatives is not None:  # first, so that nothing is told if it raises
+            if self._setup.derivatives is not None:  # first, so that nothing is told if it raises
                 self._run.fetch_derivatives(ids, told)
             for j, point in enumerate(self._run.points(ids) if self._run.is_probing else ()):
-                answer: Any = told[j]
-                record = answer if isinstance(answer, Record) else Record(answer)
-                serial = self._run.nfev + j
+                record, serial = as_record(told[j]), self._run.nfev + j
                 self._probes.append(record._replace(point=point.tobytes(), serial=serial))
             self._asked = 0
             self._run.tell(ids, told, (time.perf_counter() - self._asked_at) / len(ids), True)
@@ -346,11 +315,8 @@ class Search:
                 file.setup.variables = with_options(file.setup.variables, bounds)
             except ValueError as error:
                 raise file.refusal(error) from None
-        if (
-            (outputs := file.setup.outputs)
-            and outputs.objective is None
-            and not callable(objective)
-        ):
+        outputs = file.setup.outputs
+        if outputs and outputs.objective is None and not callable(objective):
             raise file.refusal("its objective is a function: pass it again as objective=")
         if objective is not None:
             given = read_outputs(objective, outputs and outputs.limits)

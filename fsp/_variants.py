@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -299,29 +299,21 @@ class Cooperative(Variant, name="cooperative"):
         return [read_variant(fisherman) for fisherman in self.fishermen]
 
     def _spec(self, n: int) -> Spec:
-        return (
-            b"cooperative",
-            {},
-            None,
-            tuple(fisherman._spec(n) for fisherman in self._members()),
-            None,
-        )
+        return b"cooperative", {}, None, tuple(man._spec(n) for man in self._members()), None
 
     def _in_units(self, units: Sequence[float]) -> Variant:
         return replace(self, fishermen=[man._in_units(units) for man in self._members()])
 
     def _with_batch(self, batch: int) -> Variant:
-        return replace(
-            self, fishermen=[fisherman._with_batch(batch) for fisherman in self._members()]
-        )
+        return replace(self, fishermen=[man._with_batch(batch) for man in self._members()])
 
     def _batch(self) -> int | None:
-        return max(
-            filter(None, (fisherman._batch() for fisherman in self._members())), default=None
-        )
+        return max(man._batch() or 0 for man in self._members()) or None
 
 
-_DEFAULTS: dict[str, Variant] = {}
+@cache
+def _default(name: str) -> Variant:
+    return BY_NAME[name]()
 
 
 def read_variant(variant: Any) -> Variant:
@@ -332,8 +324,6 @@ def read_variant(variant: Any) -> Variant:
             f"variant must be an instance such as fsp.Classic(), or one of the names "
             f"{', '.join(BY_NAME)}; not {variant!r}"
         )
-    if variant not in _DEFAULTS:
-        if variant not in BY_NAME:
-            raise unknown_name("variant", variant, BY_NAME)
-        _DEFAULTS[variant] = BY_NAME[variant]()
-    return _DEFAULTS[variant]
+    if variant not in BY_NAME:
+        raise unknown_name("variant", variant, BY_NAME)
+    return _default(variant)

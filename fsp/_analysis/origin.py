@@ -7,8 +7,8 @@ import numpy as np
 from fsp._problem.arguments import read_setup
 from fsp._problem.box import Sides
 from fsp._problem.descriptions import rebuild_bounds
-from fsp._problem.losses import Loss
 from fsp._problem.outputs import Outputs
+from fsp._problem.residuals import Loss
 from fsp._problem.setup import Setup
 from fsp._problem.space import all_open
 from fsp._result import Result

@@ -13,7 +13,7 @@ from fsp._checks import number_within
 from fsp._problem.constraint_parts import Part
 from fsp._problem.constraints import Constraints
 from fsp._problem.descriptions import with_options
-from fsp._problem.losses import read_loss
+from fsp._problem.residuals import read_loss
 from fsp._problem.setup import UNLIMITED, Setup
 from fsp._result import Result
 from fsp._run.objective import Objective, for_outputs

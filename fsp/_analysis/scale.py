@@ -9,7 +9,7 @@ import numpy as np
 from fsp._analysis.origin import Origin
 from fsp._checks import real_number
 from fsp._core.bindings.native import soften
-from fsp._problem.losses import Loss
+from fsp._problem.residuals import Loss
 from fsp._result import Result
 from fsp._types import Floats
 

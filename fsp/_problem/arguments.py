@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fsp._checks import read_flag as read_flag
-from fsp._checks import read_seconds, real_number, whole_number
+from fsp._checks import read_flag, read_seconds, real_number, whole_number
 from fsp._core.bindings.native import NO_LIMIT, read_plain_pairs
 from fsp._problem.box import label, read_integrality, read_x0, warn_if_transposed
-from fsp._problem.losses import Loss
 from fsp._problem.outputs import Outputs
+from fsp._problem.residuals import Loss
 from fsp._problem.setup import Budget, Patience, Setup
 from fsp._problem.space import read_space
 from fsp._variants import Adaptive, read_variant
@@ -70,6 +69,7 @@ def read_setup(
     errordef: Any = None,
     fits: bool = False,
     loss: Loss | None = None,
+    absolute_sigma: Any = False,
     batch: int = 1,
     size_hint: int | None = None,
 ) -> Setup:
@@ -110,6 +110,7 @@ def read_setup(
         setup.use_errordef(errordef)
     if fits or jac is not None or setup.constraints is not None:
         setup.offer(jac, args, fits=fits, loss=loss)
+        setup.conventions = read_flag("absolute_sigma", absolute_sigma), False
     return setup
 
 

@@ -10,8 +10,7 @@ import numpy as np
 from fsp._checks import user_level
 from fsp._core.bindings.native import DERIVATIVE_FLAGS
 from fsp._problem.edges import EXCUSED
-from fsp._problem.losses import Loss
-from fsp._problem.residuals import Mask
+from fsp._problem.residuals import Loss, Mask
 from fsp._problem.values import as_reals
 from fsp._types import Floats
 

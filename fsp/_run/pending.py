@@ -18,8 +18,8 @@ from fsp._problem.earlier import snap_rounded
 from fsp._problem.kinds import Choice
 from fsp._problem.setup import Setup
 from fsp._problem.space import read_named_point
-from fsp._problem.values import Answer, as_reals, as_record
-from fsp._run.readers import read_pair, read_told, read_told_outputs
+from fsp._problem.values import as_reals, as_record
+from fsp._run.readers import read_told
 from fsp._types import Floats
 
 _NEAR = 1e-5  # relative: what single precision or six digits of text would leave of a point
@@ -150,25 +150,8 @@ class PendingTrials:
             self._close(id, row)
             self._run.give_up(id)
 
-    def _read_answers(self, values: Any, ids: list[int | None], is_single: bool) -> list[Answer]:
-        derivatives, n = self._setup.derivatives, len(self._setup.lower)
-        if (outputs := self._setup.outputs) is not None:
-            return read_told_outputs([values] if is_single else values, len(ids), outputs.reading)
-        if derivatives is not None and self._setup.is_paired:
-            values = [  # an earlier evaluation needs no gradient
-                item
-                if None in ids[j : j + 1] and np.isscalar(item)
-                else read_pair(item, n, derivatives)
-                for j, item in enumerate([values] if is_single else values)
-            ]
-        told = read_told(values, len(ids))
-        return told if isinstance(told, list) else told.tolist()
-
-    def _check_unasked(self, rows: Floats, ids: list[int | None]) -> None:
+    def _check_unasked(self, rows: Floats, ids: list[int | None], unasked: list[int]) -> None:
         """Also gives those rows the bits that the search would have."""
-        unasked = [j for j, id in enumerate(ids) if id is None]
-        if not unasked:
-            return
         if len(unasked) > self._run.spare:
             raise ValueError(
                 f"tell() got {len(unasked)} points that are not pending, but they count towards "
@@ -197,11 +180,14 @@ class PendingTrials:
         ids = self._find_ids(rows)
         if x is None and None in ids:
             raise RuntimeError("some points of the last ask() are no longer pending: pass x")
-        told = self._read_answers(values, ids, is_single)
-        self._check_unasked(rows, ids)
-        levels = {
-            j: run.evaluate_constraints(rows[j : j + 1]) for j, id in enumerate(ids) if id is None
-        }
+        unasked = [j for j, id in enumerate(ids) if id is None]
+        if is_single and (self._setup.outputs or self._setup.is_paired):
+            values = [values]
+        answers = read_told(self._setup, values, len(ids), unasked)
+        told = answers if isinstance(answers, list) else answers.tolist()
+        if unasked:
+            self._check_unasked(rows, ids, unasked)
+        levels = {j: run.evaluate_constraints(rows[j : j + 1]) for j in unasked}
         for id, answer in zip(ids, told, strict=True):
             if id is not None and self._setup.derivatives is not None:
                 run.fetch_derivatives([id], [answer])

@@ -4,7 +4,7 @@ They run where the objective does, so they pickle if it does.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from fsp._problem.derivatives import Derivatives, read_slopes
 from fsp._problem.flat import list_items, name_of
 from fsp._problem.reading import Reading, StandIn
 from fsp._problem.residuals import Mask, read_residuals
+from fsp._problem.setup import Setup
 from fsp._problem.values import Answer, as_answer, as_array, as_reals, as_value, has_notes
 from fsp._types import Floats
 
@@ -126,7 +127,7 @@ def split_outputs(answer: Any, count: int) -> list[Any]:
     return list(map(StandIn, each))
 
 
-def read_told_outputs(values: Any, count: int, reading: Reading) -> list[Answer]:
+def _read_told_outputs(values: Any, count: int, reading: Reading) -> list[Answer]:
     """What `Search.tell` gets under objective=: those of each point, or a mapping of columns."""
     if hasattr(values, "keys"):
         is_single = count == 1 and any(
@@ -141,8 +142,18 @@ def read_told_outputs(values: Any, count: int, reading: Reading) -> list[Answer]
     return [reading(outputs) for outputs in told]
 
 
-def read_told(values: Any, count: int, which: str = "") -> Floats | list[Answer]:
-    """What `Search.tell` gets for so many points."""
+def read_told(
+    setup: Setup, values: Any, count: int, unasked: Container[int] = ()
+) -> Floats | list[Answer]:
+    """What `Search.tell` gets for so many points. Those that are `unasked` need no gradient."""
+    if setup.outputs is not None:
+        return _read_told_outputs(values, count, setup.outputs.reading)
+    if setup.derivatives is not None and setup.is_paired:
+        read, n = Reader(_split, False, setup.derivatives)._read, len(setup.lower)
+        values = [
+            item if j in unasked and np.isscalar(item) else read(*_split(item), n)
+            for j, item in enumerate(values)
+        ]
     if type(values) is np.ndarray and values.dtype == np.float64 and values.shape == (count,):
         return np.ascontiguousarray(values)
     items = values if isinstance(values, (list, tuple)) else [values]
@@ -152,12 +163,8 @@ def read_told(values: Any, count: int, which: str = "") -> Floats | list[Answer]
     except (TypeError, ValueError) as error:
         raise type(error)(f"tell() takes one real number for each point: {error}") from None
     if array.size != count or max(array.shape, default=1) != count:
+        which = "" if setup.asynchronous else " of the last ask()"
         raise ValueError(
             f"tell() needs {count} values, one for each point{which}, not shape {array.shape}"
         )
     return answers or array.flatten()
-
-
-def read_pair(pair: Any, n: int, derivatives: Derivatives) -> Answer:
-    """What it gets for one point under jac=True."""
-    return Reader(_split, False, derivatives)._read(*_split(pair), n)

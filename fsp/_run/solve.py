@@ -189,10 +189,7 @@ def solve(
 
 
 def search(given: Mapping[str, Any], adjust: Callable[[Setup], None] | None = None) -> Result:
-    """`given` has an entry point's arguments by name. `adjust` may change the setup they make.
-
-    As keywords, they would add a third to the time of a small search.
-    """
+    """`given` has an entry point's arguments by name. `adjust` may change the setup they make."""
     problem = dict(given)
     fun, workers, callback, progress, checkpoint, log, earlier = map(problem.pop, _OF_THE_CALL)
     check_callback(callback)

@@ -13,8 +13,8 @@ from fsp._problem.evaluations import NUMBER, POINT, VALUE, VIOLATION, as_columns
 from fsp._problem.fit import add_errors, begin_errors, finish_errors, has_fit
 from fsp._problem.flat import rebuild
 from fsp._problem.kinds import Choice, Integer, Real, Variable
-from fsp._problem.losses import Loss
 from fsp._problem.outputs import Maximized
+from fsp._problem.residuals import Loss
 from fsp._problem.setup import UNLIMITED, Budget, Setup
 from fsp._problem.variables import Variables
 from fsp._result import Result, Status

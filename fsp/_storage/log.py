@@ -15,7 +15,7 @@ from contextlib import contextmanager, suppress
 from itertools import takewhile
 from typing import Any, BinaryIO, NamedTuple
 
-from fsp._core.bindings.native import Record
+from fsp._core.bindings.native import Record, Run
 from fsp._host import system
 from fsp._problem.cells import LAST
 from fsp._problem.setup import Setup
@@ -77,10 +77,10 @@ def _is_mark(mark: Any) -> bool:
 
 class Log:
     def __init__(
-        self, path: str, setup: Setup, finished: int, mark: Any, replayed: Sequence[Record] = ()
+        self, path: str, setup: Setup, run: Run, mark: Any, replayed: Sequence[Record]
     ) -> None:
-        """`finished` counts the search's evaluations so far. `mark` is what `sync` gave for the
-        checkpoint, if anything, and `replayed` are the records of its journal."""
+        """`mark` is what `sync` gave for the checkpoint, if anything. `replayed` is its journal."""
+        finished = run.nfev + len(run.list_backlog())
         self.path, self._rows = path, Rows(setup)
         self._descriptor = -1
         self._ahead: Counter[int] = Counter()

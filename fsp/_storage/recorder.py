@@ -2,10 +2,11 @@
 
 import os
 import threading
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
-from fsp._core.bindings.native import Record
+from fsp._core.bindings.native import Record, Run
 from fsp._problem.setup import Setup
 from fsp._storage import files
 from fsp._storage.autosave import Autosave
@@ -53,8 +54,7 @@ class Recorder:
         if not self._log_lock.acquire():
             raise in_use(path, "log")
         mark, replayed = (autosave.state.log, autosave.replayed) if autosave else (None, [])
-        finished = self.run.nfev + len(self.run.list_backlog())
-        self._log = Log(path, self.setup, finished, mark, replayed)
+        self._log = Log(path, self.setup, self.run, mark, replayed)
 
     def watch(self, is_builtin: bool) -> bool:
         """Returns whether it does. A built-in is too quick for a journal."""
@@ -115,3 +115,34 @@ class Recorder:
                 stack.callback(self._log.close, discards=not self.run.status)
             if self._autosave is not None:
                 self._autosave.close(saves=is_ours and self._has_begun)
+
+
+class SearchLog:
+    """The log of an ask/tell search, which has no end at which a file could be closed."""
+
+    def __init__(
+        self, path: Any, setup: Setup, run: Run, mark: Any, replayed: Sequence[Record]
+    ) -> None:
+        """For a search that was loaded, `mark` is its state's `log`, and `replayed` its journal."""
+        resolved = files.resolve(path, "log")
+        self._lock = Lock(resolved, "log")
+        if self._lock.is_taken():
+            raise in_use(resolved, "log")
+        self._log = Log(resolved, setup, run, mark, replayed)
+        self._log.close()
+
+    @contextmanager
+    def _opened(self) -> Iterator[Log]:
+        self._log.give_up_if_changed(self._lock.is_taken())
+        with closing(self._log):
+            yield self._log
+        self._log.warn()
+
+    def append(self, records: Sequence[Record]) -> None:
+        with self._opened() as log:
+            log.append(records)
+
+    def mark(self) -> dict[str, Any]:
+        """For the `log` of the state that is saved."""
+        with self._opened() as log:
+            return log.sync()

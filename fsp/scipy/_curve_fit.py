@@ -14,7 +14,7 @@ from scipy.optimize import OptimizeWarning
 from fsp._checks import real_number
 from fsp._problem.arguments import read_setup
 from fsp._problem.box import Sides
-from fsp._problem.losses import read_loss
+from fsp._problem.residuals import read_loss
 from fsp._problem.setup import Setup
 from fsp._result import MESSAGES, Result, Status
 from fsp._run.objective import Objective

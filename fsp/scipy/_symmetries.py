@@ -13,7 +13,7 @@ import numpy as np
 
 from fsp._core.bindings.native import sum_of_losses
 from fsp._problem.box import Sides
-from fsp._problem.losses import Loss
+from fsp._problem.residuals import Loss
 from fsp._result import Result
 from fsp._types import Floats
 from fsp.scipy._curve import Curve

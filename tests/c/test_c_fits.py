@@ -11,7 +11,7 @@ from c_models import LOSSES, api, appraise, ask, assert_agrees, doubles, model, 
 
 import fsp
 from fsp._core.bindings.native import soften
-from fsp._problem.losses import read_loss
+from fsp._problem.residuals import read_loss
 
 INF = math.inf
 T = np.arange(12.0)
