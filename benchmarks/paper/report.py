@@ -89,7 +89,7 @@ def sections(results: Results) -> Iterator[str]:
     yield (
         f"fsp {fsp.__version__}, {fsp.build_info()['isa']} on {platform.machine()}; {runs} runs in "
         f"each cell. A run succeeds within {PRECISION} of the minimum. Times are CPU time. "
-        "docs/paper-study.md explains the set-up."
+        "benchmarks/paper/README.md explains the set-up."
     )
     yield "## Claims"
     for claim, evidence in CLAIMS.items():

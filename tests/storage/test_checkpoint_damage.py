@@ -42,7 +42,7 @@ def unpack(data):
 
 
 def split(data):
-    """Written from docs/checkpoints.md, without the loader."""
+    """Written from docs/formats.md, without the loader."""
     magic, version, size = struct.unpack_from("<8sII", data)
     assert (magic, version) == (b"\x89FSP\r\n\x1a\n", 2)
     assert hashlib.sha256(data[:-32]).digest() == data[-32:]
