@@ -249,7 +249,7 @@ cdef void judge_rows(TrustRegion* self, SolverContext* context) noexcept nogil:
         return
     cdef double ratio = (before - self.cost) / self.gain
     if ratio > 0.7:
-        self.radius *= clip(2 * self.length, 1, 2)
+        self.radius *= clip(2 * self.length, exp(-pace(context) * context.count), 2)
     elif not ratio > 0.1:  # slowly, since each failure also improves the model
         self.radius *= exp(-0.5 * pace(context) * sqrt(<double>context.count))
 
