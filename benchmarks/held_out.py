@@ -53,7 +53,7 @@ def main() -> None:
     scoring.add_options(parser)
     add_list(parser, "functions", names, choices=names, metavar="F")
     add_list(parser, "dims", dims, "keep the problems of these dimensions")
-    parser.add_argument("--repeats", type=int, default=3, help="seeds for each (default: 3)")
+    parser.add_argument("--repeats", type=int, default=4, help="seeds for each (default: 4)")
     options = parser.parse_args()
     cases = [
         (name, dim, repeat)

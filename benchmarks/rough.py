@@ -80,7 +80,7 @@ def main() -> None:
     parser = make_parser(__doc__)
     add_list(parser, "solvers", ["fsp", "lq-cma", "biteopt"], choices=SOLVERS, metavar="S")
     add_list(parser, "budgets", [100], "evaluations per dimension")
-    parser.add_argument("--repeats", type=int, default=1, help="seeds for each (default: 1)")
+    parser.add_argument("--repeats", type=int, default=4, help="seeds for each (default: 4)")
     options = parser.parse_args()
     cases = [(f, *p, repeat) for f in FLAWS for p in PROBLEMS for repeat in range(options.repeats)]
     rows = []
@@ -89,8 +89,8 @@ def main() -> None:
             work, jobs = partial(run_case, solver), [(case, budget) for case in cases]
             records = cached(options, f"rough-{solver}", SOLVERS[solver].version, work, jobs)
             shares = np.reshape([record["share"] for record in records], (len(FLAWS), -1))
-            scores = [shares.mean(), *shares.mean(axis=1)]
-            rows.append([SOLVERS[solver].label, budget, *(f"{score:.2f}" for score in scores)])
+            row = [SOLVERS[solver].label, budget, scoring.with_error(shares.ravel(), cases)]
+            rows.append([*row, *(f"{score:.2f}" for score in shares.mean(axis=1))])
     print(table(["solver", "budget", "all", *FLAWS], rows))
 
 

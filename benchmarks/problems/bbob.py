@@ -15,7 +15,7 @@ def make(function: int, dim: int, instance: int) -> Problem:
     return Problem(fun, [(-5.0, 5.0)] * dim, fun.optimum.y)
 
 
-def add_options(parser: argparse.ArgumentParser, instances: Sequence[int] = (1, 2)) -> None:
+def add_options(parser: argparse.ArgumentParser, instances: Sequence[int] = (1, 2, 3, 4)) -> None:
     add_list(parser, "functions", range(1, 25), choices=range(1, 25), metavar="F")
     add_list(parser, "dims", [2, 5, 10, 20])
     add_list(parser, "instances", instances)

@@ -1,6 +1,8 @@
 """Scores solvers by the share of 51 targets, 1e2 to 1e-8 above the minimum, that they reach."""
 
 import argparse
+import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -47,8 +49,27 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--detail", action="store_true", help="also score each function")
 
 
+def shares(records: Sequence[Record]) -> list[float]:
+    return [len(record["reached_at"]) / len(TARGETS) for record in records]
+
+
 def score(records: Sequence[Record]) -> str:
-    return f"{np.mean([len(record['reached_at']) for record in records]) / len(TARGETS):.3f}"
+    return f"{np.mean(shares(records)):.3f}"
+
+
+def standard_error(values: Sequence[float], cases: Sequence[Case]) -> float:
+    """Of the mean, from the scatter among runs whose cases differ only in their last entry."""
+    groups = defaultdict(list)
+    for case, value in zip(cases, values, strict=True):
+        groups[case[:-1]].append(value)
+    if min(map(len, groups.values())) < 2:
+        return math.nan
+    return math.sqrt(sum(len(g) * np.var(g, ddof=1) for g in groups.values())) / len(values)
+
+
+def with_error(values: Sequence[float], cases: Sequence[Case]) -> str:
+    error = standard_error(values, cases)
+    return f"{np.mean(values):.3f}" + ("" if math.isnan(error) else f" ± {error:.3f}")
 
 
 def breakdown(runs: Runs, budget: int, title: str, groups: Sequence[object]) -> str:
@@ -103,7 +124,10 @@ def compare(
     }
     if options.detail:
         groupings = groupings | {"function": [case[0] for case in cases]}
-    rows = [[SOLVERS[s].label, *(score(runs[s, budget]) for budget in budgets)] for s in solvers]
+    rows = [
+        [SOLVERS[s].label, *(with_error(shares(runs[s, b]), cases) for b in budgets)]
+        for s in solvers
+    ]
     sections = [
         f"# {suite}: share of targets reached, over {len(cases)} runs",
         table(["evaluations per dimension", *budgets], rows),
