@@ -51,6 +51,14 @@ def test_only_the_platform_layer_includes_system_headers():
             assert set(headers) <= portable, path
 
 
+def test_the_core_takes_only_exactly_rounded_functions_from_libm():
+    """The others, such as pow, differ between platforms in their last bit."""
+    exact = {"ceil", "copysign", "fabs", "floor", "isnan", "nextafter", "rint", "sqrt"}
+    for path in LINKED:
+        names = " ".join(re.findall(r"libc.math cimport (\([^)]*|.*)", path.read_text()))
+        assert set(re.findall(r"\b[a-z]\w+", names)) <= exact, path
+
+
 def test_every_constant_of_a_solver_has_a_use():
     sources = [path.read_text() for path in LINKED]
     words = Counter(re.findall(r"\w+", "".join(sources)))

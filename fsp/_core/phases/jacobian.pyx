@@ -1,8 +1,8 @@
-from libc.math cimport INFINITY, NAN, cbrt, fabs, pow
+from libc.math cimport INFINITY, NAN, fabs
 
 from fsp._core.engine.record cimport Record
 from fsp._core.engine.store cimport allocate, scratch, scratch_integers, unset_scratch
-from fsp._core.support.scalar cimport clip, copy, fill
+from fsp._core.support.scalar cimport clip, copy, exp, fill, log
 
 
 cdef enum:
@@ -168,7 +168,7 @@ cdef void plan_steps(Jacobian* self) noexcept nogil:
     # The length of an error in the residuals that would explain the noise in their sum.
     self.residual_noise = min(
         self.noise * sqrt(self.m / (self.value or 1)) / 2, sqrt(self.noise * self.m))
-    self.share = min(pow(ROUNDING + self.residual_noise / (length or 1), power), MOST_STEP)
+    self.share = min(exp(power * log(ROUNDING + self.residual_noise / (length or 1))), MOST_STEP)
     fill(self.columns, NAN, self.free_count * self.m)
     for d in range(self.free_count):
         self.differences[d] = Difference(
@@ -197,16 +197,15 @@ cdef void choose_faint_steps(Jacobian* self) noexcept nogil:
 cdef void review_columns(Jacobian* self) noexcept nogil:
     """Sets each column's error, and plans the step that would balance its two parts."""
     cdef Difference* own
-    cdef double blur, factor
+    cdef double blur, power, factor
     cdef int64_t d
     self.residual_error = self.residual_noise + ROUNDING * term_size(self)
     for d in range(self.free_count):
         own = &self.differences[d]
         blur = (self.residual_error / own.length + 0.1 * self.resolutions[d]) / own.move
         self.errors[d] = blur + own.bend
-        factor = MOST_GROWTH if blur > 1 else cbrt(blur / max(own.bend, 1e-12))
-        if own.bend > LEAP and blur < 0.01 * own.bend:
-            factor = pow(factor, 1.5)
+        power = 0.5 if own.bend > LEAP and blur < 0.01 * own.bend else 1. / 3
+        factor = MOST_GROWTH if blur > 1 else exp(power * log(blur / max(own.bend, 1e-12)))
         own.planned = min(own.move * factor, MOST_STEP * usable_side(self, d))
         # A step that has shrunk to nothing has met a kink instead.
         own.starved = (own.starved or self.passes == WIDENINGS) and shows_nothing(self, d)
