@@ -6,7 +6,6 @@ from libc.stdint cimport int64_t
 from fsp._core.engine.async_strategy cimport AsyncStrategy
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.models.acquisition cimport Acquisition
-from fsp._core.models.classifier cimport Classifier
 from fsp._core.strategies.cache cimport Cache
 from fsp._core.strategies.surrogate.descent cimport Descent, Workspace
 from fsp._core.support.rng cimport uniform
@@ -32,7 +31,6 @@ cdef struct SurrogateSearch:
     const Domain* domain
     Workspace work
     Cache tried  # it remembers more points than the table of runs
-    Classifier classifier
     Acquisition acquisition
     bint is_bayesian, is_local
     double[2] yields  # recent gains for each run: of the episodes, and of the acquisition
@@ -45,6 +43,7 @@ cdef struct SurrogateSearch:
     double* kept_points
     double* kept_merits
     double* point  # scratch
+    double* weights  # likewise, one for each run
 
 # The first that can use another point, or else the one with the fewest out.
 cdef extern Episode* choose_episode(SurrogateSearch* self) noexcept nogil

@@ -2,13 +2,12 @@ from libc.math cimport INFINITY
 
 from fsp._core.engine.conditions cimport first_combination, next_combination, reset_absent
 from fsp._core.engine.strategy cimport Domain, is_unordered
-from fsp._core.models.classifier cimport fit_classifier, predict_chance
 from fsp._core.models.region cimport grid_step, half_of, snap_to_grid
-from fsp._core.models.runs cimport count_faults, point_at
+from fsp._core.models.runs cimport Runs, count_faults, excess_at, is_flag, point_at
 from fsp._core.strategies.cache cimport find_entry, key_of
 from fsp._core.strategies.surrogate.episodes cimport log_uniform
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport between, copy, exp, find_row
+from fsp._core.support.scalar cimport between, copy, exp, find_row, half_side, log
 
 
 cdef double draw_option(SurrogateSearch* self, int64_t d) noexcept nogil:
@@ -76,17 +75,54 @@ cdef bint make_new(SurrogateSearch* self, int64_t id, double* point) noexcept no
     return not is_tried(self, id, point)
 
 
+cdef bint is_ever_broken(const Runs* runs, int64_t k) noexcept nogil:
+    """Whether output k is a flag that some run has broken."""
+    cdef int64_t j
+    for j in range(runs.count if is_flag(runs, k) else 0):
+        if 0 < excess_at(runs, j, k) < INFINITY:
+            return True
+    return False
+
+
+cdef double log_chance(SurrogateSearch* self, const double* point) noexcept nogil:
+    """That a run there meets all the flags, by a kernel regression (Nadaraya, 1964; Watson, 1964).
+    Far from every run, a flag is met as often as it has been so far."""
+    cdef const Runs* runs = &self.work.runs
+    cdef int64_t j, d, k
+    cdef double gap, square, met, seen, near_met, near, chance = 0
+    for j in range(runs.count):
+        square = 0
+        for d in range(runs.n):
+            gap = half_side(point[d], point_at(runs, j)[d]) / half_of(self.domain, d)
+            square += gap * gap
+        square = 0.04 * runs.n / (square + 1e-9)  # 1 at half the usual distance
+        self.weights[j] = square * square * square
+    for k in range(runs.width):
+        if not is_ever_broken(runs, k):
+            continue
+        met, seen, near_met, near = 1, 2, 0, 1
+        for j in range(runs.count):
+            if excess_at(runs, j, k) < INFINITY:
+                seen, near = seen + 1, near + self.weights[j]
+            if not excess_at(runs, j, k):
+                met, near_met = met + 1, near_met + self.weights[j]
+        chance += log((near_met + met / seen) / near)
+    return chance
+
+
 cdef void draw_sample(SurrogateSearch* self, Episode* episode, double* point) noexcept nogil:
     cdef const Domain* domain = self.domain
     cdef const double* best = point_at(&self.work.runs, self.best)
     cdef double* candidate = self.work.other
     cdef double share, chance, highest = -INFINITY
     cdef bint is_lost = self.work.runs.count and count_faults(&self.work.runs, self.best)
-    cdef int64_t _turn, count = <int64_t>log_uniform(self, 1, 300 if is_lost else 20)
+    cdef bint has_faults = False
+    cdef int64_t k, _turn, count = <int64_t>log_uniform(self, 1, 300 if is_lost else 20)
     cdef int64_t d = episode.axis, stratum = episode.sent % max(episode.wanted, 1)
     episode.sent += 1
-    fit_classifier(&self.classifier)
-    for _turn in range(count if self.classifier.count else 1):
+    for k in range(self.work.runs.width):
+        has_faults |= is_ever_broken(&self.work.runs, k)
+    for _turn in range(count if has_faults else 1):
         if d >= 0:
             copy(candidate, best, domain.n)
             share = (stratum + uniform(&self.work.stream)) / episode.wanted
@@ -97,7 +133,7 @@ cdef void draw_sample(SurrogateSearch* self, Episode* episode, double* point) no
             draw_about(self, best, min(0.1 * (episode.sent + 1), 0.8), candidate)
         else:  # the first lies near the middle, from where the whole box is nearest
             draw_about(self, NULL, 1 if self.points or episode.sent > 1 else 0.2, candidate)
-        chance = predict_chance(&self.classifier, candidate) if self.classifier.count else 0
+        chance = log_chance(self, candidate) if has_faults else 0
         if not chance <= highest:
             highest = chance
             copy(point, candidate, domain.n)

@@ -12,7 +12,6 @@ from fsp._core.engine.store cimport (
 from fsp._core.engine.strategy cimport (
     FALLS, Findings, SolverShare, Standstill, add_share, is_known, is_unordered)
 from fsp._core.models.acquisition cimport fit_acquisition, open_acquisition
-from fsp._core.models.classifier cimport open_classifier
 from fsp._core.models.output_models cimport count_model_points
 from fsp._core.models.region cimport half_of
 from fsp._core.models.runs cimport (
@@ -324,7 +323,6 @@ cdef void open_outputs(SurrogateSearch* self, Store* store, const Limits* limits
     self.work.other = scratch(store, padded(runs.n))
     if self.episode_count:
         open_workspace(&self.work, store)
-        open_classifier(&self.classifier, store, runs)
     if store.failure:
         return
     for k in range(runs.width):
@@ -355,7 +353,7 @@ cdef void declare_state(SurrogateSearch* self, Store* store, int64_t most_out) n
     cdef Episode* episode
     cdef int64_t i
     runs.points = reals(store, "points", runs.room * runs.n)
-    runs.merits = reals(store, "merits", runs.room)
+    runs.merits, self.weights = reals(store, "merits", runs.room), scratch(store, runs.room)
     self.work.pending = reals(store, "pending", most_out * runs.n)
     self.work.owners = integers(store, "owners", most_out, 0, self.episode_count)
     self.kept_points = reals(store, "kept_points", KEPT * runs.n)
