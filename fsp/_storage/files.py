@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 from fsp._host import fill_standard_descriptors, system
 from fsp._storage.container import MAGIC, check_magic
-from fsp._storage.lock import Lock, in_use
+from fsp._storage.lock import Lock
 
 _NAME_IN_DRAFT = 48  # characters; the whole of a long name would leave no room for the suffix
 
@@ -36,8 +36,7 @@ def resolve(path: Any, kind: str = "checkpoint") -> str:
 def resolve_unused(path: Any) -> str:
     """For a single save, which must not land on the file of a search that is running."""
     resolved = resolve(path)
-    if Lock(resolved).is_taken():
-        raise in_use(resolved)
+    Lock(resolved).refuse_if_taken()
     return resolved
 
 

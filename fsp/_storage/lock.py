@@ -5,6 +5,7 @@ The lock is on a hidden file beside it, since each save replaces the checkpoint 
 
 import time
 import warnings
+from collections.abc import Callable
 
 from fsp._host import system
 from fsp._storage.names import beside
@@ -22,18 +23,26 @@ def in_use(path: str, kind: str = "checkpoint") -> ValueError:
     )
 
 
+def _comes_true(test: Callable[[], bool]) -> bool:
+    for pause in _PAUSES:
+        if test():
+            return True
+        time.sleep(pause)
+    return test()
+
+
 class Lock(system.FileLock):
     def __init__(self, path: str, kind: str = "checkpoint") -> None:
         super().__init__(beside(path, _NAME))
-        self._kind = kind
+        self._file, self._kind = path, kind
+
+    def refuse_if_taken(self) -> None:
+        if not _comes_true(lambda: not self.is_taken()):
+            raise in_use(self._file, self._kind)
 
     def acquire(self) -> bool:
         try:
-            for pause in _PAUSES:
-                if super().acquire():
-                    return True
-                time.sleep(pause)
-            return super().acquire()
+            return _comes_true(super().acquire)
         except OSError as error:
             message = f"the {self._kind} cannot be locked against other searches: {error}"
             warnings.warn(message, RuntimeWarning, stacklevel=2)

@@ -126,8 +126,7 @@ class SearchLog:
         """For a search that was loaded, `mark` is its state's `log`, and `replayed` its journal."""
         resolved = files.resolve(path, "log")
         self._lock = Lock(resolved, "log")
-        if self._lock.is_taken():
-            raise in_use(resolved, "log")
+        self._lock.refuse_if_taken()
         self._log = Log(resolved, setup, run, mark, replayed)
         self._log.close()
 

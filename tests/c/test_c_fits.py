@@ -119,15 +119,18 @@ def test_constraints_narrow_the_errors_or_void_them(jac):
     assert np.isnan(stderr).tolist() == [True, False, False]
 
 
+@pytest.mark.parametrize("rng", [1, 4])
 @pytest.mark.parametrize("count", [5, 12, 300])
-def test_the_gradient_of_a_single_parameter_is_summed_as_numpy_does(count):
+def test_the_gradient_of_a_single_parameter_is_summed_as_numpy_does(count, rng):
+    """Python learns the number of residuals late, and must not lose a constraint's gradient."""
     t = np.linspace(0, 3, count)
 
     def jac(x):
         return -t / (1 + x[0] * t) ** 2
 
     limit = (lambda x: [x[0] - 4], False)
-    compare(lambda x: 1 / (1 + x[0] * t) - np.exp(-t), [(0, 5)], jac, limit=limit, maxfev=60)
+    options = {"limit": limit, "maxfev": 60, "rng": rng}
+    compare(lambda x: 1 / (1 + x[0] * t) - np.exp(-t), [(0, 5)], jac, **options)
 
 
 def test_steps_are_retaken_for_a_parameter_near_zero_or_far_from_it():

@@ -90,7 +90,8 @@ def test_a_file_system_without_locks_gives_a_warning(tmp_path, monkeypatch):
 
 
 @windows_lacks("flock")
-def test_a_lock_that_outlives_its_search_for_a_moment_is_waited_for(tmp_path):
+@pytest.mark.parametrize("by_save", [False, True])
+def test_a_lock_that_outlives_its_search_for_a_moment_is_waited_for(tmp_path, by_save):
     """A program holds its parent's descriptors until it has started."""
     path = tmp_path / "run.fsp"
     dead = Lock(str(path))
@@ -98,5 +99,7 @@ def test_a_lock_that_outlives_its_search_for_a_moment_is_waited_for(tmp_path):
     heir = Timer(0.05, os.close, [os.dup(dead._descriptor)])
     dead._close()
     heir.start()
+    if by_save:
+        fsp.Search(BOX, **OPTIONS).save(path)
     assert fsp.minimize(bumpy, BOX, checkpoint=path, **OPTIONS).nfev == 200
     heir.join()

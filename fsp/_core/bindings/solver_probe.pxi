@@ -6,14 +6,14 @@ from fsp._core.solvers.inverse_hessian cimport (
 from fsp._core.solvers.qp cimport QP, allocate_qp, solve_qp
 from fsp._core.solvers.scaling cimport to_user
 from fsp._core.solvers.solver cimport (
-    MEASURING_BUDGET, MODEL_BUDGET, RESOLUTION_BUDGET, SharedState, Solver, SolverContext, Start,
-    open_context, open_shared_state, row_of, scaling_of, take_result)
+    INTEGER_MODEL_BUDGET, MEASURING_BUDGET, MODEL_BUDGET, RESOLUTION_BUDGET, SharedState, Solver,
+    SolverContext, Start, open_context, open_shared_state, row_of, scaling_of, take_result)
 from fsp._core.strategies.adaptive.portfolio cimport solver_type
 from fsp._core.strategies.adaptive.slot cimport MOST_SOLVERS, SolverType
 
 
 # The evaluations for each variable from which Adaptive plans otherwise.
-budget_thresholds = MODEL_BUDGET, MEASURING_BUDGET, RESOLUTION_BUDGET
+budget_thresholds = MODEL_BUDGET, INTEGER_MODEL_BUDGET, MEASURING_BUDGET, RESOLUTION_BUDGET
 
 
 def no_ablation():

@@ -29,6 +29,7 @@ cdef enum:
     EARLY_STOP = 30  # times its recent gain: further above the best, a solver gives up
     LEAST_PROGRESS = 10  # resolutions that a descent must gain in a window of steps
     MODEL_BUDGET = 300  # evaluations for each variable; more suggest a cheap objective
+    INTEGER_MODEL_BUDGET = 1000  # more, since no other descent moves integers
     MEASURING_BUDGET = 20  # for each variable; a smaller budget cannot spare points for the noise
     RESOLUTION_BUDGET = 60  # the same, for the resolution of each variable
     HOPELESS_REPAIRS = 100  # failures beyond the successes' count, and repairs stop
@@ -250,7 +251,9 @@ cdef inline int64_t most_retries(const SharedState* shared) noexcept nogil:
 
 cdef inline bint seems_costly(const SharedState* shared) noexcept nogil:
     """A small budget suggests an objective that repays a model, and so do asynchronous workers."""
-    return shared.domain.budget <= MODEL_BUDGET * shared.domain.n or shared.domain.most_pending
+    cdef const Domain* domain = shared.domain
+    return domain.most_pending or domain.budget <= domain.n * (
+        MODEL_BUDGET if shared.continuous_count == domain.n else INTEGER_MODEL_BUDGET)
 
 
 cdef inline bint has_descent(const SharedState* shared) noexcept nogil:

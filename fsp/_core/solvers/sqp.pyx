@@ -127,9 +127,15 @@ cdef void give_sqp_residuals(
     keep_integer(store, "follows", &self.follows_fit, 0, 1)
     open_gauss_newton(&self.fit, store, context)
     leave(store)
+    cdef int64_t kept = count_requested(
+        context.shared.domain, context.shared.domain.derivatives & CONSTRAINT_GRADIENTS)
     if self.fit.height:
-        self.arrived = arrived
         fill(arrived, NAN, count)
+        # The constraints' gradients come before the first residuals, and lie last.
+        if kept:
+            copy(arrived + count - kept, self.arrived + count_requested(
+                context.shared.domain, context.shared.domain.derivatives & GRADIENT), kept)
+        self.arrived = arrived
 
 
 cdef void allocate_state(SQP* self, Store* store, const SolverContext* context) noexcept nogil:

@@ -76,7 +76,7 @@ cdef void add_grasp_rules(Settings* table) noexcept nogil:
 cdef void add_pso_rules(Settings* table) noexcept nogil:
     rule(table, "particles", WHOLE_NUMBER, 40, 1, MOST_SETTING)
     rule(table, "iterations", WHOLE_NUMBER, 1000, 1, MOST_COUNT)
-    # With pulls above 4, the scaled velocities of pso.pyx could overflow.
+    # With pulls above 4, the scaled velocities of population.pyx could overflow.
     rule(table, "cognitive", REAL_NUMBER, 2, 0, 4)
     rule(table, "social", REAL_NUMBER, 2, 0, 4)
     rule(table, "first_inertia", REAL_NUMBER, 0.9, 0, 1)
