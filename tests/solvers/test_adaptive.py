@@ -292,3 +292,16 @@ def test_a_funnel_that_is_rugged_at_every_scale_gets_a_large_population():
 def test_the_trust_region_goes_on_where_bfgs_ends_on_a_plateau():
     """A rotated ellipsoid of steps."""
     assert sum(gap < 0.1 for gap in bbob_gaps(7, 10, 100, range(24))) >= 5
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_bfgs_finishes_what_the_trust_region_left_against_bounds(seed):
+    dice, n = np.random.default_rng(seed), 12
+    matrix = np.logspace(0, 1, n)[:, np.newaxis] * np.linalg.qr(dice.normal(size=(n, n)))[0]
+    side = dice.integers(0, 3, n)
+    least, slope = np.where(side == 2, dice.uniform(0.2, 0.8, n), side), np.array([2, -2, 0])[side]
+
+    def fun(x):
+        return np.sum((matrix @ (x - least)) ** 2) + slope @ (x - least)
+
+    assert fsp.minimize(fun, [(0, 1)] * n, maxfev=100 * n, rng=seed).fun < 1e-8
