@@ -63,7 +63,7 @@ check-races:
 	$(call in-copy,LD_PRELOAD=$(call runtime,libtsan) TSAN_OPTIONS=halt_on_error=1 OPENBLAS_NUM_THREADS=1) \
 		$(PYTEST) $(UNDER_A_SANITIZER) tests/workers/test_thread_stress.py tests/solvers/test_islands.py $(ARGS)
 
-# The reader of fsp_restore. Each case has its own limit of time, inside the program.
+# The reader of fsp_restore, and then Python's five. Each case has its own limit of time.
 FUZZ_SECONDS ?= 120
 check-fuzz:
 	FSP_CFLAGS="$(SANITIZERS)" "$(BIN)/python" -m building linux-x86_64 gcc build/checks/$@ \
@@ -73,6 +73,7 @@ check-fuzz:
 	ASAN_OPTIONS=abort_on_error=1:hard_rss_limit_mb=1024:max_allocation_size_mb=256 \
 		UBSAN_OPTIONS=abort_on_error=1:print_stacktrace=1 \
 		build/checks/$@/fuzz_state $(or $(ARGS),0 1000000000) $(FUZZ_SECONDS)
+	$(if $(ARGS),,OPENBLAS_NUM_THREADS=1 "$(BIN)/python" tests/fuzz_readers.py $(FUZZ_SECONDS))
 
 check-install:
 	for way in wheel sdist git; do PYTHON=$(PYTHON) bash .ci/install-check $$way || exit; done

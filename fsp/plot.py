@@ -27,7 +27,7 @@ __all__ = ["convergence", "fit", "front", "landscape", "profile"]
 _LEVELS = 14
 _MOST_ACROSS = 3
 _HUGE = 1e300  # sums of a few stay finite
-_CAPTURE_POINTS: dict[str, Any] = {"s": 22, "c": "white", "label": "capture points"}
+_POPULATION: dict[str, Any] = {"s": 22, "c": "white", "label": "population"}
 _BEST: dict[str, Any] = {"s": 220, "c": "#ff3b30", "marker": "*", "label": "best"}
 
 
@@ -220,10 +220,10 @@ def landscape(
     resolution: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draws the contours of `fun`, with the result's capture points and its best.
+    """Draws the contours of `fun`, with the result's population and its best.
 
     With more than two variables it is a section through the best point (without a result, through
-    the middle of the box), onto which the capture points are projected. One variable gives a curve.
+    the middle of the box), onto which the population is projected. One variable gives a curve.
     Places that violate an inequality, or have no finite value, stay blank. A variable that spans
     three decades or more, or has `log=True`, gets a logarithmic axis and grid. An open side needs
     a result, and is drawn to a little beyond its best point.
@@ -267,7 +267,7 @@ def landscape(
         # A point far out on an open side would stretch the value axis.
         values[(points[:, first] < ticks[0]) | (points[:, first] > ticks[-1])] = np.nan
         heights = values if len(section.variables) == 1 else points[:, section.variables[1]]
-        for part, style in (slice(-1), _CAPTURE_POINTS), (slice(-1, None), _BEST):
+        for part, style in (slice(-1), _POPULATION), (slice(-1, None), _BEST):
             marks = points[part, first], heights[part]
             ax.scatter(*marks, edgecolors="black", linewidths=0.7, zorder=3, **style)
         # Below the axis label, where it hides no point and cannot be taken for one.

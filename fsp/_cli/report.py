@@ -72,7 +72,7 @@ def _describe_result(result: Result, known: str = "") -> dict[str, Any]:
         return rows | describe_account(result.account)
     names, stderr = name_variables(result), result.get("fun_stderr")
     account = describe_account(result.account, names) if "account" in result else {}
-    draws = result.account["draws"] if "account" in result else 0
+    draws = result.account["draws"] if "account" in result and stderr is not None else 0
     return {
         "outcome": result.message,
         "best value": f"{result.fun!r}{known}",

@@ -88,11 +88,19 @@ def _read_pairs(lines: list[str], wanted: set[str]) -> dict[str, Any]:
     return found
 
 
+class _Unnumbered(str):
+    """Each JSONDecodeError would count all the lines before it, which takes quadratic time."""
+
+    def count(self, *_: Any) -> int:
+        return 0
+
+
 def _read_objects(text: str) -> tuple[dict[str, Any], str]:
     """Also returns the text without them."""
     found, rest, end = dict[str, Any](), list[str](), 0
     if _OBJECT.search(text):
         text = _NOT_JSON.sub(lambda odd: "NaN" if odd[1] is None else f"{odd[1]}Infinity", text)
+    text = _Unnumbered(text)
     for start in (each.start(1) for each in _OBJECT.finditer(text)):
         with suppress(ValueError, RecursionError):
             if start >= end:

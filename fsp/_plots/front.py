@@ -84,5 +84,5 @@ def _draw_parallel(ax: Axes, result: Result, labels: list[str]) -> None:
 
 
 def draw_front(ax: Axes, result: Result) -> None:
-    labels = [f"{name} ({way})" for name, way in result.account["objectives"].items()]
+    labels = [f"{name} ({way}imized)" for name, way in result.account["objectives"].items()]
     (_draw_scatter if len(labels) == 2 else _draw_parallel)(ax, result, labels)

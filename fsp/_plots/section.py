@@ -61,7 +61,7 @@ def _read_variables(
 
 
 def _make_axis(setup: Setup, index: int, best: float, others: Floats, shares: Floats) -> Axis:
-    """`others` are the capture points' places along it."""
+    """`others` are the population's places along it."""
     lower, upper = setup.lower[index], setup.upper[index]
     kind = None if setup.variables is None else setup.variables.kinds[index]
     if isinstance(kind, Choice):  # each option gets a band of the same width

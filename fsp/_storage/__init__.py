@@ -1,1 +1,1 @@
-"""Checkpoints. docs/checkpoints.md describes the file."""
+"""Checkpoints. docs/formats.md describes the file."""

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -62,15 +62,19 @@ def _with_own_sign(columns: Columns) -> Columns:
     return columns._replace(cells=cells)
 
 
-def _as_sequence(column: Any) -> Any:
-    if isinstance(column, np.ndarray):
-        return column
-    return [column] if isinstance(column, str) or not np.iterable(column) else list(column)
+def _is_cell(item: Any) -> bool:
+    """A dict would give its keys, and a set has no order, so neither is a column."""
+    return isinstance(item, (str, bytes, Mapping, Set)) or not np.iterable(item)
+
+
+def _as_sequence(column: Any) -> list[Any]:
+    column = column.tolist() if isinstance(column, np.ndarray) else column  # None where masked
+    return [column] if _is_cell(column) else list(column)
 
 
 def _is_row(item: Any) -> bool:
     is_dict = isinstance(item, Mapping) and not isinstance(item, Result)
-    return is_dict and not all(map(np.ndim, [item["value"]] if "value" in item else item.values()))
+    return is_dict and any(map(_is_cell, [item["value"]] if "value" in item else item.values()))
 
 
 def _with_objective(table: Table, outputs: Outputs | None) -> Table:

@@ -24,6 +24,7 @@ from fsp._storage.settings import list_options
 from fsp._storage.state import Checkpoint, State
 from fsp._storage.tables import Columns, list_variables, read_csv, read_table
 
+_MOST_CONSTRAINTS = 2**24
 _TOLERANCE = 1e-6  # of an equality at the most; a log does not say
 _OF_A_LOG = "These are the rows of a log, which has no bounds or settings, and no end."
 
@@ -31,6 +32,8 @@ _OF_A_LOG = "These are the rows of a log, which has no bounds or settings, and n
 def _stand_in(file: Checkpoint) -> None:
     """Constraints that give each evaluated point the violation which its record has."""
     inequalities, equalities = file.constraint_counts
+    if inequalities + equalities > _MOST_CONSTRAINTS or min(inequalities, equalities) < 0:
+        raise file.refusal("its count of constraints is out of range")
     violations = {record.point: record.violation for record in file.records}
 
     def values(x: Any) -> list[float]:
@@ -165,7 +168,7 @@ def load_log(path: str) -> Result:
         columns = read_csv(path)
         absent = _fill_blanks(columns)
         variables = _guess_variables(columns)
-        table = read_table(Columns(columns.cells), variables, len(variables.kinds), ())
+        table = read_table(columns._replace(is_text=False), variables, len(variables.kinds), ())
     except ValueError as error:
         raise ValueError(f"cannot load {path}: {error}") from None
     rows, n = table.rows, len(variables.kinds)

@@ -41,7 +41,8 @@ def export_outputs(outputs: Outputs | None) -> dict[str, Any]:
 
 
 def read_names(given: Any) -> Names:
-    if not (isinstance(given, list) and all(type(name) is str for name in given)):
+    is_texts = isinstance(given, list) and all(type(name) is str for name in given)
+    if not is_texts or len(set(given)) < len(given):
         raise ValueError("the names of its outputs are malformed")
     return tuple(given)
 

@@ -159,11 +159,26 @@ class Checkpoint:
         self.journal = Contents(self._file.checksum, [])
         if isinstance(source, str):
             self.journal = read_journal(source, self._file.checksum, len(self.setup.lower))
+        for records in (backlog, self.journal.records):
+            records[:] = [record for record in records if self._is_sound(record, m)]
         # A thread's record may come between a save and the start of its journal, and be in both.
         saved = {(record.serial, record.point) for record in backlog}
         self.records = backlog + [
             r for r in self.journal.records if (r.serial, r.point) not in saved
         ]
+
+    def _is_sound(self, record: Record, residuals: int) -> bool:
+        """Any other is passed over, as a torn one is, and its point is evaluated again."""
+        setup, x = self.setup, np.frombuffer(record.point)
+        if setup.variables and (chosen := setup.variables.chosen()).any():
+            indices = x[chosen]
+            if not ((indices >= 0) & (indices <= setup.upper[chosen])).all():
+                return False
+        if record.outputs is None or setup.outputs is not None:
+            return True
+        if not setup.fits:  # then they are its gradient
+            return len(record.outputs) == len(x)
+        return not residuals or len(record.outputs) in (residuals, residuals * (len(x) + 1))
 
     def refusal(self, reason: object) -> ValueError:
         return ValueError(f"cannot use {self._name}: {reason}")

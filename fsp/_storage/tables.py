@@ -4,11 +4,15 @@ import csv
 import io
 import math
 import re
+import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fsp._checks import user_level
 from fsp._encoding import detect_encoding
 from fsp._problem.cells import FIRST, LAST, OptionCells, column_names, output_names
 from fsp._problem.evaluations import NUMBER, SECONDS, VIOLATION, Table
@@ -18,36 +22,48 @@ from fsp._problem.variables import Variables
 from fsp._types import Floats
 
 _MISSING = re.compile(r"|na|n/a|#n/a|null|none|<na>|nat|#num!", re.IGNORECASE)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # its mark may set off thousands
+_FRACTION = re.compile(rf"(?!{_DOUBTFUL.pattern}$)[+-]?\d+([.,])\d+(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?\d{1,3}([,. \xa0\u202f])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
 _HEADER = r'(?i)(?<![^\r\n])([^\r\n]*[,;\t|])?[ "]*{}[ "]*([,;\t|\r\n]|$)'
 _TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _SEPARATORS = ",;\t|"
+_MOST_CELLS = 100  # for each character of a file, once its short rows are filled up
 
 
 class Columns(NamedTuple):
     cells: Mapping[str, Any]  # a sequence for each name
-    separator: str = ""  # of the file that they are the text of
+    is_text: bool = False  # of a file
+    decimal: str = "."
 
     def numbers(self, name: str) -> Floats:
         cells = self.cells[name]
-        try:
-            return np.array(cells, np.float64).reshape(len(cells))
-        except (TypeError, ValueError):
-            return np.array([self._number(name, j, cell) for j, cell in enumerate(cells)])
+        with suppress(TypeError, ValueError, OverflowError):
+            if self.decimal == ".":
+                return np.array(cells, np.float64).reshape(len(cells))
+        return np.array([self._number(name, j, cell) for j, cell in enumerate(cells)])
 
     def _number(self, name: str, row: int, cell: Any) -> float:
         text = str(cell).strip().lstrip("'").replace("\u2212", "-")
         if _MISSING.fullmatch(text):
             return math.nan
-        # A decimal comma, unless it may as well set off thousands.
-        is_doubtful = self.separator in ("", ",") and _THOUSANDS.fullmatch(text)
+        if (doubtful := _DOUBTFUL.fullmatch(text)) and doubtful[1] != self.decimal:
+            raise ValueError(
+                f"row {row + 1} has {cell!r} for {name!r}, where {doubtful[1]!r} may mark "
+                "thousands or decimals. Save it with no marks of thousands, and decimal points"
+            )
         if grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")
         try:
-            return float(text if is_doubtful else text.replace(",", "."))
+            return float(text.replace(",", "."))
         except ValueError:
             raise ValueError(f"row {row + 1} has {cell!r} for {name!r}, not a number") from None
+
+    def options(self, name: str, kind: Choice) -> list[int | None]:
+        find, cells = OptionCells(kind).find, self.cells[name]
+        if self.decimal == ",":  # in a number, unless an option is that very text
+            cells = [c.replace(",", ".") if find(c, True) is None else c for c in cells]
+        return [find(cell, self.is_text) for cell in cells]
 
     def texts(self, name: str, count: int) -> list[str]:
         cells = self.cells.get(name, [""] * count)
@@ -80,18 +96,29 @@ def read_csv(path: str, variable: str = "value") -> Columns:
         names, *rows = (row for row in reader if any(map(str.strip, row)))
     except csv.Error as error:
         raise ValueError(f"it is not a table in CSV: {error}") from None
-    whole = len(names) - ("note" not in names[:-1])  # in a log, outputs follow the note
-    if rows and text[-1] not in "\r\n" and len(rows[-1]) < whole:
-        rows.pop()  # a search is writing it, or was killed
+    has_outputs = "note" in names[:-1]  # in a log, they follow the note
+    if rows and text[-1] not in "\r\n":
+        if len(rows[-1]) < len(names) - (not has_outputs):
+            rows.pop()  # a search is writing it, or was killed
+        elif has_outputs and text.startswith("number,") and "\r" not in text:  # as we write it
+            rows.pop()
+            message = f"the last row of {path} is left out: with no line end, it may be cut short"
+            warnings.warn(message, stacklevel=user_level())
+    if rows and text.count('"') % 2 and re.search(r"[\r\n].", rows[-1][-1]):
+        raise ValueError(f"row {len(rows)} opens a quote that is never closed")
+    if len(names) * len(rows) > _MOST_CELLS * len(text):
+        raise ValueError(f"its rows are far too short for its {len(names):,} columns")
     # Some programs leave out the empty cells at the end of a row.
     least = names.index("value") + 1 if "value" in names else 0
     for j, row in enumerate(rows):
         if len(row) < least or any(map(str.strip, row[len(names) :])):
             raise ValueError(f"row {j + 1} has {len(row)} cells, for {len(names)} columns")
         row += [""] * (len(names) - len(row))
-    for name in {name for name in names if name and names.count(name) > 1}:
+    for name in (name for name, count in Counter(names).items() if name and count > 1):
         raise ValueError(f"it has two columns named {name!r}")
-    return Columns({name: [row[k] for row in rows] for k, name in enumerate(names)}, separator)
+    fractions = (_FRACTION.fullmatch(cell.strip()) for row in rows[:100] for cell in row)
+    decimal = "," if {fraction[2] for fraction in fractions if fraction} == {","} else "."
+    return Columns({name: [row[k] for row in rows] for k, name in enumerate(names)}, True, decimal)
 
 
 def list_variables(columns: Columns) -> list[str]:
@@ -120,7 +147,7 @@ def _match_names(
             raise ValueError(f"it has no column {name!r}; its columns are {shown}")
         if len(cells[name]) != len(cells[wanted[0]]):
             raise ValueError(f"its columns {wanted[0]!r} and {name!r} differ in length")
-    columns = Columns(cells, columns.separator)
+    columns = columns._replace(cells=cells)
     listed = list_variables(columns)
     following = [f"x{n}"] * (needs_value or not listed)  # in a log, that may be an output
     for name in {*listed, *following}.intersection(cells).difference(wanted):
@@ -149,8 +176,7 @@ def read_table(
     x = np.empty((len(values), n))
     for i, name in enumerate(names):
         if variables is not None and isinstance(kind := variables.kinds[i], Choice):
-            find, is_text = OptionCells(kind).find, bool(columns.separator)
-            x[:, i] = [find(cell, is_text) for cell in columns.cells[name]]
+            x[:, i] = columns.options(name, kind)
         else:
             x[:, i] = columns.numbers(name) + 0.0
     if variables is not None:
@@ -186,7 +212,7 @@ def _add_outputs(
         if len(cells) != len(table.rows):
             raise ValueError(f"its columns {variables[0]!r} and {column!r} differ in length")
         try:
-            found |= _read_output(Columns({name: cells}, columns.separator), name)
+            found |= _read_output(columns._replace(cells={name: cells}), name)
         except ValueError:
             if name in map(name_of, keys):
                 raise
@@ -202,4 +228,4 @@ def _read_output(columns: Columns, name: str) -> dict[str, Floats]:
         names = max((run[0] for run in runs), key=len)
         return dict(zip(names, np.transpose([align(*run[:2], names) for run in runs]), strict=True))
     cells = [_TRUTHS.get(str(cell).strip().lower(), cell) for cell in cells]
-    return {name: Columns({name: cells}, columns.separator).numbers(name)}
+    return {name: columns._replace(cells={name: cells}).numbers(name)}

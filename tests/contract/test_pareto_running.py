@@ -199,7 +199,8 @@ def test_pictures():
     left, right, empty, blank = figure.subplots(1, 4)
     result = fsp.pareto(beam, **BEAM, maxfev=80, rng=1)
     lines = {line.get_label(): line.get_xydata() for line in fsp.plot.front(result, ax=left).lines}
-    assert np.array_equal(lines["front"], result.fun) and left.get_ylabel() == "stiffness (max)"
+    assert np.array_equal(lines["front"], result.fun)
+    assert left.get_ylabel() == "stiffness (maximized)"
     assert len(lines["infeasible"]) == (result.evaluations["stress"] > 160).sum()
     assert len(lines["infeasible"]) + len(lines["other runs"]) == 80
     three = {"bounds": BEAM["bounds"], "objectives": BEAM["objectives"] | {"stress": "min"}}

@@ -65,7 +65,7 @@ def test_landscape_shows_the_function_the_capture_points_and_the_best(ax):
     f = fsp.functions.branin()
     result = fsp.minimize(f, maxfev=500, rng=1)
     assert plot.landscape(f, f.bounds, result, ax=ax, resolution=60) is ax
-    assert np.array_equal(marks(ax, "capture points"), result.population)
+    assert np.array_equal(marks(ax, "population"), result.population)
     assert np.array_equal(marks(ax, "best"), [result.x])
     assert [ax.get_xlim(), ax.get_ylim()] == [(-5, 10), (0, 15)]
     lowest_band = ax.collections[0].get_paths()[0]
