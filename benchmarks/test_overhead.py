@@ -1,6 +1,7 @@
 """Close comparisons in 30 dimensions: with pygmo, NLopt, the floor, Classic and one worker."""
 
 import itertools
+import random
 import time
 from functools import partial
 from pathlib import Path
@@ -58,6 +59,24 @@ def test_python_call_on_a_bowl(bench: Bench) -> None:
     bowl.takes_gradient = True  # type: ignore[attr-defined]
     runs = {name: run_of(name, bowl, BOX) for name in ("classic", "fsp", "nlopt-esch")}
     bench.contest("bowl", runs | {"alone": calls_of(bowl, np.full(DIM, 0.3))}, 50_000)
+
+
+def test_python_call_with_random_values(bench: Bench) -> None:
+    """These bring Adaptive's models in, which take far longer than its other solvers."""
+
+    def draw(_x: Any, _gradient: Any = None) -> float:
+        return dice.random()
+
+    def search_four_times(run: Run, count: int) -> int:
+        """One search's luck decides how long its models run."""
+        dice.seed(0)
+        return sum(run(count) for _ in range(4))
+
+    dice = random.Random()
+    draw.takes_gradient = True  # type: ignore[attr-defined]
+    runs = {name: run_of(name, draw, BOX) for name in ("classic", "fsp", "nlopt-esch")}
+    runs = {name: partial(search_four_times, run) for name, run in runs.items()}
+    bench.contest("random", runs | {"alone": calls_of(draw, np.zeros(DIM))}, 200_000, rounds=3)
 
 
 @pytest.mark.parametrize("n", [2, 5, 10])

@@ -88,6 +88,7 @@ def sections(figures: Figures) -> Iterator[str]:
         yield "## Nanoseconds per evaluation of 30-D built-ins"
         yield grid("", cells)
     topics = {"call": "trivial Python callable", "bowl": "NumPy bowl", "cfunc": "cfunc"}
+    topics["random"] = "random values"
     if cells := {
         (VARIANTS.get(key[1]) or SOLVERS[key[1]].label, topics[key[0]]): cost
         - figures[key[0], "alone"]

@@ -81,8 +81,9 @@ def targets(figures: Figures, isa: str) -> Iterator[Target]:
     yield Target(name, lambda: len(leads(figures, "fsp Adaptive")), ">=", len(LOOPS), "")
     name = "Time to 1e-8 on those: the fastest peer over Adaptive"
     yield Target(name, partial(mean_lead, figures, "fsp Adaptive"), ">=", 10)
-    for topic, what in ("call", "a trivial Python callable"), ("bowl", "a NumPy bowl"):
-        for key, goal in ("classic", 0.25), ("fsp", 0.2 if topic == "call" else 1):
+    callables = {"call": "a trivial callable", "bowl": "a NumPy bowl", "random": "random values"}
+    for topic, what in callables.items():
+        for key, goal in ("classic", 0.25), ("fsp", 0.5 if topic == "random" else 0.2):
             name = f"Time added to {what}, 30-D: {VARIANTS[key]} over NLopt's ESCH"
             yield Target(name, partial(added_over, "nlopt-esch", topic, key), "<=", goal)
     name = "Time that Classic adds to a 30-D cfunc"
