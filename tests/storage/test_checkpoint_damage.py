@@ -271,3 +271,10 @@ def test_a_decompression_bomb_is_never_inflated(field, admits_its_size):
         assert tracemalloc.get_traced_memory()[1] < size // 16
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("solver", range(15))
+def test_a_forged_slot_may_name_a_solver_that_it_lacks(solver):
+    search = fsp.Search(BOX, variant=fsp.Adaptive(models=False), maxfev=BUDGET, rng=1)
+    changes = {"slot0.solver": solver, "slot0.merit_before": np.inf}  # so that a descent follows
+    assert refused_or_runs_soundly(forge(advance(search, 60), changes))

@@ -11,9 +11,7 @@ cdef struct LineSearch:
     double best, best_cost  # 0 and start_cost until a trial does better
     int64_t tries
 
-cdef extern void allocate_line_search(
-    LineSearch* self, Store* store,
-) noexcept nogil
+cdef extern void allocate_line_search(LineSearch* self, Store* store) noexcept nogil
 cdef extern void start_line_search(
     LineSearch* self, double cost, double slope, double first, double edge,
 ) noexcept nogil

@@ -32,9 +32,7 @@ cdef struct Noise:
     int64_t retries, rescues
 
 cdef extern void open_noise(Noise* self, Store* store, int64_t n) noexcept nogil
-cdef extern void record_noise(
-    Noise* self, double cost, double deviation,
-) noexcept nogil
+cdef extern void record_noise(Noise* self, double cost, double deviation) noexcept nogil
 cdef extern double deviation_at(const Noise* self, double cost) noexcept nogil
 # Whether the noise has not been measured at a cost of about this size.
 cdef extern bint is_unmeasured(const Noise* self, double cost) noexcept nogil

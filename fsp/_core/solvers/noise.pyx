@@ -65,9 +65,7 @@ cdef bint is_unmeasured(const Noise* self, double cost) noexcept nogil:
             or ratio_of(self.levels[nearest_level(self, level)], level) > self.trusted_ratio)
 
 
-cdef void record_noise(
-    Noise* self, double cost, double deviation,
-) noexcept nogil:
+cdef void record_noise(Noise* self, double cost, double deviation) noexcept nogil:
     cdef double level = level_of(cost)
     cdef int64_t i = nearest_level(self, level)
     cdef bint is_new = self.level_count == 0 or ratio_of(self.levels[i], level) > LEVEL_RATIO

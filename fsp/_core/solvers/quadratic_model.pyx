@@ -119,9 +119,7 @@ cdef void multiply_points(QuadraticModel* self) noexcept nogil:
     self.kernel.add_squares(self.gram, 0, self.distances, self.columns, self.n, self.count, wide)
 
 
-cdef inline double vague_variance(
-    double log_misfit, double log_nugget,
-) noexcept nogil:
+cdef inline double vague_variance(double log_misfit, double log_nugget) noexcept nogil:
     """Of the constant, the gradient and the multiple of the identity: far above all the rest."""
     return VAGUE_VARIANCE * (1 + exp(log_misfit) + exp(log_nugget))
 
@@ -159,9 +157,7 @@ cdef double solve_weights(
     return clip_nan_high((count - trend) * log(residual) + log_determinant - trend * log(vague))
 
 
-cdef bint climb_likelihood(
-    QuadraticModel* self, Hyperparameters* hyper,
-) noexcept nogil:
+cdef bint climb_likelihood(QuadraticModel* self, Hyperparameters* hyper) noexcept nogil:
     """Tries each hyperparameter up and down in turn, and repeats a step that paid."""
     cdef double deviance = solve_weights(self, hyper.misfit, hyper.nugget, self.weights)
     cdef double step = -1 if hyper.fits & 2 else 1

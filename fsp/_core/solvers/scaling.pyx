@@ -27,9 +27,7 @@ cdef inline bint is_warped(const Domain* domain, int64_t d) noexcept nogil:
     return is_open(domain, d) and not domain.whole[d]
 
 
-cdef inline bint is_logarithmic(
-    const Domain* domain, int64_t d,
-) noexcept nogil:
+cdef inline bint is_logarithmic(const Domain* domain, int64_t d) noexcept nogil:
     # A side that holds zero stays linear, since logarithms would favour its middle.
     cdef double near = min(fabs(domain.lower[d]), fabs(domain.upper[d]))
     cdef double far = max(fabs(domain.lower[d]), fabs(domain.upper[d]))
@@ -65,9 +63,7 @@ cdef bint names_decades(const Domain* domain) noexcept nogil:
     return False
 
 
-cdef void take_logarithm(
-    Scaling* self, const Domain* domain, int64_t d, int kind,
-) noexcept nogil:
+cdef void take_logarithm(Scaling* self, const Domain* domain, int64_t d, int kind) noexcept nogil:
     cdef double near = min(fabs(domain.lower[d]), fabs(domain.upper[d]))
     cdef double far = max(fabs(domain.lower[d]), fabs(domain.upper[d]))
     # A bound of zero says nothing of the smallest scale, so the scaling turns linear near it.
@@ -84,9 +80,7 @@ cdef void take_logarithm(
     self.logarithmic_count += 1
 
 
-cdef void warp(
-    Scaling* self, const Domain* domain, int64_t d, int kind,
-) noexcept nogil:
+cdef void warp(Scaling* self, const Domain* domain, int64_t d, int kind) noexcept nogil:
     self.offset[d] = self.scale[d] * (DEEP_WARP_DEPTH if kind == DEEP else WARP_DEPTH)
     self.scale[d] = DEEP_WARP_RATE if kind == DEEP else WARP_RATE
     self.warped[self.warped_count] = d

@@ -29,12 +29,11 @@ from fsp._core.support.scalar cimport clip, copy
 
 
 cdef enum:
-    # Points for each variable in all, if the trust region goes on after BFGS:
-    RESUMED_TRUST_BUDGET = 60
     PENALTY_MARGIN = 4  # on a multiplier, since a penalty below it leaves the minimum infeasible
     SEPARABLE_AXIS_SAMPLES = 100  # after a sample, enough for a row of ripples
     INTEGER_AXIS_SAMPLES = 10  # after a sample, where there is no descent to follow it
-    OPENING_TRUST_BUDGET = 20  # of those, before BFGS takes over
+    OPENING_TRUST_BUDGET = 20  # points for each variable, before BFGS takes over
+    RESUMED_TRUST_BUDGET = 60  # and in all, if the trust region goes on after that
     INTERIOR_SEARCHES = 6  # from different starts, before the question is dropped
     SHORTEST_FIT = 45  # points for each variable, which most descents stay within
     LONGEST_FIT = 1000  # points for each variable; several times what a curved valley takes
@@ -145,7 +144,7 @@ cdef void descend(const Portfolio* portfolio, Slot* slot, double radius) noexcep
         solver = LEVENBERG_MARQUARDT
         if has_gained(slot):  # variables that were idle in the old best fit may be needed now
             memset(portfolio.shared.idle, 0, slot.context.n * sizeof(int64_t))
-    if slot.solver == TRUST_REGION:
+    if slot.solver == TRUST_REGION and slot.solvers[TRUST_REGION] != NULL:
         slot.context.shape = shape_of_region(slot.solvers[TRUST_REGION], &slot.context)
     start_solver(slot, solver, Start(
         slot.context.best, slot.context.best_cost, radius, 0, fitting_budget(portfolio, slot)))
@@ -213,8 +212,8 @@ cdef bint resume_model_descent(const Portfolio* portfolio, Slot* slot) noexcept 
     """BFGS ends in the nearest ripple, beyond which the trust region may still see a slope."""
     cdef Solver* region = slot.solvers[TRUST_REGION]
     reset_rows(&slot.context)
-    if slot.kind != OPENING or not models_pay(portfolio) or not resume_trust_region(
-            region, &slot.context, RESUMED_TRUST_BUDGET * slot.context.n):
+    if not (slot.kind == OPENING and region != NULL and models_pay(portfolio)
+            and resume_trust_region(region, &slot.context, RESUMED_TRUST_BUDGET * slot.context.n)):
         return False
     slot.solver, slot.merit_before = TRUST_REGION, slot.context.best_merit
     return True
