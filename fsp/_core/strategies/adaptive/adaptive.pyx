@@ -139,7 +139,7 @@ cdef void close_episode(Adaptive* self, Slot* slot) noexcept nogil:
 
 
 cdef void advance_slot(Adaptive* self, Slot* slot) noexcept nogil:
-    if slot.solver == IDLE:
+    if slot.solvers[slot.solver] == NULL:  # it is idle, or a checkpoint named one that it lacks
         slot.began = self.round_number
         begin_episode(&self.portfolio, slot, assign_episode(&self.portfolio.scheduler))
         return

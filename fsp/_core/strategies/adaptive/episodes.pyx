@@ -144,7 +144,7 @@ cdef void descend(const Portfolio* portfolio, Slot* slot, double radius) noexcep
         solver = LEVENBERG_MARQUARDT
         if has_gained(slot):  # variables that were idle in the old best fit may be needed now
             memset(portfolio.shared.idle, 0, slot.context.n * sizeof(int64_t))
-    if slot.solver == TRUST_REGION and slot.solvers[TRUST_REGION] != NULL:
+    if slot.solver == TRUST_REGION:
         slot.context.shape = shape_of_region(slot.solvers[TRUST_REGION], &slot.context)
     start_solver(slot, solver, Start(
         slot.context.best, slot.context.best_cost, radius, 0, fitting_budget(portfolio, slot)))
