@@ -17,7 +17,7 @@ cdef enum:
     MOST = 600
     H = 6  # the length of the history
 
-cdef const double FIRST_CROSSOVER = 0.9  # the paper's 0.5 suits separable problems
+cdef const double FIRST_CROSSOVER = 0.9  # the usual 0.5 suits separable problems
 
 cdef struct LSHADE:
     Solver base
