@@ -1,4 +1,4 @@
-"""Adaptive with some of its parts left out, for tests and ablation. Private."""
+"""Adaptive with some of its parts left out, for tests, ablation and curve_fit. Private."""
 
 from dataclasses import dataclass, replace
 
@@ -15,7 +15,7 @@ class _Tuned(Adaptive):
     switches: tuple[int, ...] = ()
     local: bool = False
 
-    def _tuning(self) -> Floats:
+    def _ablation(self) -> Floats:
         return np.array(self.switches, np.int64).view(float)  # the core takes arrays as doubles
 
     def _with_batch(self, batch: int) -> Variant:

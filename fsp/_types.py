@@ -57,7 +57,7 @@ Bounds: TypeAlias = Iterable[object] | Mapping[str, object] | HasArray | HasSide
 Workers: TypeAlias = SupportsInt | HasMap | Callable[..., Iterable[object]] | None
 # A path, a Result, a table such as a data frame, or a list of those.
 Earlier: TypeAlias = os.PathLike[str] | Iterable[object] | HasArray | None
-# A variant as the engine reads it: name, settings, a width for each variable, fishermen, tuning.
+# A variant as the engine reads it: name, settings, a width for each variable, fishermen, ablation.
 Spec: TypeAlias = tuple[
     bytes, dict[bytes, float], "Floats | None", tuple["Spec", ...], "Floats | None"
 ]

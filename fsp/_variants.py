@@ -53,9 +53,9 @@ class Variant:
         return {k.encode(): v for k, v in vars(self).items() if isinstance(v, (int, float))}
 
     def _spec(self, n: int) -> Spec:
-        return self._name.encode(), self._settings(), None, (), self._tuning()
+        return self._name.encode(), self._settings(), None, (), self._ablation()
 
-    def _tuning(self) -> Floats | None:
+    def _ablation(self) -> Floats | None:
         """See fsp/_tuning.py."""
         return None
 
@@ -89,8 +89,8 @@ class _Fishing(Variant):
         return widths
 
     def _spec(self, n: int) -> Spec:
-        name, settings, _, fishermen, tuning = super()._spec(n)
-        return name, settings, self._widths(n), fishermen, tuning
+        name, settings, _, fishermen, ablation = super()._spec(n)
+        return name, settings, self._widths(n), fishermen, ablation
 
     def _in_units(self, units: Sequence[float]) -> Variant:
         if self.width is None:

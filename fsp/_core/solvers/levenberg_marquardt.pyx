@@ -367,11 +367,11 @@ cdef bint is_sound(const LevenbergMarquardt* self, const SolverContext* context)
     cdef bint excuses = count_redundant(self, context) <= self.first_redundant
     cdef const double* residuals = column(self, context.n)
     cdef bint is_idle, is_excused, has_idle = False
-    cdef double neighbours = 0, least = LEAST_FIT_PIVOT
+    cdef double neighbours = 0
     cdef int64_t i, d, m = context.shared.domain.residual_count
     for i in range(context.shared.continuous_count):
         d = context.shared.continuous[i]
-        is_idle = not self.model.pivots[d] > least * max(self.norms[d], sqrt(self.cost))
+        is_idle = not self.model.pivots[d] > LEAST_FIT_PIVOT * max(self.norms[d], sqrt(self.cost))
         is_excused = excuses and is_redundant(self, context, d) and may_drift(context, d)
         has_idle |= is_idle and not is_excused
         if self.cost <= context.shared.best_merit * (1 + SAME_FIT):

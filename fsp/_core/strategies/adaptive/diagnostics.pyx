@@ -41,10 +41,10 @@ cdef inline bint begin(
 
 cdef bint is_moving_outward(Diagnostics* self) noexcept nogil:
     cdef SharedState* shared = self.slot.context.shared
-    cdef double distance = remoteness(shared, shared.best), ratio = OUTWARD_RATIO
-    if distance < self.leapt_from / ratio:
+    cdef double distance = remoteness(shared, shared.best)
+    if distance < self.leapt_from / OUTWARD_RATIO:
         self.leapt_from = shared.unboundedness = 0
-    if not (distance > ratio * max(self.leapt_from, 1.0) and is_value(shared.best_merit)):
+    if not (distance > OUTWARD_RATIO * max(self.leapt_from, 1.0) and is_value(shared.best_merit)):
         return False
     self.leapt_from = distance
     return True

@@ -23,15 +23,14 @@ cdef enum:  # what the last episode was
 
 cdef void open_local_course(LocalCourse* self, Store* store, Portfolio* portfolio) noexcept nogil:
     cdef const Domain* domain = portfolio.shared.domain
-    cdef double share = INSET
     cdef int64_t d
     keep_integer(store, "stage", &self.stage, NOTHING, FINISHED)
     keep_count(store, "neighbour", &self.neighbour)
     keep_real(store, "merit", &self.merit)
     for d in range(domain.n if domain.start_count and not store.failure else 0):
         # Wide bounds have wide insets, which would push the descent away from x0.
-        set_inset(portfolio.shared, 2 * d, share * (domain.starts[d] - domain.least[d]))
-        set_inset(portfolio.shared, 2 * d + 1, share * (domain.most[d] - domain.starts[d]))
+        set_inset(portfolio.shared, 2 * d, INSET * (domain.starts[d] - domain.least[d]))
+        set_inset(portfolio.shared, 2 * d + 1, INSET * (domain.most[d] - domain.starts[d]))
 
 
 cdef bint lies_below(const SharedState* shared, double merit) noexcept nogil:
