@@ -85,7 +85,8 @@ def column(
     cells = [f"{name} {budget:,}", f"{whole.mean():.3f}"]
     for part in options.parts:
         changes = scores(part) - whole
-        mark = "**" * bool(abs(changes.mean()) > 2 * scoring.standard_error(changes, cases))
+        error = scoring.standard_error(changes, len({case[-1] for case in cases}))
+        mark = "**" * bool(abs(changes.mean()) > 2 * error)
         cells.append(f"{mark}{changes.mean():+.3f}{mark}")
     return cells
 

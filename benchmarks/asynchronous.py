@@ -19,7 +19,7 @@ import numpy as np
 import fsp
 from benchmarks.paper.markdown import table
 from benchmarks.problems import bbob
-from benchmarks.shared.scoring import TARGETS, Case, seed_of
+from benchmarks.shared.scoring import TARGETS, Case, seed_of, with_error
 from benchmarks.shared.solvers import fsp_build
 from benchmarks.shared.study import Record, add_list, cached, make_parser, new_figure, publish
 from fsp._core.bindings.native import default_batch
@@ -114,16 +114,16 @@ def share_by(records: list[Record], times: Any) -> Any:
 
 def main() -> None:
     parser = make_parser(__doc__)
-    add_list(parser, "workers", [4, 16, 128, 1024])
+    add_list(parser, "workers", [4, 16, 128])
     parser.add_argument("--each", type=int, default=100, help="maxfev for each worker (100)")
     add_list(parser, "functions", range(1, 25), choices=range(1, 25), metavar="F")
     add_list(parser, "dims", [5, 20])
-    add_list(parser, "instances", [1])
+    add_list(parser, "instances", [1, 2, 3, 4])
     options = parser.parse_args()
     cases, times = bbob.cases(options), np.geomspace(1, 20 * options.each, 200)
 
     figure, (axes,) = new_figure(1)
-    rows = []
+    rows, seeds = [], len(options.instances)
     for i, workers in enumerate(options.workers):
         both = [
             cached(options, "asynchronous", fsp_build(), run, jobs)
@@ -131,7 +131,8 @@ def main() -> None:
                 [(case, workers, options.each, a) for case in cases] for a in (False, True)
             )
         ]
-        row = [workers, f"{speed_up(*both):.2f}"]
+        ratios = [speed_up(*(records[k::seeds] for records in both)) for k in range(seeds)]
+        row = [workers, with_error(ratios, seeds, 2)]
         for records, style, name in zip(
             both, ("--", "-"), ("batches", "asynchronous"), strict=True
         ):

@@ -9,7 +9,7 @@ import numpy as np
 import fsp
 from benchmarks.paper.markdown import table
 from benchmarks.problems import bbob
-from benchmarks.shared.scoring import TARGETS, Case, seed_of, share_of_targets
+from benchmarks.shared.scoring import TARGETS, Case, seed_of, share_of_targets, with_error
 from benchmarks.shared.solvers import fsp_build
 from benchmarks.shared.study import Record, add_list, cached, make_parser, new_figure, publish
 
@@ -34,7 +34,7 @@ def main() -> None:
     parser = make_parser(__doc__)
     add_list(parser, "batches", [1, 8, 64, 512])
     add_list(parser, "rounds", [10, 30, 100, 300, 1000])
-    bbob.add_options(parser, instances=[1])
+    bbob.add_options(parser)
     options = parser.parse_args()
     cases, rounds = bbob.cases(options), sorted(options.rounds)
 
@@ -43,10 +43,9 @@ def main() -> None:
     for batch in options.batches:
         jobs = [(case, batch, count) for count in rounds for case in cases]
         records = cached(options, "batches", fsp_build(), run, jobs)
-        shares = [share_of_targets(record["gap"]) for record in records]
-        scores = np.reshape(shares, (len(rounds), -1)).mean(axis=1)
-        rows.append([f"batch={batch}", *(f"{score:.3f}" for score in scores)])
-        axes.plot(rounds, scores, "o-", label=f"batch={batch}")
+        shares = np.reshape([share_of_targets(each["gap"]) for each in records], (len(rounds), -1))
+        rows.append([f"batch={batch}", *(with_error(s, len(options.instances)) for s in shares)])
+        axes.plot(rounds, shares.mean(axis=1), "o-", label=f"batch={batch}")
     axes.set(xscale="log", xlabel="rounds", ylabel="share of targets reached", ylim=(0, 1))
     axes.legend(frameon=False)
     title = f"# Share of BBOB's targets reached, over {len(cases)} runs"

@@ -14,7 +14,7 @@ from scipy.optimize import differential_evolution
 import fsp
 from benchmarks.paper.markdown import table
 from benchmarks.problems import bbob
-from benchmarks.shared.scoring import TARGETS, Case, seed_of, share_of_targets
+from benchmarks.shared.scoring import TARGETS, Case, seed_of, share_of_targets, with_error
 from benchmarks.shared.solvers import SOLVERS
 from benchmarks.shared.study import Record, add_list, cached, make_parser, new_figure, publish
 
@@ -32,10 +32,10 @@ def run(method: str, case: Case) -> Record:
     return {"gap": problem.gap(result.x), "nfev": nfev, "seconds": seconds}
 
 
-def summary(gap: Any, nfev: Any, seconds: Any) -> list[str]:
-    shares = np.mean(gap <= 1e-8), np.mean(gap <= 1e-2), np.mean(list(map(share_of_targets, gap)))
+def summary(seeds: int, gap: Any, nfev: Any, seconds: Any) -> list[str]:
+    shares = gap <= 1e-8, gap <= 1e-2, list(map(share_of_targets, gap))
     costs = f"{np.median(nfev):,.0f}", f"{nfev.sum():,}", f"{seconds.sum():.2f}"
-    return [*(f"{share:.3f}" for share in shares), *costs]
+    return [*(with_error(share, seeds) for share in shares), *costs]
 
 
 def main() -> None:
@@ -44,7 +44,7 @@ def main() -> None:
     bbob.add_options(parser)
     options = parser.parse_args()
     cases = bbob.cases(options)
-    dims = np.array([case[1] for case in cases])
+    dims, seeds = np.array([case[1] for case in cases]), len(options.instances)
 
     figure, (quality, time) = new_figure(2)
     rows = []
@@ -53,7 +53,7 @@ def main() -> None:
         records = cached(options, f"duel-{method}", solver.version, partial(run, method), jobs)
         gap, nfev, seconds = (np.array([r[k] for r in records]) for k in ("gap", "nfev", "seconds"))
         for dim, kept in [("all", dims > 0)] + [(dim, dims == dim) for dim in options.dims]:
-            rows.append([solver.label, dim, *summary(gap[kept], nfev[kept], seconds[kept])])
+            rows.append([solver.label, dim, *summary(seeds, gap[kept], nfev[kept], seconds[kept])])
         quality.plot(TARGETS, [np.mean(gap <= target) for target in TARGETS], label=solver.label)
         time.plot(options.dims, [seconds[dims == dim].mean() for dim in options.dims], "o-")
     quality.set(xscale="log", xlim=(1e2, 1e-8), xlabel="height above the minimum", ylim=(0, 1))

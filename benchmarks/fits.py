@@ -18,6 +18,7 @@ import fsp
 import fsp.scipy
 from benchmarks.nist import make
 from benchmarks.paper.markdown import table
+from benchmarks.shared.scoring import with_error
 from benchmarks.shared.study import add_list, make_parser
 from examples.strd import read_dataset
 
@@ -93,7 +94,7 @@ def digits_of_errors(fit: Fit) -> float:
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("nist", type=Path, help="the folder of NIST's .dat files")
-    parser.add_argument("--repeats", type=int, default=3, help="seeds for each (default: 3)")
+    parser.add_argument("--repeats", type=int, default=4, help="seeds for each (default: 4)")
     add_list(parser, "budgets", [20, 50, 100, 1000], "evaluations per parameter")
     add_list(parser, "parts", ["budgets", "errors", "ones"])
     options = parser.parse_args()
@@ -102,11 +103,11 @@ def main() -> None:
         raise SystemExit(f"No .dat files in {options.nist}")
     warnings.simplefilter("ignore")
     if "budgets" in options.parts:
-        runs = list(enumerate([*fits.values()] * options.repeats))
+        runs = list(enumerate(fit for fit in fits.values() for _ in range(options.repeats)))
         rows = [
             [label]
             + [
-                f"{np.mean([solve(fit, budget, seed) <= fit.goal for seed, fit in runs]):.2f}"
+                with_error([solve(f, budget, s) <= f.goal for s, f in runs], options.repeats, 2)
                 for budget in options.budgets
             ]
             for label, solve in (("fsp", by_fsp), ("SciPy, restarted", by_restarts))

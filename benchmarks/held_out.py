@@ -57,9 +57,9 @@ def main() -> None:
     options = parser.parse_args()
     cases = [
         (name, dim, repeat)
-        for repeat in range(options.repeats)
         for name, dim in SUITE
         if name in options.functions and dim in options.dims
+        for repeat in range(options.repeats)
     ]
     if not cases:
         parser.error("no problem is selected")

@@ -9,6 +9,7 @@ from scipy.integrate import odeint
 
 import fsp
 from benchmarks.paper.markdown import table
+from benchmarks.shared.scoring import with_error
 from benchmarks.shared.study import make_parser
 
 Residuals = Callable[[Any], np.ndarray]
@@ -121,7 +122,7 @@ def measure_coverage(trials: int) -> Iterator[list[Any]]:
             pair = fit.profile(what), linear
             hits.setdefault(name, []).append([each.low <= truth <= each.high for each in pair])
     for name, rows in hits.items():
-        yield [name, *(f"{share:.1%}" for share in np.mean(rows, axis=0))]
+        yield [name, *(with_error(own, trials) for own in np.transpose(rows))]
 
 
 def main() -> None:

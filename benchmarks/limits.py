@@ -20,6 +20,7 @@ import fsp
 from benchmarks.paper.markdown import table
 from benchmarks.problems import constrained, designs
 from benchmarks.shared.meter import Done
+from benchmarks.shared.scoring import with_error
 from benchmarks.shared.solvers import SOLVERS
 from benchmarks.shared.study import Record, add_list, cached, make_parser, new_figure, publish
 
@@ -122,10 +123,13 @@ def main() -> None:
             version = SOLVERS["fsp"].version if method == "fsp" else scipy.__version__
             jobs = [(name, flaw, budget, seed) for flaw in FLAWS for name, seed in cases]
             records = cached(options, f"limits-{method}", version, partial(run, method), jobs)
-            scores = np.reshape([r["score"] for r in records], (len(FLAWS), -1)).mean(axis=1)
+            scores = np.reshape([r["score"] for r in records], (len(FLAWS), -1))
             cost = 1e3 * np.median([r["seconds"] for r in records])
-            rows.append([method, *(f"{score:.2f}" for score in scores), f"{cost:.2f}"])
-            axes.bar(np.arange(len(FLAWS)) + (place + 0.5) * width, scores, width, label=method)
+            rows.append(
+                [method, *(with_error(own, options.runs, 2) for own in scores), f"{cost:.2f}"]
+            )
+            places = np.arange(len(FLAWS)) + (place + 0.5) * width
+            axes.bar(places, scores.mean(axis=1), width, label=method)
         axes.set(xticks=np.arange(len(FLAWS)) + 0.4, xticklabels=FLAWS, ylabel="share of targets")
         axes.set_title(title := f"{budget} runs per dimension")
         sections += f"{title}:", table(["", *FLAWS, "ms per run"], rows)

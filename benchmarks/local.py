@@ -17,6 +17,7 @@ import fsp
 from benchmarks.fits import read_fit
 from benchmarks.paper.markdown import table
 from benchmarks.problems.likelihoods import LIKELIHOODS, Likelihood
+from benchmarks.shared.scoring import with_error
 from benchmarks.shared.study import make_parser
 from examples.strd import read_dataset
 
@@ -59,15 +60,15 @@ def main() -> None:
     seeds, rows = range(options.repeats), []
     for make in LIKELIHOODS:
         runs = np.array([compare_likelihood(make(np.random.default_rng(s)), s) for s in seeds])
-        (ours, theirs), (above, gap) = runs[:, :2].mean(axis=0), runs[:, 2:].max(axis=0)
-        figures = f"{ours:.0f} {theirs:.0f} {ours / theirs:.2f} {above:.0e} {gap:.2%}"
-        rows.append([make.__name__, *figures.split()])
-    print(table(["likelihood", "fsp", "iminuit", "ratio", "value above", "errors off"], rows))
+        calls = (with_error(own, len(seeds), 0) for own in runs.T[:2])
+        above, gap = runs[:, 2:].max(axis=0)
+        rows.append([make.__name__, *calls, f"{above:.0e}", f"{gap:.2%}"])
+    print(table(["likelihood", "fsp", "iminuit", "value above", "errors off"], rows))
     paths, rows = sorted(options.nist.glob("*.dat")), []
     for start in range(2 if paths else 0):
         runs = np.array([compare_fit(path, start, seed) for path in paths for seed in seeds])
-        ratios, totals = runs[:, 0] / runs[:, 1], runs.sum(axis=0) / len(seeds)
-        figures = [f"{total:.0f}" for total in totals]
+        ratios = runs[:, 0] / runs[:, 1]
+        figures = [with_error(len(paths) * own, len(seeds), 0) for own in runs.T]
         rows.append([start + 1, *figures, f"{np.median(ratios):.2f}", f"{ratios.max():.2f}"])
     header = ["start", "fsp", "SciPy", "fsp solves", "SciPy solves", "median ratio", "largest"]
     print(table(header, rows))

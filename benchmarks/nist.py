@@ -49,13 +49,13 @@ def share_solved(options: argparse.Namespace, solver: str, budget: int) -> str:
     jobs = [(name, repeat, budget) for name in names for repeat in range(options.repeats)]
     work = partial(run, options.nist, solver)
     records = cached(options, f"nist-{solver}", SOLVERS[solver].version, work, jobs)
-    return f"{np.mean([record['solved'] for record in records]):.3f}"
+    return scoring.with_error([record["solved"] for record in records], options.repeats, 2)
 
 
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("nist", type=Path, help="the folder of NIST's .dat files")
-    parser.add_argument("--repeats", type=int, default=3, help="seeds for each (default: 3)")
+    parser.add_argument("--repeats", type=int, default=4, help="seeds for each (default: 4)")
     scoring.add_options(parser)
     options = parser.parse_args()
     rows = [

@@ -16,6 +16,7 @@ import numpy as np
 import fsp
 from benchmarks.paper.markdown import table
 from benchmarks.problems.trade_offs import TRADE_OFFS, TradeOff
+from benchmarks.shared.scoring import with_error
 from benchmarks.shared.solvers import SOLVERS
 from benchmarks.shared.study import Record, add_list, cached, make_parser, new_figure, publish
 
@@ -113,8 +114,9 @@ def main() -> None:
     axes.set(xlabel="runs per dimension", ylabel="share of targets")
     axes.legend(frameon=False)
     heads = [f"{method}, {budget}" for method in options.solvers for budget in options.budgets]
-    named = zip([*options.problems, "all"], [*means, means.mean(axis=0)], strict=True)
-    rows = [[name, *(f"{score:.2f}" for score in own.ravel())] for name, own in named]
+    cells = scores.reshape(len(scores), -1, options.runs)
+    named = zip([*options.problems, "all"], [*cells, cells.swapaxes(0, 1)], strict=True)
+    rows = [[name, *(with_error(cell, options.runs, 2) for cell in own)] for name, own in named]
     publish(options.results, "pareto", ["# Trade-offs", table(["", *heads], rows)], figure)
 
 

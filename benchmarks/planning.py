@@ -18,6 +18,7 @@ import optuna
 
 import fsp
 from benchmarks.paper.markdown import table
+from benchmarks.shared.scoring import with_error
 from benchmarks.shared.study import add_list, make_parser, new_figure, publish
 
 Space = dict[str, Any]
@@ -87,7 +88,7 @@ def main() -> None:
     parser = make_parser(__doc__)
     add_list(parser, "solvers", list(SOLVERS), choices=SOLVERS, metavar="S")
     parser.add_argument("--evaluations", type=int, default=100, help="in a search (default: 100)")
-    parser.add_argument("--runs", type=int, default=3, help="seeds for each (default: 3)")
+    parser.add_argument("--runs", type=int, default=4, help="seeds for each (default: 4)")
     options = parser.parse_args()
     solvers, count = options.solvers, options.evaluations
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -108,15 +109,15 @@ def main() -> None:
             times, found = zip(
                 *(run(solver, space, count, k) for k in range(options.runs)), strict=True
             )
-            costs[solver], bests[solver] = np.median(np.mean(times, axis=1)), np.median(found)
+            costs[solver], bests[solver] = np.mean(times, axis=1), np.median(found)
             axes.plot(np.arange(1, count + 1), np.median(times, axis=0), label=solver)
         axes.set(title=name, xlabel="evaluation", ylabel="ms", yscale="log")
         rows = [
-            [solver, f"{cost:.3g}", f"{cost / costs[solvers[0]]:.3g}", f"{bests[solver]:.3g}"]
+            [solver, with_error(cost, options.runs), f"{bests[solver]:.3g}"]
             for solver, cost in costs.items()
         ]
-        header = ["", "ms for each point", f"times that of {solvers[0]}", "best value"]
-        sections += f"{name}, medians of {options.runs} searches:", table(header, rows)
+        header = ["", "ms for each point", "median best value"]
+        sections += f"{name}, over {options.runs} searches:", table(header, rows)
     panels[0].legend(frameon=False)
     options.results.mkdir(parents=True, exist_ok=True)
     publish(options.results, "planning", sections, figure)

@@ -89,8 +89,8 @@ def main() -> None:
             work, jobs = partial(run_case, solver), [(case, budget) for case in cases]
             records = cached(options, f"rough-{solver}", SOLVERS[solver].version, work, jobs)
             shares = np.reshape([record["share"] for record in records], (len(FLAWS), -1))
-            row = [SOLVERS[solver].label, budget, scoring.with_error(shares.ravel(), cases)]
-            rows.append([*row, *(f"{score:.2f}" for score in shares.mean(axis=1))])
+            row = [SOLVERS[solver].label, budget, scoring.with_error(shares, options.repeats)]
+            rows.append([*row, *(scoring.with_error(own, options.repeats, 2) for own in shares)])
     print(table(["solver", "budget", "all", *FLAWS], rows))
 
 

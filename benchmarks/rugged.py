@@ -32,6 +32,12 @@ def run_case(solver: str, case: scoring.Case, budget: int) -> Record:
     return {"gap": min(max(meter.best, scoring.TARGETS[-1]), math.ldexp(1, 1000))}
 
 
+def share_won(won: np.ndarray) -> str:
+    """Both solvers' seeds add to the standard error (DeLong and others, 1988)."""
+    errors = (scoring.standard_error(won.mean(axis), won.shape[-1]) for axis in (-1, -2))
+    return f"{won.mean():.2f} ± {math.hypot(*errors):.2f}"
+
+
 def main() -> None:
     parser = make_parser(__doc__)
     add_list(parser, "peers", ["arrde", "biteopt"], choices=SOLVERS, metavar="S")
@@ -48,8 +54,8 @@ def main() -> None:
     ours, rows = gaps("fsp")[:, :, np.newaxis], []
     for peer in installed(options.peers):
         theirs = gaps(peer)[:, np.newaxis]
-        won = np.where(np.isclose(ours, theirs, 1e-6, 0), 0.5, ours < theirs).mean(axis=(1, 2))
-        rows.append([SOLVERS[peer].label, *(f"{share:.2f}" for share in (won.mean(), *won))])
+        won = np.where(np.isclose(ours, theirs, 1e-6, 0), 0.5, ours < theirs)
+        rows.append([SOLVERS[peer].label, *map(share_won, (won, *won))])
     print(table(["against", "all", *(name for name, _ in PROBLEMS)], rows))
 
 

@@ -17,6 +17,7 @@ import optuna
 import fsp
 from benchmarks.paper.markdown import table
 from benchmarks.planning import SOLVERS, Space
+from benchmarks.shared.scoring import standard_error
 from benchmarks.shared.solvers import SOLVERS as VERSIONED
 from benchmarks.shared.study import Record, add_list, cached, make_parser, new_figure, publish
 
@@ -76,7 +77,7 @@ def main() -> None:
         records = cached(options, f"tuning-{solver}", release, partial(run, solver), jobs)
         scores = np.reshape([r["score"] for r in records], (len(tasks), -1, options.runs))
         means = scores.mean(axis=(0, 2))
-        errors = np.sqrt(scores.var(axis=2, ddof=1).mean(axis=0) / scores[:, 0].size)
+        errors = [standard_error(own, options.runs) for own in scores.swapaxes(0, 1)]
         rows.append([solver, *(f"{m:.2f} ± {e:.2f}" for m, e in zip(means, errors, strict=True))])
         axes.errorbar(options.budgets, means, errors, marker="o", label=solver)
     axes.set(xlabel="evaluations", ylabel="share of targets")

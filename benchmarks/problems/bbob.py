@@ -1,7 +1,6 @@
 """The 24 noiseless BBOB functions, from the `ioh` package."""
 
 import argparse
-from collections.abc import Sequence
 from itertools import product
 
 import ioh
@@ -15,10 +14,10 @@ def make(function: int, dim: int, instance: int) -> Problem:
     return Problem(fun, [(-5.0, 5.0)] * dim, fun.optimum.y)
 
 
-def add_options(parser: argparse.ArgumentParser, instances: Sequence[int] = (1, 2, 3, 4)) -> None:
+def add_options(parser: argparse.ArgumentParser) -> None:
     add_list(parser, "functions", range(1, 25), choices=range(1, 25), metavar="F")
     add_list(parser, "dims", [2, 5, 10, 20])
-    add_list(parser, "instances", instances)
+    add_list(parser, "instances", [1, 2, 3, 4])
 
 
 def cases(options: argparse.Namespace) -> list[tuple[int, int, int]]:

@@ -2,13 +2,13 @@
 
 import argparse
 import math
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 from zlib import crc32
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from benchmarks.paper.markdown import table
 from benchmarks.problems.problem import Problem
@@ -57,19 +57,15 @@ def score(records: Sequence[Record]) -> str:
     return f"{np.mean(shares(records)):.3f}"
 
 
-def standard_error(values: Sequence[float], cases: Sequence[Case]) -> float:
-    """Of the mean, from the scatter among runs whose cases differ only in their last entry."""
-    groups = defaultdict(list)
-    for case, value in zip(cases, values, strict=True):
-        groups[case[:-1]].append(value)
-    if min(map(len, groups.values())) < 2:
-        return math.nan
-    return math.sqrt(sum(len(g) * np.var(g, ddof=1) for g in groups.values())) / len(values)
+def standard_error(values: ArrayLike, seeds: int) -> float:
+    """Of the mean, from the scatter within each problem. Its `seeds` values stand together."""
+    rows = np.reshape(values, (-1, seeds))
+    return math.sqrt(rows.var(axis=1, ddof=1).mean() / rows.size) if seeds > 1 else math.nan
 
 
-def with_error(values: Sequence[float], cases: Sequence[Case]) -> str:
-    error = standard_error(values, cases)
-    return f"{np.mean(values):.3f}" + ("" if math.isnan(error) else f" ± {error:.3f}")
+def with_error(values: ArrayLike, seeds: int, digits: int = 3) -> str:
+    mean, error = np.asarray(values).mean(), standard_error(values, seeds)
+    return f"{mean:,.{digits}f}" + ("" if math.isnan(error) else f" ± {error:.{digits}f}")
 
 
 def breakdown(runs: Runs, budget: int, title: str, groups: Sequence[object]) -> str:
@@ -124,8 +120,9 @@ def compare(
     }
     if options.detail:
         groupings = groupings | {"function": [case[0] for case in cases]}
+    seeds = len({case[-1] for case in cases})
     rows = [
-        [SOLVERS[s].label, *(with_error(shares(runs[s, b]), cases) for b in budgets)]
+        [SOLVERS[s].label, *(with_error(shares(runs[s, b]), seeds) for b in budgets)]
         for s in solvers
     ]
     sections = [
