@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-VERSION = "1.1.0"
+VERSION = "1.2.0"
 
 if find_spec("fsp._core.bindings.native") is None:
     raise ImportError(

@@ -1,7 +1,8 @@
 """Keeps what a release leaves behind, in tests/checkpoints/VERSION, for later releases to resume.
 
-These are searches that were killed in mid-run, each with its journal and its log, a finished fit,
-and state buffers of the C interface. It uses public names only, and never replaces a file.
+These are searches that were killed in mid-run, each with its journal and its log, finished ones,
+and state buffers of the C interface. It uses public names only, and never replaces a file. Add a
+case for each new kind of search, and change none: the older files are resumed with these arguments.
 """
 
 import os
@@ -28,6 +29,15 @@ SPACE = {
     "dose": fsp.Real(0, 2, step=0.25),
     "flag": fsp.Choice(["-O2", "fast, loose", None]),
 }
+MIXED = {
+    "width": fsp.Choice([1.0, 1.5, 2.2, 3.3, 4.7], ordered=True),
+    "height": (1, 9),
+    "shape": fsp.Choice(["solid", "hollow"]),
+    "wall": fsp.Real(0.1, 0.9, when={"shape": ["hollow"]}),
+}
+STRESS = {"stress": (None, 4)}
+EARLIER = {"x0": [1.0, 2, 9], "x1": [0.0, 1, 9], "x2": [1.0, 0, 9]}
+EARLIER["value"] = list(map(bumpy, zip(*EARLIER.values(), strict=True)))
 
 
 def named(p):
@@ -36,6 +46,19 @@ def named(p):
 
 def residuals(x):
     return x[0] / (1 + x[1] * TIMES) + x[2] - DATA
+
+
+def beam(p):
+    hole, area = 1 - p.get("wall", 1), p["width"] * p["height"]
+    return {"mass": area * (1 - hole), "stress": 99 / (area * p["height"] * (1 - hole * hole))}
+
+
+def squares(x):
+    return float(sum(each * each for each in residuals(x)))
+
+
+def bumpy_and_plane(x):
+    return [bumpy(x), below_the_plane(x)]
 
 
 def two_constraints(x):
@@ -50,8 +73,15 @@ KILLED = {
     "named": (fsp.minimize, named, {"bounds": SPACE}),
     "constrained": (fsp.minimize, bumpy, {"bounds": BOX, **CONSTRAINED}),
     "fit": (fsp.least_squares, residuals, {"bounds": [(0, 9)] * 3}),
+    # The rest are from release 1.2.0 on.
+    "limits": (fsp.minimize, beam, {"bounds": MIXED, "objective": "mass", "limits": STRESS}),
+    "earlier": (fsp.minimize, bumpy, {"bounds": BOX, "earlier": EARLIER}),
+    "front": (fsp.pareto, beam, {"bounds": MIXED, "objectives": ["mass", "stress"]}),
+    "local": (fsp.minimize, squares, {"x0": [9, 9, 9], "variant": "local", "errordef": 1}),
+    "noisy": (fsp.minimize, bumpy, {"bounds": BOX, "noisy": True}),
 }
-FINISHED = {"finished_fit": KILLED["fit"]}
+FINISHED = {f"finished_{name}": KILLED[name] for name in ("fit", "limits", "front", "local")}
+SIDES = {"limit_lower": doubles([3]), "limit_upper": doubles([np.inf])}
 # The model's fields, the problem, and what to tell for a point.
 C_STATES = {
     "adaptive": ({}, {}, bumpy),
@@ -62,6 +92,7 @@ C_STATES = {
         bumpy,
     ),
     "fit": ({"residual_count": len(DATA)}, {"bounds": [(0, 9)] * 3}, residuals),
+    "limits": ({"limit_count": 1, **SIDES}, {}, bumpy_and_plane),
 }
 
 

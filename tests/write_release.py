@@ -58,12 +58,24 @@ def describe_python():
 
 def describe_results():
     """The keys of what the functions return, with their types."""
-    found = {"minimize": fsp.minimize(sum, [(0, 1)], maxfev=20), "build_info": fsp.build_info()}
-    if hasattr(fsp, "least_squares"):  # the first release lacks it
-        found["least_squares"] = fsp.least_squares(
-            lambda p: [p["a"], p["a"] - 1], {"a": (0, 1)}, jac=lambda p: [1, 1], maxfev=200, rng=1
-        )
-        found["account"] = found["least_squares"].account
+    fit = fsp.least_squares(
+        lambda p: [p["a"], p["a"] - 1], {"a": (0, 1)}, jac=lambda p: [1, 1], maxfev=200, rng=1
+    )
+    two = {"fun": lambda x: [x[0], 1 - x[0]], "bounds": [(0, 1)], "maxfev": 20, "rng": 1}
+    front = fsp.pareto(**two, objectives=[0, 1])
+    found = {
+        "minimize": fsp.minimize(sum, [(0, 1)], maxfev=20),
+        "build_info": fsp.build_info(),
+        "least_squares": fit,
+        "account": fit.account,
+        "evaluations": fit.evaluations,
+        "profile": vars(fit.profile("a")),
+        "derived": vars(fit.derived(lambda p: 2 * p["a"])),
+        "minima": vars(fit.minima[0]),
+        "limits": fsp.minimize(**two, objective=0, limits={1: (None, 0.5)}),
+        "pareto": front,
+        "pareto's account": front.account,
+    }
     values = {f"{source}: {key}": each[key] for source, each in found.items() for key in each}
     types = [
         f"{key} is {type(value).__name__}" for key, value in values.items() if value is not None
