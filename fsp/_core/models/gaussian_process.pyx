@@ -3,7 +3,7 @@ from libc.math cimport INFINITY, copysign, fabs, sqrt
 from fsp._core.engine.store cimport reals, scratch
 from fsp._core.engine.strategy cimport is_unordered
 from fsp._core.support.scalar cimport clip, exp, fill, log
-from fsp._core.support.triangles cimport solve_transposed, solve_upper
+from fsp._core.support.triangles cimport set_identity, solve_transposed, solve_upper
 from fsp._kernel.table cimport padded
 
 
@@ -85,10 +85,9 @@ cdef void find_gradient(Process* self) noexcept nogil:
     cdef int64_t i, j, d, n = self.n, count = self.known, wide = padded(count)
     cdef double* rows = self.covariance
     cdef double weight = 1 / self.variance
-    fill(rows, 0, count * wide)
+    set_identity(rows, count, wide)
     fill(self.inverse, 0, wide * wide)
     for i in range(count):
-        rows[i * wide + i] = 1
         solve_upper(kernel, self.factor, rows + i * wide, i + 1, wide)
     fill(self.row, -1, count)
     kernel.add_squares(self.inverse, 0, self.row, rows, count, count, wide)

@@ -4,7 +4,7 @@ from fsp._core.models.output_models cimport OutputModel, sum_over_points
 from fsp._core.models.region cimport Region
 from fsp._core.models.runs cimport Runs, excess_at
 from fsp._core.support.scalar cimport copy, fill
-from fsp._core.support.triangles cimport norm, solve_transposed, solve_upper
+from fsp._core.support.triangles cimport norm, solve_cholesky
 from fsp._kernel.table cimport padded
 
 
@@ -61,8 +61,7 @@ cdef bint find_weights(OutputModels* self, const double* labels, double* weights
             return False
         fill(weights, 0, wide)
         copy(weights, labels, count)
-        solve_transposed(region.kernel, self.factor, weights, count, wide)
-        solve_upper(region.kernel, self.factor, weights, count, wide)
+        solve_cholesky(region.kernel, self.factor, weights, count, wide)
         has_changed = False
         for i in range(count):
             is_within = labels[i] * region.kernel.dot(self.gram + i * wide, weights, wide) < 1

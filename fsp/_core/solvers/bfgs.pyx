@@ -367,12 +367,11 @@ cdef bint choose_step(BFGS* self, SolverContext* context) noexcept nogil:
         if self.held[d]:
             self.slopes[d] = 0
     cdef double slope = newton_step(&self.hessian, self.slopes, self.held, self.step)
-    cdef double gap, edge = INFINITY, longest = 0
+    cdef double gap, edge = INFINITY, longest = largest_entry(self.step, context.n)
     for d in range(context.n):
         gap = scaling.upper[d] - self.x[d] if self.step[d] > 0 else self.x[d] - scaling.lower[d]
         if self.step[d] != 0 and gap < edge * fabs(self.step[d]):
             edge = gap / fabs(self.step[d])
-        longest = max(longest, fabs(self.step[d]))
     cdef double negligible = max(resolution_in(context, self.cost),
                                  (1e-30 if context.shared.is_local else 1e-50)
                                  * (self.first_cost - self.cost),

@@ -10,6 +10,7 @@ from fsp._core.solvers.solver cimport (
 from fsp._core.support.rng cimport next_bits
 from fsp._core.support.scalar cimport copy, exp, fill, log
 from fsp._core.support.sorting cimport sort_by_cost
+from fsp._core.support.triangles cimport norm
 from fsp._kernel.table cimport LANES, Kernel
 
 
@@ -250,7 +251,7 @@ cdef void update_distribution(CMAES* self, SolverContext* context) noexcept nogi
     cdef double gain = sqrt(r.c_sigma * (2 - r.c_sigma) * r.mu_eff)
     for d in range(n):
         self.p_sigma[d] = (1 - r.c_sigma) * self.p_sigma[d] + gain * self.shift[d]  # (43)
-    cdef double length = sqrt(kernel.dot(self.p_sigma, self.p_sigma, stride))
+    cdef double length = norm(kernel, self.p_sigma, stride)
     cdef double filled = min(1.0, r.c_sigma * (2 - r.c_sigma) * (self.generation + 1))
     cdef bint h_sigma = length < (1.4 + 2.0 / (n + 1)) * r.chi_n * sqrt(filled)
     kernel.combine(self.shift, self.pair_weights, self.y, self.pairs, stride)

@@ -4,7 +4,7 @@ from fsp._core.engine.store cimport allocate, reals, scratch, unset_scratch
 from fsp._core.solvers.qr cimport BLOCK_ROWS, absorb_rows, is_crowded
 from fsp._core.support.pulse cimport LARGE
 from fsp._core.support.scalar cimport clip, copy, fill, from_bits, to_bits
-from fsp._core.support.triangles cimport largest_entry
+from fsp._core.support.triangles cimport largest_entry, set_identity
 from fsp._kernel.table cimport padded
 
 
@@ -221,7 +221,6 @@ cdef void write_inverse_root(DampedStep* self, double* rows, int64_t stride) noe
     cdef int64_t d
     fill(self.step, 0, self.n)
     damp_triangle(self, 1)
-    fill(rows, 0, self.n * stride)
+    set_identity(rows, self.n, stride)
     for d in range(self.n):
-        rows[d * stride + d] = 1
         substitute(self, rows + d * stride, False)

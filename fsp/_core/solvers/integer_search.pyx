@@ -11,6 +11,7 @@ from fsp._core.solvers.scaling cimport LINEAR, SIDE, Scaling, from_user, magnitu
 from fsp._core.solvers.solver cimport SAME_FIT, Start, is_value, row_of, scaling_of
 from fsp._core.support.rng cimport below, uniform
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
+from fsp._core.support.triangles cimport set_identity
 
 
 cdef enum:
@@ -336,9 +337,7 @@ cdef void start_integer_search(
         self.x[d] = snap(scaling_of(context), d, self.x[d])
     if not start.size:
         fill(gradient(self, context, context.constraint_count), 0, context.stride)
-        fill(self.covariance, 0, context.n * context.stride)
-        for d in range(context.n):
-            self.covariance[d * context.stride + d] = 1
+        set_identity(self.covariance, context.n, context.stride)
     self.pair, self.record = below(&context.stream, self.pair_count), start.cost
     self.probed = self.failures = self.moved = self.restored = 0
     send_probes(self, context)

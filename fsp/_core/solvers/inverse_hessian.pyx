@@ -4,7 +4,7 @@ from fsp._core.engine.store cimport keep_count, reals, scratch
 from fsp._core.solvers.scaling cimport Scaling
 from fsp._core.solvers.solver cimport scaling_of
 from fsp._core.support.scalar cimport copy, fill
-from fsp._core.support.triangles cimport largest_entry
+from fsp._core.support.triangles cimport largest_entry, norm
 
 
 cdef enum:
@@ -55,7 +55,7 @@ cdef void take_shape(
 
 cdef double direction_length(const InverseHessian* self, int64_t j) noexcept nogil:
     if self.dense:
-        return sqrt(self.kernel.dot(direction(self, j), direction(self, j), self.stride))
+        return norm(self.kernel, direction(self, j), self.stride)
     return self.directions[j]
 
 
@@ -108,7 +108,7 @@ cdef void isolate_variable(InverseHessian* self, int64_t i) noexcept nogil:
     cdef int64_t j
     for j in range(self.n):
         normal[j] = direction(self, j)[i]
-    cdef double length = sqrt(self.kernel.dot(normal, normal, self.stride))
+    cdef double length = norm(self.kernel, normal, self.stride)
     if not length > 0:
         return
     normal[i] += length if normal[i] >= 0 else -length

@@ -18,6 +18,7 @@ from fsp._core.solvers.sparsity cimport group_columns, split_column
 from fsp._core.solvers.unboundedness cimport OUTWARD_RATIO
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
+from fsp._core.support.triangles cimport norm
 from fsp._kernel.table cimport padded
 
 
@@ -521,10 +522,9 @@ cdef void judge_linearity(LevenbergMarquardt* self, const SolverContext* context
     for d in range(context.n + 1):
         step = step_to(self, context, d, self.trial[d]) if d < context.n else 1
         context.kernel.add_scaled(self.arrived, self.arrived, -step, column(self, d), self.height)
-        change = fabs(step) * sqrt(
-            context.kernel.dot(column(self, d), column(self, d), self.height))
+        change = fabs(step) * norm(context.kernel, column(self, d), self.height)
         own, total = change if d == self.tested - 1 else own, max(total, change)
-    cdef double error = sqrt(context.kernel.dot(self.arrived, self.arrived, self.height))
+    cdef double error = norm(context.kernel, self.arrived, self.height)
     if not error < LINEARITY_ERROR * own:
         verdict[0] = NONLINEAR if error > LINEARITY_ERROR * total else left
 
@@ -539,7 +539,7 @@ cdef bint use_new_jacobian(LevenbergMarquardt* self, SolverContext* context) noe
     if self.jacobians == 0 and self.projects and test_next_variable(self, context):
         return True
     for d in range(context.n):
-        self.norms[d] = sqrt(context.kernel.dot(column(self, d), column(self, d), self.height))
+        self.norms[d] = norm(context.kernel, column(self, d), self.height)
         if not is_value(self.norms[d]):
             self.norms[d] = 0
             fill(column(self, d), 0, self.height)

@@ -1,9 +1,10 @@
 # The inequalities' Jacobian by forward differences, for solvers that do not need the objective's.
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport Store
 from fsp._core.solvers.solver cimport SolverContext
+from fsp._core.support.triangles cimport norm
 
 
 cdef struct Linearization:
@@ -26,5 +27,5 @@ cdef inline double gradient_length(
 ) noexcept nogil:
     """0 where the gradient is of no use."""
     cdef const double* row = self.jacobian + k * context.stride
-    cdef double length = sqrt(context.kernel.dot(row, row, context.stride))
+    cdef double length = norm(context.kernel, row, context.stride)
     return length if length < INFINITY else 0

@@ -7,7 +7,7 @@ from fsp._core.models.region cimport Region, move_to
 from fsp._core.models.runs cimport OBJECTIVE
 from fsp._core.solvers.qp cimport allocate_qp, solve_qp
 from fsp._core.support.scalar cimport copy, fill
-from fsp._core.support.triangles cimport largest_entry, solve_transposed, solve_upper
+from fsp._core.support.triangles cimport divide, largest_entry, norm, solve_transposed, solve_upper
 
 
 cdef const double LEAST_SHIFT = 1e-8  # of the models' size
@@ -31,7 +31,7 @@ cdef void open_model_step(
 
 
 cdef inline double length_of(const Region* region, const double* u) noexcept nogil:
-    return sqrt(region.kernel.dot(u, u, region.stride))
+    return norm(region.kernel, u, region.stride)
 
 
 cdef void pose_box(ModelStep* self) noexcept nogil:
@@ -53,7 +53,7 @@ cdef void linearize(ModelStep* self, bint only_cheap) noexcept nogil:
     """The outputs, at `step`."""
     cdef const Region* region = self.models.region
     cdef const OutputModel* model
-    cdef int64_t k, d, row, stride = region.stride
+    cdef int64_t k, row, stride = region.stride
     cdef double* normal
     cdef double value, along, margin, length
     for k in range(region.runs.width):
@@ -64,13 +64,11 @@ cdef void linearize(ModelStep* self, bint only_cheap) noexcept nogil:
                 only_cheap and k > region.runs.domain.inequalities):
             continue
         value = predict_output(self.models, k, self.step, normal)
-        for d in range(region.n):
-            normal[d] /= model.slope
+        divide(normal, model.slope, region.n)
         length = length_of(region, normal)
         if not 1e-8 < length < INFINITY:
             continue
-        for d in range(region.n):
-            normal[d] /= length
+        divide(normal, length, region.n)
         length = self.lengths[k] = length * model.slope
         along = region.kernel.dot(normal, self.step, stride)
         margin = min(self.margins[k], 0.4 * (model.upper - model.lower))
@@ -82,7 +80,7 @@ cdef void pose_rows(ModelStep* self, double reach, bint is_shifted) noexcept nog
     """Those within reach. With `is_shifted`, in variables that make the Hessian the identity."""
     cdef const Region* region = self.models.region
     cdef QP* qp = &self.qp
-    cdef int64_t row, d
+    cdef int64_t row
     cdef double low, high, length = 1
     cdef double* normal
     qp.count = 0
@@ -97,8 +95,7 @@ cdef void pose_rows(ModelStep* self, double reach, bint is_shifted) noexcept nog
         if is_shifted:
             solve_transposed(region.kernel, self.factor, normal, region.n, qp.stride)
             length = length_of(region, normal)
-            for d in range(region.n):
-                normal[d] /= length
+            divide(normal, length, region.n)
         qp.low[qp.count], qp.high[qp.count] = low / length, high / length
         self.sources[qp.count], self.factors[qp.count] = row, length
         qp.count += 1

@@ -1,7 +1,8 @@
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY
 
 from fsp._core.engine.store cimport allocate, scratch
 from fsp._core.support.scalar cimport fill
+from fsp._core.support.triangles cimport divide, norm
 from fsp._kernel.table cimport padded
 
 
@@ -32,9 +33,9 @@ cdef double orthogonalize(QP* self, int64_t i) noexcept nogil:
             share = self.kernel.dot(row, self.basis + j * self.stride, self.stride)
             self.kernel.add_scaled(row, row, -share, self.basis + j * self.stride, self.stride)
             entries[j] += share
-    entries[i] = sqrt(self.kernel.dot(row, row, self.stride))
-    for d in range(self.n if entries[i] > 0 else 0):
-        row[d] /= entries[i]
+    entries[i] = norm(self.kernel, row, self.stride)
+    if entries[i] > 0:
+        divide(row, entries[i], self.n)
     return entries[i]
 
 
@@ -102,12 +103,12 @@ cdef void enforce_equalities(QP* self) noexcept nogil:
 cdef bint solve_qp(QP* self) noexcept nogil:
     cdef int64_t k, worst, _turn
     cdef double excess, worst_excess
-    cdef double size = sqrt(self.kernel.dot(self.point, self.point, self.stride))
+    cdef double size = norm(self.kernel, self.point, self.stride)
     fill(self.multipliers, 0, self.count)
     self.active_count = 0
     enforce_equalities(self)
     for _turn in range(10 * self.n + 20):
-        size = max(size, sqrt(self.kernel.dot(self.point, self.point, self.stride)))
+        size = max(size, norm(self.kernel, self.point, self.stride))
         worst, worst_excess = -1, 1e-14 * size
         for k in range(self.count):
             if self.multipliers[k] == 0 and self.low[k] < self.high[k]:

@@ -4,7 +4,8 @@ from fsp._core.engine.store cimport keep_count, keep_real, scratch, unset_scratc
 from fsp._core.solvers.scaling cimport from_user_unclipped
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
 from fsp._core.support.sorting cimport sort_by_cost
-from fsp._core.support.triangles cimport largest_entry, solve_transposed, solve_upper
+from fsp._core.support.triangles cimport (
+    divide, largest_entry, mirror_upper, norm, solve_cholesky, solve_transposed, solve_upper)
 from fsp._kernel.table cimport padded
 
 
@@ -179,7 +180,7 @@ cdef bint climb_likelihood(QuadraticModel* self, Hyperparameters* hyper) noexcep
 
 
 cdef void read_coefficients(QuadraticModel* self, double vague, double unit) noexcept nogil:
-    cdef int64_t i, d, n = self.n, stride = self.stride
+    cdef int64_t i, n = self.n, stride = self.stride
     cdef double total = 0, curvature = 0
     for i in range(self.count):
         total += self.weights[i]
@@ -192,8 +193,7 @@ cdef void read_coefficients(QuadraticModel* self, double vague, double unit) noe
     self.kernel.add_squares(self.hessian, 0, self.weights, self.points, self.count, n, stride)
     for i in range(n):
         self.hessian[i * stride + i] += 2 * vague * unit * curvature
-        for d in range(i):
-            self.hessian[i * stride + d] = self.hessian[d * stride + i]
+    mirror_upper(self.hessian, n, stride)
 
 
 cdef void scale_points(QuadraticModel* self, double factor) noexcept nogil:
@@ -207,7 +207,6 @@ cdef void scale_points(QuadraticModel* self, double factor) noexcept nogil:
 cdef bint fit_model(
     QuadraticModel* self, Hyperparameters* hyper, const Archive* archive, const Scaling* scaling,
 ) noexcept nogil:
-    cdef int64_t d
     choose_points(self, archive, scaling)
     if self.count < 3:
         return False
@@ -225,10 +224,8 @@ cdef bint fit_model(
         return False
     read_coefficients(self, vague_variance(hyper.misfit, hyper.nugget), unit)
     scale_points(self, spread)
-    for d in range(self.n):
-        self.gradient[d] /= spread
-    for d in range(self.n * self.stride):
-        self.hessian[d] /= spread * spread
+    divide(self.gradient, spread, self.n)
+    divide(self.hessian, spread * spread, self.n * self.stride)
     return fabs(self.constant) < INFINITY
 
 
@@ -253,9 +250,8 @@ cdef bint minimize_model(
             continue
         for d in range(stride):
             z[d] = -self.gradient[d] / size
-        solve_transposed(kernel, factor, z, n, stride)
-        solve_upper(kernel, factor, z, n, stride)
-        length = sqrt(kernel.dot(z, z, stride))
+        solve_cholesky(kernel, factor, z, n, stride)
+        length = norm(kernel, z, stride)
         if length <= 1.1 * radius and (shift == 0 or length >= 0.9 * radius or low > 0.9 * shift):
             return True
         low, high = (shift, high) if length > radius else (low, shift)

@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcmp
 
@@ -10,6 +10,7 @@ from fsp._core.solvers.scaling cimport Scaling, from_user, magnitude, zoom_at
 from fsp._core.solvers.solver cimport FOLDED, ROOMY, SharedState, Start, scaling_of
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport clip, copy
+from fsp._core.support.triangles cimport divide, norm
 
 
 cdef enum:
@@ -91,12 +92,11 @@ cdef void pose(Repair* self, const SolverContext* context) noexcept nogil:
         normal = self.qp.normals + k * stride
         for d in range(context.n):
             normal[d] = self.linear.jacobian[k * stride + d] * self.weights[d]
-        length = sqrt(context.kernel.dot(normal, normal, stride))
+        length = norm(context.kernel, normal, stride)
         self.qp.low[k], self.qp.high[k] = -INFINITY, INFINITY
         if not (context.shared.implicit_equalities[k] and 0 < length < INFINITY):
             continue
-        for d in range(context.n):
-            normal[d] /= length
+        divide(normal, length, context.n)
         if self.aligning:
             self.qp.low[k] = self.qp.high[k] = -self.constraint_values[k] / length
         elif context.shared.implicit_equalities[k] == FOLDED:

@@ -9,6 +9,7 @@ from libc.stdint cimport int64_t
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.support.scalar cimport clip
+from fsp._core.support.triangles cimport largest_entry
 from fsp._kernel.table cimport Kernel
 
 
@@ -86,11 +87,7 @@ cdef inline double magnitude(const double* z, int64_t n) noexcept nogil:
 
     It is capped, since a side of a few ulp has huge coordinates, and must not stop the others.
     """
-    cdef double size = 0
-    cdef int64_t d
-    for d in range(n):
-        size = max(size, z[d], -z[d])
-    return min(size, 1e3)
+    return min(largest_entry(z, n), 1e3)
 
 
 cdef inline double zoom_within(const double* z, int64_t n, double reach) noexcept nogil:

@@ -24,7 +24,7 @@ from fsp._core.solvers.solver cimport (
     SharedState, Start, admit_place, constraint_slope, is_value, most_retries, open_bound,
     resolution_in, row_of, scaling_of, tolerance, wait_for_noise)
 from fsp._core.support.scalar cimport clip, copy, fill
-from fsp._core.support.triangles cimport largest_entry
+from fsp._core.support.triangles cimport largest_entry, norm
 
 
 cdef enum:
@@ -313,7 +313,7 @@ cdef double shortfall(
             over = constraint_values[k] + 0.5 * clearance(self, context, k)
         else:
             over = fabs(constraint_values[k])
-        size = sqrt(context.kernel.dot(gradient(self, k), gradient(self, k), context.stride))
+        size = norm(context.kernel, gradient(self, k), context.stride)
         total += 0 if over <= 0 else over / size if size > 0 else over
     return total
 
@@ -346,7 +346,7 @@ cdef void pose_normals(SQP* self, const SolverContext* context) noexcept nogil:
         else:
             for j in range(context.n):
                 normal[j] = self.hessian.directions[j * context.stride + k - m]
-        self.lengths[k] = sqrt(context.kernel.dot(normal, normal, context.stride))
+        self.lengths[k] = norm(context.kernel, normal, context.stride)
         if not 0 < self.lengths[k] < INFINITY:
             self.lengths[k] = 0
         for j in range(context.n):
@@ -451,7 +451,7 @@ cdef void learn_from_step(SQP* self, SolverContext* context) noexcept nogil:
 
 cdef void renew_hessian(SQP* self, SolverContext* context) noexcept nogil:
     cdef const double* slope = gradient(self, context.constraint_count)
-    cdef double steepness = sqrt(context.kernel.dot(slope, slope, context.stride))
+    cdef double steepness = norm(context.kernel, slope, context.stride)
     cdef bint sloping = not self.restoring and steepness > 0
     self.follows_fit = sloping and self.fit.height and write_directions(
         &self.fit, context, self.presolve.held, steepness / self.first_step,
@@ -639,7 +639,7 @@ cdef bint measure(SQP* self, SolverContext* context) noexcept nogil:
     cdef int64_t k, d
     fill(inward, 0, context.stride)
     for k in range(context.shared.domain.inequalities):
-        length = sqrt(context.kernel.dot(gradient(self, k), gradient(self, k), context.stride))
+        length = norm(context.kernel, gradient(self, k), context.stride)
         if length > 0 and self.levels[k] > -LONGEST_SQP_PROBE * SIDE * length:
             context.kernel.add_scaled(
                 inward, inward, -1 / length, gradient(self, k), context.stride)

@@ -13,7 +13,8 @@ from fsp._core.solvers.solver cimport (
     should_remeasure, wait_for_noise)
 from fsp._core.support.rng cimport next_bits
 from fsp._core.support.scalar cimport clip, copy, exp, fill, log
-from fsp._core.support.triangles cimport largest_entry, solve_transposed, solve_upper
+from fsp._core.support.triangles cimport (
+    divide, largest_entry, norm, set_identity, solve_cholesky, solve_transposed, solve_upper)
 from fsp._kernel.table cimport LANES, Kernel
 
 
@@ -100,13 +101,11 @@ cdef void add_exploring_rows(
         fill(self.z + n, 0, stride - n)
         if kernel.cholesky(self.factor, self.covariance, n, stride):
             for _turn in range(2):  # a rough answer is enough
-                solve_transposed(kernel, self.factor, self.z, n, stride)
-                solve_upper(kernel, self.factor, self.z, n, stride)
-        length = sqrt(kernel.dot(self.z, self.z, stride))
+                solve_cholesky(kernel, self.factor, self.z, n, stride)
+        length = norm(kernel, self.z, stride)
         if fitted and kernel.dot(self.z, model.gradient, stride) > 0:
             length = -length
-        for d in range(n):
-            self.z[d] /= length
+        divide(self.z, length, n)
         to_row(self, context, origin, self.z, row_of(context, context.count))
         mirror_into_box(context, origin, row_of(context, context.count))
         context.count += 1
@@ -119,13 +118,11 @@ cdef void find_covariance(TrustRegion* self, const SolverContext* context) noexc
     cdef const Kernel* kernel = context.kernel
     cdef int64_t d, n = context.n, stride = context.stride
     cdef double* row
+    set_identity(self.covariance, n, stride)
     for d in range(n):
         row = self.covariance + d * stride
-        fill(row, 0, stride)
-        row[d] = 1
         solve_transposed(kernel, self.metric, row, n, stride)
-        solve_transposed(kernel, self.factor, row, n, stride)
-        solve_upper(kernel, self.factor, row, n, stride)
+        solve_cholesky(kernel, self.factor, row, n, stride)
         solve_upper(kernel, self.metric, row, n, stride)
 
 
@@ -172,7 +169,7 @@ cdef bint add_step(TrustRegion* self, SolverContext* context, double reach) noex
     fit_into_box(self, context, row)
     whiten(model, row, self.z)
     cdef double gain = model.constant - predict(model, self.z)
-    cdef double length = sqrt(context.kernel.dot(self.z, self.z, context.stride))
+    cdef double length = norm(context.kernel, self.z, context.stride)
     if context.count == 0:
         self.gain, self.length = gain, length
     if not (gain > 0 and length > SHORTEST_STEP):
@@ -210,15 +207,12 @@ cdef void start_trust_region(
     Solver* base, SolverContext* context, const Start* start,
 ) noexcept nogil:
     cdef TrustRegion* self = <TrustRegion*>base
-    cdef int64_t d
     from_user(scaling_of(context), start.x, self.x)
     self.cost, self.radius, self.budget = start.cost, SIDE * start.radius, start.budget
     self.spent = self.steps = self.window_end = context.count = 0
     self.checked_cost, self.signal = INFINITY, log(context.shared.spread)
     reset_hyperparameters(&self.hyper)
-    fill(self.metric, 0, context.n * context.stride)
-    for d in range(context.n):
-        self.metric[d * context.stride + d] = 1
+    set_identity(self.metric, context.n, context.stride)
     add_exploring_rows(self, context, self.x, max(start.size, 1), False)
 
 
@@ -314,9 +308,8 @@ cdef bint step_trust_region(Solver* base, SolverContext* context) noexcept nogil
 cdef const double* shape_of_region(Solver* base, const SolverContext* context) noexcept nogil:
     cdef TrustRegion* self = <TrustRegion*>base
     cdef int64_t d, n = context.n, stride = context.stride
-    fill(self.covariance, 0, n * stride)
+    set_identity(self.covariance, n, stride)
     for d in range(n):
-        self.covariance[d * stride + d] = 1
         solve_upper(context.kernel, self.metric, self.covariance + d * stride, n, stride)
     return self.covariance
 

@@ -3,6 +3,7 @@
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t
 
+from fsp._core.support.scalar cimport fill
 from fsp._kernel.table cimport LANES, Kernel
 
 
@@ -31,6 +32,14 @@ cdef inline void solve_upper(
             upper[i * stride + i])
 
 
+cdef inline void solve_cholesky(
+    const Kernel* kernel, const double* upper, double* x, int64_t n, int64_t stride,
+) noexcept nogil:
+    """x = inverse(upper.T @ upper) @ x"""
+    solve_transposed(kernel, upper, x, n, stride)
+    solve_upper(kernel, upper, x, n, stride)
+
+
 cdef inline double largest_entry(const double* x, int64_t count) noexcept nogil:
     cdef double largest = 0
     cdef int64_t i
@@ -41,6 +50,19 @@ cdef inline double largest_entry(const double* x, int64_t count) noexcept nogil:
 
 cdef inline double norm(const Kernel* kernel, const double* x, int64_t stride) noexcept nogil:
     return sqrt(kernel.dot(x, x, stride))
+
+
+cdef inline void divide(double* x, double divisor, int64_t count) noexcept nogil:
+    cdef int64_t i
+    for i in range(count):
+        x[i] /= divisor
+
+
+cdef inline void set_identity(double* matrix, int64_t n, int64_t stride) noexcept nogil:
+    cdef int64_t i
+    fill(matrix, 0, n * stride)
+    for i in range(n):
+        matrix[i * stride + i] = 1
 
 
 cdef inline void mirror_upper(double* matrix, int64_t n, int64_t stride) noexcept nogil:

@@ -17,7 +17,8 @@ from fsp._core.solvers.model_step cimport open_model_step
 from fsp._core.strategies.surrogate.exploring cimport explore, find_gap, flatten_region
 from fsp._core.strategies.surrogate.steps cimport find_step, hold_variables, plan_step, set_margins
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport clip, exp, fill
+from fsp._core.support.scalar cimport clip, exp
+from fsp._core.support.triangles cimport set_identity
 from fsp._kernel.table cimport LANES, padded
 
 
@@ -89,9 +90,7 @@ cdef void start_descent(
             is_unordered(domain, d) or is_absent(domain, point_at(&work.runs, centre), d))
     self.window_end, self.caution, self.judged = window_of(self, work), 1, INFINITY
     memset(self.outputs, 0, work.runs.width * sizeof(OutputState))
-    fill(self.metric, 0, n * padded(n))
-    for d in range(n):
-        self.metric[d * padded(n) + d] = 1
+    set_identity(self.metric, n, padded(n))
 
 
 cdef Standing judge_run(const Descent* self, const Runs* runs, int64_t j) noexcept nogil:

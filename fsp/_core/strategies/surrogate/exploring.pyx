@@ -7,7 +7,7 @@ from fsp._core.solvers.metric cimport Reshaping, apply_shape, follow_hessian
 from fsp._core.solvers.model_step cimport project_step
 from fsp._core.support.rng cimport next_bits
 from fsp._core.support.scalar cimport copy, fill
-from fsp._core.support.triangles cimport norm, solve_transposed, solve_upper
+from fsp._core.support.triangles cimport divide, norm, set_identity, solve_cholesky
 
 
 cdef void cover(Workspace* work, const double* u, double square, double weight) noexcept nogil:
@@ -44,11 +44,9 @@ cdef double find_gap(Workspace* work, const Descent* descent) noexcept nogil:
     cdef bint is_factored = region.kernel.cholesky(work.factor, work.coverage, n, stride)
     for i in range(3):
         if i and is_factored:
-            solve_transposed(region.kernel, work.factor, z, n, stride)
-            solve_upper(region.kernel, work.factor, z, n, stride)
+            solve_cholesky(region.kernel, work.factor, z, n, stride)
         length = norm(region.kernel, z, stride)
-        for d in range(n):
-            z[d] /= length
+        divide(z, length, n)
     return 1 / length
 
 
@@ -100,11 +98,9 @@ cdef void reshape_region(Workspace* work, Descent* descent) noexcept nogil:
 
 cdef void flatten_region(Workspace* work, Descent* descent, const OutputModel* flag) noexcept nogil:
     cdef const Region* region = &work.region
-    cdef int64_t i, n = region.n, stride = region.stride
+    cdef int64_t n = region.n, stride = region.stride
     cdef Reshaping reshaping = reshaping_in(work)
     cdef double weight = 0.5 / (flag.slope * flag.slope)
-    fill(work.coverage, 0, stride * stride)
-    for i in range(n):
-        work.coverage[i * stride + i] = 1
+    set_identity(work.coverage, n, stride)
     region.kernel.add_squares(work.coverage, 1, &weight, flag.gradient, 1, n, stride)
     descent.radius *= apply_shape(&reshaping, descent.metric)
