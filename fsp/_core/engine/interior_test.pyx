@@ -1,6 +1,6 @@
 from libc.math cimport INFINITY, NAN, rint
 
-from fsp._core.engine.store cimport keep_count, keep_integer, reals
+from fsp._core.engine.store cimport keep_count, keep_flag, reals
 from fsp._core.engine.strategy cimport read_row
 from fsp._core.support.scalar cimport fill
 
@@ -30,7 +30,7 @@ cdef void open_interior_test(
     keep_count(store, "interior_points", &self.points)
     keep_count(store, "interior_evaluated", &self.evaluated)
     keep_count(store, "interior_missed", &self.missed)
-    keep_integer(store, "interior_has_room", &self.has_room, 0, 1)
+    keep_flag(store, "interior_has_room", &self.has_room)
     if store.failure:
         return
     fill(self.places, NAN, n)

@@ -4,7 +4,8 @@ from fsp._core.engine.limits cimport find_excess, is_met, note_sizes
 from fsp._core.engine.patience cimport note_gain, note_value, renew_deadline, wants_values
 from fsp._core.engine.status cimport RUNNING, UNBOUNDED
 from fsp._core.engine.stopping cimport check_target
-from fsp._core.engine.store cimport MOST_COUNT, keep_count, keep_integer, keep_real, reals
+from fsp._core.engine.store cimport (
+    MOST_COUNT, keep_count, keep_flag, keep_integer, keep_real, reals)
 from fsp._core.engine.strategy cimport is_known
 from fsp._core.engine.interior_test cimport open_interior_test
 from fsp._core.support.platform cimport seconds
@@ -42,7 +43,7 @@ cdef void open_ledger(
     keep_real(store, "best_violation", &ledger.best_violation)
     keep_real(store, "best_violation_ratio", &ledger.best_violation_ratio)
     ledger.time_share, ledger.best_stderr = 1, NAN
-    keep_integer(store, "concluded", &ledger.concluded, 0, 1)
+    keep_flag(store, "concluded", &ledger.concluded)
     keep_count(store, "draws", &ledger.draws)
     keep_real(store, "best_stderr", &ledger.best_stderr)
     open_interior_test(&ledger.interior_test, store, n, inequalities)

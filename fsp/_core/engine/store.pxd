@@ -141,8 +141,19 @@ cdef inline void keep_integer(
         declare(store, name, value, 1, True, least, most)
 
 
+cdef inline void keep_flag(Store* store, const char* name, int64_t* value) noexcept nogil:
+    keep_integer(store, name, value, 0, 1)
+
+
+cdef inline void keep_counts(
+    Store* store, const char* name, int64_t* values, int64_t count,
+) noexcept nogil:
+    if store.naming:
+        declare(store, name, values, count, True, 0, MOST_COUNT)
+
+
 cdef inline void keep_count(Store* store, const char* name, int64_t* value) noexcept nogil:
-    keep_integer(store, name, value, 0, MOST_COUNT)
+    keep_counts(store, name, value, 1)
 
 
 cdef inline void keep_stream(Store* store, const char* name, uint64_t* state) noexcept nogil:

@@ -7,8 +7,8 @@ from fsp._core.engine.ledger cimport (
 from fsp._core.engine.limits cimport Limits
 from fsp._core.engine.status cimport CONVERGED, MAXTIME, RUNNING, TARGET, UNBOUNDED, Status
 from fsp._core.engine.store cimport (
-    MOST_COUNT, allocate, declare, enter, keep_count, keep_integer, keep_real, keep_reals, leave,
-    reals)
+    MOST_COUNT, allocate, declare, enter, keep_count, keep_flag, keep_integer, keep_real,
+    keep_reals, leave, reals)
 from fsp._core.engine.strategy cimport Progress, contract, read_row
 from fsp._core.phases.retreat cimport find_margin, offer_run, retreat_from
 from fsp._core.phases.shortlist cimport enlist, open_shortlist, would_enlist
@@ -450,16 +450,16 @@ cdef void declare_state(Selection* self, Store* store) noexcept nogil:
     keep_integer(store, "phase", &self.phase, SEARCHING, ESTIMATING)
     keep_integer(store, "reason", &self.reason, CONVERGED, TARGET)
     keep_count(store, "spent", &self.spent)
-    keep_integer(store, "touched", &self.touched, 0, 1)
+    keep_flag(store, "touched", &self.touched)
     keep_integer(store, "count", &self.count, 1, MOST_CANDIDATES)
-    keep_integer(store, "recommended", &self.recommended, 0, 1)
+    keep_flag(store, "recommended", &self.recommended)
     keep_integer(store, "fallback", &self.fallback, 0, MOST_CANDIDATES - 1)
     keep_reals(store, "fresh", &self.fresh, TALLY_SIZE)
     declare(store, "alive", self.alive, MOST_CANDIDATES, True, 0, MOST_CANDIDATES - 1)
     keep_integer(store, "alive_count", &self.alive_count, 1, MOST_CANDIDATES)
     keep_count(store, "end", &self.end)
     keep_count(store, "race_end", &self.race_end)
-    keep_integer(store, "hurried", &self.hurried, 0, 1)
+    keep_flag(store, "hurried", &self.hurried)
     keep_integer(store, "planned", &self.planned, 0, MOST_DRAWS)
     keep_integer(store, "drawn", &self.drawn, 0, MOST_DRAWS)
     keep_integer(store, "round_start", &self.round_start, 0, MOST_DRAWS)

@@ -2,7 +2,8 @@ from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport (
-    allocate, declare, enter, integers, keep_count, keep_integer, keep_real, leave, reals)
+    allocate, enter, integers, keep_count, keep_flag, keep_integer, keep_real, keep_reals, leave,
+    reals)
 from fsp._core.engine.strategy cimport GRADIENT, LEVELS_OFF, Request
 from fsp._core.solvers.derivatives cimport read_gradient, trusted_derivatives
 from fsp._core.solvers.inverse_hessian cimport (
@@ -80,42 +81,6 @@ cdef struct BFGS:
     double* arrived  # with the last row
     double* gradient  # at x or, during a line search, at its best trial
     int64_t by_gradient  # they take the place of the probes, until one fails to come
-
-
-cdef void allocate_state(BFGS* self, Store* store, const SolverContext* context) noexcept nogil:
-    allocate_hessian(&self.hessian, store, context, context.n <= MOST_DENSE)
-    self.x, self.step = reals(store, "x", context.stride), reals(store, "step", context.stride)
-    self.slopes = reals(store, "slopes", context.stride)
-    self.old_slopes = reals(store, "old_slopes", context.stride)
-    self.local_step = reals(store, "local_step", context.stride)
-    self.offsets = reals(store, "offsets", 2 * context.n)
-    self.probed_costs = reals(store, "probed_costs", 2 * context.n)
-    self.queue = integers(store, "queue", 2 * context.n + 1, 0, 2 * context.n)
-    self.held = integers(store, "held", context.n, 0, 1)
-    if context.shared.domain.derivatives & GRADIENT:
-        self.arrived = reals(store, "arrived", context.n)
-        self.gradient = reals(store, "gradient", context.stride)
-        keep_integer(store, "by_gradient", &self.by_gradient, 0, 1)
-    enter(store, "search", -1)
-    allocate_line_search(&self.search, store)
-    leave(store)
-    if not store.naming:
-        return
-    declare(store, "recent_costs", self.recent_costs, RECENT, False, 0, 0)
-    keep_real(store, "cost", &self.cost)
-    keep_real(store, "first_cost", &self.first_cost)
-    keep_real(store, "gain", &self.gain)
-    keep_real(store, "wide_reach", &self.wide_reach)
-    keep_integer(store, "searching", &self.searching, 0, 1)
-    keep_integer(store, "central", &self.central, 0, 1)
-    keep_integer(store, "can_learn", &self.can_learn, 0, 1)
-    keep_integer(store, "probes_done", &self.probes_done, 0, 2 * context.n + 1)
-    keep_integer(store, "queued", &self.queued, 0, 2 * context.n + 1)
-    keep_integer(store, "measured", &self.measured, 0, 1)
-    keep_count(store, "retries", &self.retries)
-    keep_count(store, "iteration", &self.iteration)
-    keep_count(store, "failures", &self.failures)
-    keep_count(store, "since_central", &self.since_central)
 
 
 cdef bint send_probes(BFGS* self, SolverContext* context) noexcept nogil:
@@ -532,7 +497,38 @@ cdef bint step_bfgs(Solver* base, SolverContext* context) noexcept nogil:
 
 cdef Solver* create_bfgs(Store* store, SolverContext* context) noexcept nogil:
     cdef BFGS* self = <BFGS*>allocate(store, 1, sizeof(BFGS))
-    if self != NULL:
-        self.base = Solver(start_bfgs, step_bfgs, request)
-        allocate_state(self, store, context)
+    if self == NULL:
+        return NULL
+    self.base = Solver(start_bfgs, step_bfgs, request)
+    allocate_hessian(&self.hessian, store, context, context.n <= MOST_DENSE)
+    self.x, self.step = reals(store, "x", context.stride), reals(store, "step", context.stride)
+    self.slopes = reals(store, "slopes", context.stride)
+    self.old_slopes = reals(store, "old_slopes", context.stride)
+    self.local_step = reals(store, "local_step", context.stride)
+    self.offsets = reals(store, "offsets", 2 * context.n)
+    self.probed_costs = reals(store, "probed_costs", 2 * context.n)
+    self.queue = integers(store, "queue", 2 * context.n + 1, 0, 2 * context.n)
+    self.held = integers(store, "held", context.n, 0, 1)
+    if context.shared.domain.derivatives & GRADIENT:
+        self.arrived = reals(store, "arrived", context.n)
+        self.gradient = reals(store, "gradient", context.stride)
+        keep_flag(store, "by_gradient", &self.by_gradient)
+    enter(store, "search", -1)
+    allocate_line_search(&self.search, store)
+    leave(store)
+    keep_reals(store, "recent_costs", self.recent_costs, RECENT)
+    keep_real(store, "cost", &self.cost)
+    keep_real(store, "first_cost", &self.first_cost)
+    keep_real(store, "gain", &self.gain)
+    keep_real(store, "wide_reach", &self.wide_reach)
+    keep_flag(store, "searching", &self.searching)
+    keep_flag(store, "central", &self.central)
+    keep_flag(store, "can_learn", &self.can_learn)
+    keep_integer(store, "probes_done", &self.probes_done, 0, 2 * context.n + 1)
+    keep_integer(store, "queued", &self.queued, 0, 2 * context.n + 1)
+    keep_flag(store, "measured", &self.measured)
+    keep_count(store, "retries", &self.retries)
+    keep_count(store, "iteration", &self.iteration)
+    keep_count(store, "failures", &self.failures)
+    keep_count(store, "since_central", &self.since_central)
     return <Solver*>self

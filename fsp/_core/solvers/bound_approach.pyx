@@ -1,7 +1,7 @@
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
-from fsp._core.engine.store cimport allocate, integers, keep_integer, reals
+from fsp._core.engine.store cimport allocate, integers, keep_flag, reals
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.scaling cimport VERBATIM
 from fsp._core.solvers.solver cimport Start, resolution, row_of, set_inset
@@ -122,5 +122,5 @@ cdef Solver* create_bound_approach(Store* store, SolverContext* context) noexcep
     self.x, self.landing = reals(store, "x", context.n), reals(store, "landing", context.n)
     self.sides = integers(store, "sides", context.room, 0, 2 * context.n - 1)
     self.approaches = <Approach*>reals(store, "approaches", 4 * context.room)
-    keep_integer(store, "lands", &self.lands, 0, 1)
+    keep_flag(store, "lands", &self.lands)
     return <Solver*>self

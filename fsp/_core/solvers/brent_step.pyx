@@ -3,7 +3,8 @@ from libc.stdint cimport int64_t
 from libc.string cimport memmove, memset
 
 from fsp._core.engine.store cimport (
-    allocate, integers, keep_integer, keep_real, reals, unset_reals, unset_scratch)
+    allocate, integers, keep_flag, keep_integer, keep_real, reals, scratch_integers, unset_reals,
+    unset_scratch)
 from fsp._core.engine.strategy cimport Domain, is_unordered
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, snap
 from fsp._core.solvers.solver cimport Start, is_value, resolution, row_of, scaling_of
@@ -47,26 +48,6 @@ cdef struct BrentStep:
 cdef struct Vertex:
     double place
     double promise  # how far below x's cost it lies; 0 if it is of no use
-
-
-cdef void allocate_state(
-    BrentStep* self, Store* store, const SolverContext* context,
-) noexcept nogil:
-    self.room = max(16, min(MOST_SAMPLES, min(1 << 19, context.shared.domain.budget) // context.n))
-    self.x = reals(store, "x", context.n)
-    self.places = unset_reals(store, "places", context.n * self.room)
-    self.heights = unset_reals(store, "heights", context.n * self.room)
-    self.promises = unset_scratch(store, context.n * self.room)
-    self.eases = unset_scratch(store, context.n * self.room)
-    self.rated = <int64_t*>allocate(store, context.n, sizeof(int64_t))
-    self.counts = integers(store, "counts", context.n, 0, self.room)
-    self.variable_of_row = integers(
-        store, "variable_of_row", min(context.n + 1, context.room), 0, context.n - 1)
-    keep_real(store, "cost", &self.cost)
-    keep_integer(store, "depth", &self.depth, 0, self.room)
-    keep_integer(store, "ragged", &self.ragged, 0, 1)
-    keep_integer(store, "turn", &self.turn, 0, context.n - 1)
-    keep_integer(store, "unfinished", &self.unfinished, 0, context.n)
 
 
 cdef inline double inside(
@@ -305,7 +286,22 @@ cdef bint step_brent_step(Solver* base, SolverContext* context) noexcept nogil:
 
 cdef Solver* create_brent_step(Store* store, SolverContext* context) noexcept nogil:
     cdef BrentStep* self = <BrentStep*>allocate(store, 1, sizeof(BrentStep))
-    if self != NULL:
-        self.base = Solver(start_brent_step, step_brent_step, NULL)
-        allocate_state(self, store, context)
+    if self == NULL:
+        return NULL
+    self.base = Solver(start_brent_step, step_brent_step, NULL)
+    self.room = max(16, min(MOST_SAMPLES, min(1 << 19, context.shared.domain.budget) // context.n))
+    self.x = reals(store, "x", context.n)
+    self.places = unset_reals(store, "places", context.n * self.room)
+    self.heights = unset_reals(store, "heights", context.n * self.room)
+    self.promises = unset_scratch(store, context.n * self.room)
+    self.eases = unset_scratch(store, context.n * self.room)
+    self.rated = scratch_integers(store, context.n)
+    self.counts = integers(store, "counts", context.n, 0, self.room)
+    self.variable_of_row = integers(
+        store, "variable_of_row", min(context.n + 1, context.room), 0, context.n - 1)
+    keep_real(store, "cost", &self.cost)
+    keep_integer(store, "depth", &self.depth, 0, self.room)
+    keep_flag(store, "ragged", &self.ragged)
+    keep_integer(store, "turn", &self.turn, 0, context.n - 1)
+    keep_integer(store, "unfinished", &self.unfinished, 0, context.n)
     return <Solver*>self

@@ -2,7 +2,7 @@
 from libc.math cimport INFINITY, fabs, sqrt
 
 from fsp._core.engine.store cimport (
-    allocate, allocate_unset, declare, keep_count, keep_integer, keep_real, reals, scratch,
+    allocate, allocate_unset, keep_count, keep_integer, keep_real, keep_reals, reals, scratch,
     unset_reals, unset_scratch)
 from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude
 from fsp._core.solvers.solver cimport (
@@ -58,39 +58,6 @@ cdef struct CMAES:
     double* shift
     int64_t* order
     int64_t* spare
-
-
-cdef void allocate_state(CMAES* self, Store* store, const SolverContext* context) noexcept nogil:
-    # The kernel works in fours.
-    cdef int64_t stride = context.stride, room = context.room, rows = room // 2 + 4
-    self.dense, self.room = context.n <= MOST_DENSE, room
-    self.covariance = reals(store, "covariance", (stride if self.dense else 1) * stride)
-    self.factor = reals(store, "factor", (context.n if self.dense else 1) * stride)
-    self.mean = reals(store, "centre", stride)
-    self.p_sigma = reals(store, "width_path", stride)
-    self.p_c = reals(store, "shape_path", stride)
-    self.z = unset_reals(store, "normals", rows * stride)
-    self.y = unset_reals(store, "offsets", rows * stride)
-    if not has_long_rows(context):
-        self.drawn = unset_scratch(store, rows * context.n + 2 * LANES)
-    self.weights, self.point_weights = unset_scratch(store, room), unset_scratch(store, room)
-    self.pair_weights = unset_scratch(store, rows)
-    self.shift = scratch(store, stride)
-    self.order = <int64_t*>allocate_unset(store, room, sizeof(int64_t))
-    self.spare = <int64_t*>allocate_unset(store, room, sizeof(int64_t))
-    self.pairs = 2
-    if not store.naming:
-        return
-    declare(store, "recent_bests", self.recent_bests, REMEMBERED, False, 0, 0)
-    keep_integer(store, "pairs", &self.pairs, 2, room // 2)
-    keep_integer(store, "later_pairs", &self.later_pairs, 0, room // 2)
-    keep_real(store, "width", &self.sigma)
-    keep_real(store, "medians", &self.medians)
-    keep_real(store, "scatters", &self.scatters)
-    keep_real(store, "level", &self.level)
-    keep_count(store, "generation", &self.generation)
-    keep_count(store, "idle_spells", &self.idle_spells)
-    keep_count(store, "unfactored", &self.unfactored)
 
 
 cdef int64_t default_population(int64_t n) noexcept nogil:
@@ -356,7 +323,35 @@ cdef bint step_cmaes(Solver* base, SolverContext* context) noexcept nogil:
 
 cdef Solver* create_cmaes(Store* store, SolverContext* context) noexcept nogil:
     cdef CMAES* self = <CMAES*>allocate(store, 1, sizeof(CMAES))
-    if self != NULL:
-        self.base = Solver(start_cmaes, step_cmaes, NULL)
-        allocate_state(self, store, context)
+    # The kernel works in fours.
+    cdef int64_t stride = context.stride, room = context.room, rows = room // 2 + 4
+    if self == NULL:
+        return NULL
+    self.base = Solver(start_cmaes, step_cmaes, NULL)
+    self.dense, self.room = context.n <= MOST_DENSE, room
+    self.covariance = reals(store, "covariance", (stride if self.dense else 1) * stride)
+    self.factor = reals(store, "factor", (context.n if self.dense else 1) * stride)
+    self.mean = reals(store, "centre", stride)
+    self.p_sigma = reals(store, "width_path", stride)
+    self.p_c = reals(store, "shape_path", stride)
+    self.z = unset_reals(store, "normals", rows * stride)
+    self.y = unset_reals(store, "offsets", rows * stride)
+    if not has_long_rows(context):
+        self.drawn = unset_scratch(store, rows * context.n + 2 * LANES)
+    self.weights, self.point_weights = unset_scratch(store, room), unset_scratch(store, room)
+    self.pair_weights = unset_scratch(store, rows)
+    self.shift = scratch(store, stride)
+    self.order = <int64_t*>allocate_unset(store, room, sizeof(int64_t))
+    self.spare = <int64_t*>allocate_unset(store, room, sizeof(int64_t))
+    self.pairs = 2
+    keep_reals(store, "recent_bests", self.recent_bests, REMEMBERED)
+    keep_integer(store, "pairs", &self.pairs, 2, room // 2)
+    keep_integer(store, "later_pairs", &self.later_pairs, 0, room // 2)
+    keep_real(store, "width", &self.sigma)
+    keep_real(store, "medians", &self.medians)
+    keep_real(store, "scatters", &self.scatters)
+    keep_real(store, "level", &self.level)
+    keep_count(store, "generation", &self.generation)
+    keep_count(store, "idle_spells", &self.idle_spells)
+    keep_count(store, "unfactored", &self.unfactored)
     return <Solver*>self

@@ -1,6 +1,6 @@
 from libc.math cimport fabs, sqrt
 
-from fsp._core.engine.store cimport allocate, reals, scratch, unset_scratch
+from fsp._core.engine.store cimport reals, scratch, scratch_integers, unset_scratch
 from fsp._core.solvers.qr cimport BLOCK_ROWS, absorb_rows, is_crowded
 from fsp._core.support.pulse cimport LARGE
 from fsp._core.support.scalar cimport clip, copy, fill, from_bits, to_bits
@@ -20,8 +20,8 @@ cdef void allocate_damped_step(DampedStep* self, Store* store, const Domain* dom
     self.metric, self.step = reals(store, "metric", n), scratch(store, n)
     self.low, self.high, self.spare = scratch(store, n), scratch(store, n), scratch(store, n)
     self.pivots, self.ordered = scratch(store, n), scratch(store, n)
-    self.held = <int64_t*>allocate(store, n, sizeof(int64_t))
-    self.order = <int64_t*>allocate(store, n + 1, sizeof(int64_t))
+    self.held = scratch_integers(store, n)
+    self.order = scratch_integers(store, n + 1)
 
 
 cdef double room_for_triangles(int64_t n) noexcept nogil:

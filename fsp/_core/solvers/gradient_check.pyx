@@ -1,7 +1,7 @@
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
-from fsp._core.engine.store cimport allocate, keep_integer, reals, scratch
+from fsp._core.engine.store cimport allocate, keep_flag, keep_integer, reals, scratch
 from fsp._core.engine.strategy cimport (
     GRADIENT, JACOBIAN, CONSTRAINT_GRADIENTS, Request, count_requested)
 from fsp._core.solvers.derivatives cimport clear_request, read_gradient
@@ -176,6 +176,6 @@ cdef Solver* create_gradient_check(Store* store, SolverContext* context) noexcep
             count_requested(context.shared.domain, checked_derivatives(context.shared)))
         self.gradient, self.x = scratch(store, context.n), reals(store, "x", context.n)
         keep_integer(store, "suspect", &self.suspect, 0, context.constraint_count)
-        keep_integer(store, "scanning", &self.scanning, 0, 1)
+        keep_flag(store, "scanning", &self.scanning)
         keep_integer(store, "scanned", &self.scanned, 0, context.shared.continuous_count)
     return <Solver*>self

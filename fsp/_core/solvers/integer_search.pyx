@@ -3,7 +3,8 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.ledger cimport (
     EQUALITY_TOLERANCE, WORST_FEASIBLE, meets_inequalities, violation)
-from fsp._core.engine.store cimport allocate, keep_count, keep_integer, keep_real, reals, scratch
+from fsp._core.engine.store cimport (
+    allocate, keep_count, keep_flag, keep_integer, keep_real, reals, scratch, scratch_integers)
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.milp cimport MILP, allocate_milp, pivot_work, solve_milp
 from fsp._core.solvers.presolve cimport Presolve, hold_forced, open_presolve
@@ -453,7 +454,7 @@ cdef Solver* create_integer_search(Store* store, SolverContext* context) noexcep
     self.base = Solver(start_integer_search, step_integer_search, NULL)
     allocate_milp(&self.milp, store, context.kernel, m, 2 * n)
     open_presolve(&self.presolve, store, n)
-    self.variables = <int64_t*>allocate(store, n + 1, sizeof(int64_t))
+    self.variables = scratch_integers(store, n + 1)
     if store.failure:
         return NULL
     for d in range(n):
@@ -472,12 +473,12 @@ cdef Solver* create_integer_search(Store* store, SolverContext* context) noexcep
     self.step, self.spare = scratch(store, stride), scratch(store, stride)
     keep_real(store, "cost", &self.cost)
     keep_real(store, "record", &self.record)
-    keep_integer(store, "feasible", &self.feasible, 0, 1)
+    keep_flag(store, "feasible", &self.feasible)
     keep_integer(store, "probed", &self.probed, 0, n)
-    keep_integer(store, "by_model", &self.by_model, 0, 1)
-    keep_integer(store, "moved", &self.moved, 0, 1)
+    keep_flag(store, "by_model", &self.by_model)
+    keep_flag(store, "moved", &self.moved)
     keep_count(store, "failures", &self.failures)
-    keep_integer(store, "restored", &self.restored, 0, 1)
+    keep_flag(store, "restored", &self.restored)
     keep_integer(store, "pair", &self.pair, 0, self.pair_count - 1)
     keep_integer(store, "pairs_left", &self.pairs_left, 0, self.pair_count)
     return <Solver*>self

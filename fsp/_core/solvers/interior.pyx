@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from fsp._core.engine.ledger cimport meets_inequalities
-from fsp._core.engine.store cimport allocate, integers, keep_count, keep_integer, reals
+from fsp._core.engine.store cimport allocate, integers, keep_count, keep_flag, reals
 from fsp._core.solvers.linearization cimport (
     Linearization, gradient_length, open_linearization, start_linearization, step_linearization)
 from fsp._core.solvers.presolve cimport Presolve, drop_held, hold_forced, open_presolve
@@ -169,7 +169,7 @@ cdef Solver* create_interior_search(Store* store, SolverContext* context) noexce
     self.old_normals = reals(store, "old_normals", m * context.stride)
     self.conflicts = integers(store, "conflicts", m, 0, 1)
     self.signs = integers(store, "signs", m, ROOMY, FOLDED)
-    keep_integer(store, "stepping", &self.stepping, 0, 1)
+    keep_flag(store, "stepping", &self.stepping)
     keep_count(store, "iteration", &self.iteration)
     keep_count(store, "near_iterations", &self.near_iterations)
     return <Solver*>self

@@ -13,8 +13,8 @@ cdef void open_linearization(
     Linearization* self, Store* store, const SolverContext* context,
 ) noexcept nogil:
     cdef int64_t m = context.shared.domain.inequalities
-    self.x, self.constraint_values = reals(store, "base",
-                                           context.stride), reals(store, "base_constraints", m)
+    self.x = reals(store, "base", context.stride)
+    self.constraint_values = reals(store, "base_constraints", m)
     self.jacobian = reals(store, "jacobian", m * context.stride)
     keep_integer(store, "probes_done", &self.probes_done, 0, context.shared.continuous_count + 1)
 

@@ -2,7 +2,7 @@ from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint64_t, uint8_t
 
 from fsp._core.engine.store cimport (
-    allocate, allocate_unset, declare, keep_count, keep_integer, unset_reals, unset_scratch)
+    allocate, allocate_unset, keep_count, keep_integer, keep_reals, unset_reals, unset_scratch)
 from fsp._core.solvers.draws cimport Reach, draw_point, draw_reach
 from fsp._core.solvers.scaling cimport Scaling
 from fsp._core.solvers.solver cimport EARLY_STOP, Start, is_value, row_of, scaling_of
@@ -35,29 +35,6 @@ cdef struct LSHADE:
     uint8_t* dice
     int64_t* order
     int64_t* spare
-
-
-cdef void allocate_state(LSHADE* self, Store* store, const SolverContext* context) noexcept nogil:
-    self.room = min(context.room, MOST)
-    self.population = unset_reals(store, "population", 2 * self.room * context.n)
-    self.costs = unset_reals(store, "costs", self.room)
-    self.F = unset_reals(store, "step_sizes", self.room)
-    self.CR = unset_reals(store, "crossings", self.room)
-    self.normals = unset_scratch(store, 3 * self.room + 16)
-    self.dice = <uint8_t*>allocate_unset(store, context.stride, 1)
-    self.order = <int64_t*>allocate_unset(store, self.room, sizeof(int64_t))
-    self.spare = <int64_t*>allocate_unset(store, self.room, sizeof(int64_t))
-    self.size = self.first_size = FEWEST
-    if not store.naming:
-        return
-    declare(store, "good_step_sizes", self.M_F, H, False, 0, 0)
-    declare(store, "good_crossings", self.M_CR, H, False, 0, 0)
-    keep_integer(store, "size", &self.size, FEWEST, self.room)
-    keep_integer(store, "first_size", &self.first_size, FEWEST, self.room)
-    keep_integer(store, "archived", &self.archived, 0, self.room)
-    keep_count(store, "spent", &self.spent)
-    keep_count(store, "allowed", &self.allowed)
-    keep_count(store, "lessons", &self.updates)
 
 
 cdef void start_lshade(Solver* base, SolverContext* context, const Start* start) noexcept nogil:
@@ -157,7 +134,25 @@ cdef bint step_lshade(Solver* base, SolverContext* context) noexcept nogil:
 
 cdef Solver* create_lshade(Store* store, SolverContext* context) noexcept nogil:
     cdef LSHADE* self = <LSHADE*>allocate(store, 1, sizeof(LSHADE))
-    if self != NULL:
-        self.base = Solver(start_lshade, step_lshade, NULL)
-        allocate_state(self, store, context)
+    if self == NULL:
+        return NULL
+    self.base = Solver(start_lshade, step_lshade, NULL)
+    self.room = min(context.room, MOST)
+    self.population = unset_reals(store, "population", 2 * self.room * context.n)
+    self.costs = unset_reals(store, "costs", self.room)
+    self.F = unset_reals(store, "step_sizes", self.room)
+    self.CR = unset_reals(store, "crossings", self.room)
+    self.normals = unset_scratch(store, 3 * self.room + 16)
+    self.dice = <uint8_t*>allocate_unset(store, context.stride, 1)
+    self.order = <int64_t*>allocate_unset(store, self.room, sizeof(int64_t))
+    self.spare = <int64_t*>allocate_unset(store, self.room, sizeof(int64_t))
+    self.size = self.first_size = FEWEST
+    keep_reals(store, "good_step_sizes", self.M_F, H)
+    keep_reals(store, "good_crossings", self.M_CR, H)
+    keep_integer(store, "size", &self.size, FEWEST, self.room)
+    keep_integer(store, "first_size", &self.first_size, FEWEST, self.room)
+    keep_integer(store, "archived", &self.archived, 0, self.room)
+    keep_count(store, "spent", &self.spent)
+    keep_count(store, "allowed", &self.allowed)
+    keep_count(store, "lessons", &self.updates)
     return <Solver*>self

@@ -1,6 +1,6 @@
 from libc.math cimport INFINITY, fabs, floor, rint
 
-from fsp._core.engine.store cimport allocate, scratch
+from fsp._core.engine.store cimport scratch, scratch_integers
 from fsp._core.support.scalar cimport clip, fill
 from fsp._kernel.table cimport padded
 
@@ -21,9 +21,9 @@ cdef void allocate_milp(
     self.low, self.high = scratch(store, columns + rows), scratch(store, columns + rows)
     self.best, self.values = scratch(store, columns), scratch(store, self.stride)
     self.sums = scratch(store, rows + 1)
-    self.whole = <int64_t*>allocate(store, columns + rows, sizeof(int64_t))
-    self.basic = <int64_t*>allocate(store, rows, sizeof(int64_t))
-    self.nonbasic = <int64_t*>allocate(store, columns, sizeof(int64_t))
+    self.whole = scratch_integers(store, columns + rows)
+    self.basic = scratch_integers(store, rows)
+    self.nonbasic = scratch_integers(store, columns)
 
 
 cdef inline double* row_at(const MILP* self, int64_t i) noexcept nogil:

@@ -1,6 +1,6 @@
 from libc.math cimport INFINITY, fabs, sqrt
 
-from fsp._core.engine.store cimport allocate, scratch
+from fsp._core.engine.store cimport scratch, scratch_integers
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.models.output_models cimport OutputModel, predict_output
 from fsp._core.models.region cimport Region, move_to
@@ -24,7 +24,7 @@ cdef void open_model_step(
     self.step, self.slope = scratch(store, stride), scratch(store, stride)
     self.trial, self.normals = scratch(store, stride), scratch(store, rows * stride)
     self.lows, self.highs = scratch(store, rows), scratch(store, rows)
-    self.sources = <int64_t*>allocate(store, rows, sizeof(int64_t))
+    self.sources = scratch_integers(store, rows)
     self.factors, self.lagrangian = scratch(store, rows), scratch(store, stride * stride)
     self.matrix, self.factor = scratch(store, stride * stride), scratch(store, stride * stride)
     allocate_qp(&self.qp, store, models.region.kernel, n, rows)

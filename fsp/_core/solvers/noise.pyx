@@ -1,6 +1,7 @@
 from libc.math cimport fabs
 
-from fsp._core.engine.store cimport declare, keep_count, keep_integer, keep_real, reals
+from fsp._core.engine.store cimport (
+    keep_count, keep_flag, keep_integer, keep_real, keep_reals, reals)
 from fsp._core.support.scalar cimport clip, exp, log
 
 
@@ -14,14 +15,12 @@ cdef const double CONFIRMED_LEVEL_RATIO = 1e4  # the same, once a prediction of 
 cdef void open_noise(Noise* self, Store* store, int64_t n) noexcept nogil:
     self.exponent = 1
     self.quanta = reals(store, "quanta", n)
-    if not store.naming:
-        return
-    declare(store, "levels", self.levels, NOISE_LEVELS, False, 0, 0)
-    declare(store, "deviations", self.deviations, NOISE_LEVELS, False, 0, 0)
+    keep_reals(store, "levels", self.levels, NOISE_LEVELS)
+    keep_reals(store, "deviations", self.deviations, NOISE_LEVELS)
     keep_count(store, "measurements", &self.measurements)
-    keep_integer(store, "rough", &self.rough, 0, 1)
-    keep_integer(store, "coarse", &self.coarse, 0, 1)
-    keep_integer(store, "random", &self.random, 0, 1)
+    keep_flag(store, "rough", &self.rough)
+    keep_flag(store, "coarse", &self.coarse)
+    keep_flag(store, "random", &self.random)
     keep_integer(store, "level_count", &self.level_count, 0, NOISE_LEVELS)
     keep_real(store, "exponent", &self.exponent)
     keep_real(store, "trusted_ratio", &self.trusted_ratio)

@@ -1,6 +1,6 @@
 from libc.math cimport INFINITY
 
-from fsp._core.engine.store cimport allocate, scratch
+from fsp._core.engine.store cimport scratch, scratch_integers
 from fsp._core.support.scalar cimport fill
 from fsp._core.support.triangles cimport divide, norm
 from fsp._kernel.table cimport padded
@@ -13,7 +13,7 @@ cdef void allocate_qp(
     self.normals, self.point = scratch(store, count * self.stride), scratch(store, self.stride)
     self.low, self.high = scratch(store, count), scratch(store, count)
     self.multipliers, self.dependence = scratch(store, count), 1e-11
-    self.active = <int64_t*>allocate(store, n + 1, sizeof(int64_t))
+    self.active = scratch_integers(store, n + 1)
     self.signs, self.shares = scratch(store, n + 1), scratch(store, n + 1)
     self.basis = scratch(store, (n + 1) * self.stride)
     self.triangle = scratch(store, (n + 1) * (n + 1))

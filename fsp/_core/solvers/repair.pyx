@@ -2,7 +2,7 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcmp
 
-from fsp._core.engine.store cimport allocate, keep_count, keep_integer, keep_real, reals, scratch
+from fsp._core.engine.store cimport allocate, keep_count, keep_flag, keep_real, reals, scratch
 from fsp._core.solvers.linearization cimport (
     Linearization, gradient_length, open_linearization, start_linearization, step_linearization)
 from fsp._core.solvers.qp cimport QP, allocate_qp, solve_qp
@@ -200,13 +200,13 @@ cdef Solver* create_repair(Store* store, SolverContext* context) noexcept nogil:
     open_linearization(&self.linear, store, context)
     allocate_qp(&self.qp, store, context.kernel, context.n, m)
     self.x, self.weights = reals(store, "x", context.stride), scratch(store, context.n)
-    self.constraint_values, self.last_constraints = reals(store, "levels",
-                                                          m), reals(store, "last_levels", m)
+    self.constraint_values = reals(store, "levels", m)
+    self.last_constraints = reals(store, "last_levels", m)
     self.anchor = reals(store, "anchor", context.n)
-    keep_integer(store, "aligning", &self.aligning, 0, 1)
+    keep_flag(store, "aligning", &self.aligning)
     keep_real(store, "distance", &self.distance)
-    keep_integer(store, "probing", &self.probing, 0, 1)
-    keep_integer(store, "has_jacobian", &self.has_jacobian, 0, 1)
+    keep_flag(store, "probing", &self.probing)
+    keep_flag(store, "has_jacobian", &self.has_jacobian)
     keep_count(store, "tries", &self.tries)
     keep_count(store, "jacobians", &self.jacobians)
     keep_count(store, "near_misses", &self.near_misses)

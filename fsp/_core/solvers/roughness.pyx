@@ -1,7 +1,8 @@
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 
-from fsp._core.engine.store cimport allocate, integers, keep_count, keep_integer, keep_real, reals
+from fsp._core.engine.store cimport (
+    allocate, integers, keep_count, keep_flag, keep_integer, keep_real, reals)
 from fsp._core.solvers.noise cimport Noise, deviation_at, record_noise
 from fsp._core.solvers.scaling cimport Scaling, from_user
 from fsp._core.solvers.solver cimport SharedState, Start, is_value, row_of, scaling_of
@@ -290,7 +291,7 @@ cdef Solver* create_noise_meter(Store* store, SolverContext* context) noexcept n
     keep_real(store, "value", &self.value)
     keep_real(store, "spacing", &self.spacing)
     keep_integer(store, "stage", &self.stage, TRIPLE, WIDE_TRIPLE)
-    keep_integer(store, "doubts_constraints", &self.doubts_constraints, 0, 1)
+    keep_flag(store, "doubts_constraints", &self.doubts_constraints)
     keep_count(store, "attempts", &self.attempts)
     return <Solver*>self
 

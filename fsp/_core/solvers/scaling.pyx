@@ -1,6 +1,6 @@
 from libc.math cimport INFINITY, fabs
 
-from fsp._core.engine.store cimport allocate, reals, scratch
+from fsp._core.engine.store cimport reals, scratch, scratch_integers
 from fsp._core.solvers.hyperbolic cimport asinh, sinh
 from fsp._core.support.scalar cimport exp, from_bits, half_side, log, to_bits
 from fsp._kernel.table cimport padded
@@ -124,10 +124,10 @@ cdef void create_scaling(
     self.near_lower, self.near_upper = self.lower, self.upper
     if domain.open != NULL:
         self.near_lower, self.near_upper = scratch(store, stride), scratch(store, stride)
-        self.warped = <int64_t*>allocate(store, domain.n, sizeof(int64_t))
+        self.warped = scratch_integers(store, domain.n)
     if takes_logarithms:
         self.sign, self.offset = scratch(store, domain.n), scratch(store, domain.n)
-        self.logarithmic = <int64_t*>allocate(store, domain.n, sizeof(int64_t))
+        self.logarithmic = scratch_integers(store, domain.n)
     if store.failure:
         return
     for d in range(domain.n):

@@ -2,9 +2,9 @@ from libc.math cimport INFINITY
 
 from fsp._core.engine.ledger cimport infeasible_merit
 from fsp._core.engine.store cimport (
-    MOST_COUNT, allocate, enter, integers, keep_count, keep_integer, keep_real, keep_stream, leave,
-    reals, unset_integers, unset_reals)
-from fsp._core.engine.strategy cimport FALLS, OPEN_ABOVE, OPEN_BELOW, RESIDUALS
+    MOST_COUNT, enter, integers, keep_count, keep_flag, keep_integer, keep_real, keep_stream, leave,
+    reals, scratch_integers, unset_integers, unset_reals)
+from fsp._core.engine.strategy cimport FALLS, OPEN_ABOVE, OPEN_BELOW
 from fsp._core.solvers.archive cimport open_archive
 from fsp._core.solvers.noise cimport open_noise
 from fsp._core.solvers.quadratic_model cimport count_points, open_model
@@ -12,7 +12,7 @@ from fsp._core.solvers.scaling cimport (
     DEEP, INSET, LINEAR, LOGARITHMIC, create_scaling, has_zero_bound, is_reversed, names_decades,
     narrow_inset, spans_decades)
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport between, fill, half_side
+from fsp._core.support.scalar cimport between, fill
 from fsp._kernel.table cimport padded
 
 
@@ -65,7 +65,7 @@ cdef void open_shared_state(
     enter(store, "noise", -1)
     open_noise(&shared.noise, store, n)
     leave(store)
-    shared.continuous = <int64_t*>allocate(store, n, sizeof(int64_t))
+    shared.continuous = scratch_integers(store, n)
     shared.insets, shared.best = reals(store, "insets", 2 * n), reals(store, "best", n)
     shared.measuring_point = reals(store, "measuring_point", n)
     shared.measuring_direction = reals(store, "measuring_direction", n)
@@ -78,30 +78,30 @@ cdef void open_shared_state(
     if domain.inequalities:
         shared.constraint_sizes = reals(store, "constraint_sizes", domain.inequalities)
         shared.involve_integers = integers(store, "involve_integers", domain.inequalities, 0, 1)
-        keep_integer(store, "has_implicit_equality", &shared.has_implicit_equality, 0, 1)
-        keep_integer(store, "has_interior", &shared.has_interior, 0, 1)
-        keep_integer(store, "is_cramped", &shared.is_cramped, 0, 1)
+        keep_flag(store, "has_implicit_equality", &shared.has_implicit_equality)
+        keep_flag(store, "has_interior", &shared.has_interior)
+        keep_flag(store, "is_cramped", &shared.is_cramped)
         keep_count(store, "flat_constraints", &shared.flat_constraints)
-        keep_integer(store, "counts_nonzeros", &shared.counts_nonzeros, 0, 1)
+        keep_flag(store, "counts_nonzeros", &shared.counts_nonzeros)
         keep_count(store, "repairs", &shared.repairs)
         keep_count(store, "failed_repairs", &shared.failed_repairs)
     if domain.derivatives:
         keep_integer(store, "doubted_derivatives", &shared.doubted_derivatives, 0,
                      domain.derivatives)
-        keep_integer(store, "knows_spread", &shared.knows_spread, 0, 1)
+        keep_flag(store, "knows_spread", &shared.knows_spread)
     if domain.derivatives & RESIDUALS:
         shared.linearity = integers(store, "linearity", n, LINEAR_TERM, LINEARITY_TESTS)
         shared.idle = integers(store, "idle", n, 0, 2)
     if domain.open != NULL:
         keep_integer(store, "unboundedness", &shared.unboundedness, 0, FALLS)
     shared.stepped = integers(store, "stepped", n, 0, 1)
-    keep_integer(store, "has_stepped", &shared.has_stepped, 0, 1)
+    keep_flag(store, "has_stepped", &shared.has_stepped)
     keep_real(store, "best_merit", &shared.best_merit)
     keep_real(store, "spread", &shared.spread)
     keep_real(store, "measuring_cost", &shared.measuring_cost)
-    keep_integer(store, "favours_depth", &shared.favours_depth, 0, 1)
-    keep_integer(store, "measuring", &shared.measuring, 0, 1)
-    keep_integer(store, "separable", &shared.separable, 0, 1)
+    keep_flag(store, "favours_depth", &shared.favours_depth)
+    keep_flag(store, "measuring", &shared.measuring)
+    keep_flag(store, "separable", &shared.separable)
     if store.failure:
         return
     shared.best_merit, shared.spread = INFINITY, 1
@@ -145,23 +145,21 @@ cdef void open_context(
         context.constraint_values = reals(store, "constraint_values",
                                           room * context.constraint_count)
         context.penalties = reals(store, "penalties", domain.equalities)
-    if not store.naming:
-        return
     keep_integer(store, "scaling_kind", &context.scaling_kind, LINEAR, VERBATIM)
     keep_integer(store, "count", &context.count, 0, room)
     keep_integer(store, "answered", &context.answered, 0, room)
     keep_integer(store, "taken", &context.taken, 0, room)
-    keep_integer(store, "has_best", &context.has_best, 0, 1)
+    keep_flag(store, "has_best", &context.has_best)
     if domain.derivatives & RESIDUALS:
-        keep_integer(store, "is_sound_fit", &context.is_sound_fit, 0, 1)
+        keep_flag(store, "is_sound_fit", &context.is_sound_fit)
     if domain.inequalities:
-        keep_integer(store, "has_stepped_inside", &context.has_stepped_inside, 0, 1)
-    keep_integer(store, "holds_stepped", &context.holds_stepped, 0, 1)
+        keep_flag(store, "has_stepped_inside", &context.has_stepped_inside)
+    keep_flag(store, "holds_stepped", &context.holds_stepped)
     keep_real(store, "converged_at", &context.converged_at)
-    keep_integer(store, "repeats", &context.repeats, 0, 1)
-    keep_integer(store, "wins_ties", &context.wins_ties, 0, 1)
-    keep_integer(store, "takes_repairs", &context.takes_repairs, 0, 1)
-    keep_integer(store, "waits", &context.waits, 0, 1)
+    keep_flag(store, "repeats", &context.repeats)
+    keep_flag(store, "wins_ties", &context.wins_ties)
+    keep_flag(store, "takes_repairs", &context.takes_repairs)
+    keep_flag(store, "waits", &context.waits)
     keep_real(store, "judged_cost", &context.judged_cost)
     keep_real(store, "last_merit", &context.last_merit)
     keep_stream(store, "stream", &context.stream)

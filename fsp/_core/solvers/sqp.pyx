@@ -5,7 +5,8 @@ from libc.string cimport memset
 from fsp._core.engine.ledger cimport (
     EQUALITY_TOLERANCE, WORST_FEASIBLE, meets_inequalities, violation)
 from fsp._core.engine.store cimport (
-    allocate, enter, integers, keep_count, keep_integer, keep_real, leave, reals, scratch)
+    allocate, enter, integers, keep_count, keep_flag, keep_integer, keep_real, leave, reals,
+    scratch)
 from fsp._core.engine.strategy cimport (
     CONSTRAINT_GRADIENTS, GRADIENT, JACOBIAN, RESIDUALS, Domain, Request, count_requested)
 from fsp._core.solvers.derivatives cimport (
@@ -124,7 +125,7 @@ cdef void give_sqp_residuals(
     cdef int64_t count = count_requested(context.shared.domain, context.shared.domain.derivatives)
     enter(store, "fit", -1)
     cdef double* arrived = reals(store, "arrived", count)
-    keep_integer(store, "follows", &self.follows_fit, 0, 1)
+    keep_flag(store, "follows", &self.follows_fit)
     open_gauss_newton(&self.fit, store, context)
     leave(store)
     cdef int64_t kept = count_requested(
@@ -136,46 +137,6 @@ cdef void give_sqp_residuals(
             copy(arrived + count - kept, self.arrived + count_requested(
                 context.shared.domain, context.shared.domain.derivatives & GRADIENT), kept)
         self.arrived = arrived
-
-
-cdef void allocate_state(SQP* self, Store* store, const SolverContext* context) noexcept nogil:
-    cdef int64_t m = context.constraint_count
-    allocate_hessian(&self.hessian, store, context, True)
-    allocate_qp(&self.qp, store, context.kernel, context.n, m + context.n)
-    open_presolve(&self.presolve, store, context.n)
-    self.x, self.step = reals(store, "x", context.stride), reals(store, "step", context.stride)
-    self.levels = reals(store, "levels", m + 1)
-    self.gradients = reals(store, "gradients", (m + 1) * context.stride)
-    self.old_gradient = reals(store, "old_gradient", context.stride)
-    self.local_step = reals(store, "local_step", context.stride)
-    self.multipliers = reals(store, "multipliers", m + 1)
-    self.weights, self.second_order_correction = (
-        reals(store, "weights", m), reals(store, "bends", m))
-    self.lengths, self.spare = scratch(store, m + context.n), scratch(store, 2 * context.stride)
-    if offered_derivatives(self, context):
-        self.arrived = reals(store, "arrived", count_requested(
-            context.shared.domain, offered_derivatives(self, context)))
-    keep_real(store, "daring", &self.step_fraction)
-    keep_real(store, "first_step", &self.first_step)
-    keep_real(store, "least_size", &self.least_size)
-    keep_integer(store, "settled", &self.settled, 0, 1)
-    keep_integer(store, "zeroing", &self.zeroing, 0, ZERO)
-    keep_real(store, "gain", &self.gain)
-    keep_real(store, "last_gain", &self.last_gain)
-    keep_integer(store, "trying", &self.trying, 0, 1)
-    keep_integer(store, "restoring", &self.restoring, 0, 1)
-    keep_integer(store, "finishing", &self.finishing, 0, 1)
-    keep_integer(store, "can_learn", &self.can_learn, 0, 1)
-    self.queue = integers(store, "queue", context.n + 1, 0, context.n)
-    self.failed = integers(store, "failed", context.n, 0, 1)
-    keep_integer(store, "probes_done", &self.probes_done, 0, context.n + 1)
-    keep_integer(store, "queued", &self.queued, 0, context.n + 1)
-    keep_integer(store, "measured", &self.measured, 0, 1)
-    keep_count(store, "retries", &self.retries)
-    keep_real(store, "probe_floor", &self.probe_floor)
-    keep_count(store, "iteration", &self.iteration)
-    keep_count(store, "corrections", &self.corrections)
-    keep_count(store, "setbacks", &self.setbacks)
 
 
 cdef inline double* gradient(const SQP* self, int64_t k) noexcept nogil:
@@ -788,8 +749,45 @@ cdef bint step_sqp(Solver* base, SolverContext* context) noexcept nogil:
 
 cdef Solver* create_sqp(Store* store, SolverContext* context) noexcept nogil:
     cdef SQP* self = <SQP*>allocate(store, 1, sizeof(SQP))
-    if self != NULL:
-        self.base = Solver(start_sqp, step_sqp, request)
-        allocate_state(self, store, context)
-        context.multipliers, context.iterate = self.multipliers, self.x
+    cdef int64_t m = context.constraint_count
+    if self == NULL:
+        return NULL
+    self.base = Solver(start_sqp, step_sqp, request)
+    allocate_hessian(&self.hessian, store, context, True)
+    allocate_qp(&self.qp, store, context.kernel, context.n, m + context.n)
+    open_presolve(&self.presolve, store, context.n)
+    self.x, self.step = reals(store, "x", context.stride), reals(store, "step", context.stride)
+    self.levels = reals(store, "levels", m + 1)
+    self.gradients = reals(store, "gradients", (m + 1) * context.stride)
+    self.old_gradient = reals(store, "old_gradient", context.stride)
+    self.local_step = reals(store, "local_step", context.stride)
+    self.multipliers = reals(store, "multipliers", m + 1)
+    self.weights = reals(store, "weights", m)
+    self.second_order_correction = reals(store, "bends", m)
+    self.lengths, self.spare = scratch(store, m + context.n), scratch(store, 2 * context.stride)
+    if offered_derivatives(self, context):
+        self.arrived = reals(store, "arrived", count_requested(
+            context.shared.domain, offered_derivatives(self, context)))
+    keep_real(store, "daring", &self.step_fraction)
+    keep_real(store, "first_step", &self.first_step)
+    keep_real(store, "least_size", &self.least_size)
+    keep_flag(store, "settled", &self.settled)
+    keep_integer(store, "zeroing", &self.zeroing, 0, ZERO)
+    keep_real(store, "gain", &self.gain)
+    keep_real(store, "last_gain", &self.last_gain)
+    keep_flag(store, "trying", &self.trying)
+    keep_flag(store, "restoring", &self.restoring)
+    keep_flag(store, "finishing", &self.finishing)
+    keep_flag(store, "can_learn", &self.can_learn)
+    self.queue = integers(store, "queue", context.n + 1, 0, context.n)
+    self.failed = integers(store, "failed", context.n, 0, 1)
+    keep_integer(store, "probes_done", &self.probes_done, 0, context.n + 1)
+    keep_integer(store, "queued", &self.queued, 0, context.n + 1)
+    keep_flag(store, "measured", &self.measured)
+    keep_count(store, "retries", &self.retries)
+    keep_real(store, "probe_floor", &self.probe_floor)
+    keep_count(store, "iteration", &self.iteration)
+    keep_count(store, "corrections", &self.corrections)
+    keep_count(store, "setbacks", &self.setbacks)
+    context.multipliers, context.iterate = self.multipliers, self.x
     return <Solver*>self

@@ -1,7 +1,7 @@
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
-from fsp._core.engine.store cimport allocate, keep_integer, keep_real, reals
+from fsp._core.engine.store cimport allocate, keep_flag, keep_real, reals
 from fsp._core.engine.strategy cimport FALLS, LEVELS_OFF, OPEN_ABOVE, OPEN_BELOW, Domain
 from fsp._core.solvers.scaling cimport VERBATIM
 from fsp._core.solvers.solver cimport Start, is_value, resolution
@@ -165,5 +165,5 @@ cdef Solver* create_unboundedness(Store* store, SolverContext* context) noexcept
     keep_real(store, "cost", &self.cost)
     keep_real(store, "factor", &self.factor)
     keep_real(store, "least_remoteness", &self.least_remoteness)
-    keep_integer(store, "ties", &self.ties, 0, 1)
+    keep_flag(store, "ties", &self.ties)
     return <Solver*>self

@@ -1,7 +1,7 @@
 from libc.stdint cimport INT64_MAX, INT64_MIN
 from libc.string cimport memmove, memset
 
-from fsp._core.engine.store cimport allocate_unset, declare, keep_integer, unset_reals
+from fsp._core.engine.store cimport allocate_unset, declare, keep_flag, keep_integer, unset_reals
 from fsp._core.support.scalar cimport to_bits
 
 
@@ -35,7 +35,7 @@ cdef void open_cache(Cache* self, Store* store, int64_t room, int64_t width) noe
     if store.naming:
         declare(store, "keys", self.keys, room, True, INT64_MIN, INT64_MAX)
     keep_integer(store, "count", &self.count, 0, room)
-    keep_integer(store, "forgets", &self.forgets, 0, 1)
+    keep_flag(store, "forgets", &self.forgets)
 
 
 cdef uint64_t key_of(const double* point, int64_t n) noexcept nogil:

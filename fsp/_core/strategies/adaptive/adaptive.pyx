@@ -12,8 +12,7 @@ from fsp._core.engine.settings cimport whole_setting
 from fsp._core.engine.status cimport CONVERGED, MAXITER, RUNNING, UNBOUNDED
 from fsp._core.engine.stopping cimport has_stopped_paying
 from fsp._core.engine.store cimport (
-    MEMORY_LIMIT, MOST_COUNT, allocate, declare, enter, keep_count, keep_integer,
-    leave)
+    MEMORY_LIMIT, allocate, enter, keep_count, keep_counts, keep_flag, leave)
 from fsp._core.engine.strategy cimport (
     FALLS, MOST_SOLVER_SHARES, Findings, Progress, SolverShare, is_known)
 from fsp._core.solvers.ablation cimport Ablation
@@ -403,14 +402,13 @@ cdef void open_parts(
         enter(store, "local", -1)
         open_local_course(&self.local, store, &self.portfolio)
         leave(store)
-    if store.naming:
-        keep_count(store, "round_number", &self.round_number)
-        keep_count(store, "points", &self.points)
-        keep_count(store, "iteration_start", &self.iteration_start)
-        keep_count(store, "debt", &self.debt)
-        keep_integer(store, "opened", &self.opened, 0, 1)
-        declare(store, "evaluations", self.evaluations, MOST_SOLVERS, True, 0, MOST_COUNT)
-        declare(store, "gains", self.gains, MOST_SOLVERS, True, 0, MOST_COUNT)
+    keep_count(store, "round_number", &self.round_number)
+    keep_count(store, "points", &self.points)
+    keep_count(store, "iteration_start", &self.iteration_start)
+    keep_count(store, "debt", &self.debt)
+    keep_flag(store, "opened", &self.opened)
+    keep_counts(store, "evaluations", self.evaluations, MOST_SOLVERS)
+    keep_counts(store, "gains", self.gains, MOST_SOLVERS)
 
 
 cdef int64_t most_in_round(int64_t n, int64_t budget, int64_t batch) noexcept nogil:

@@ -1,4 +1,4 @@
-from fsp._core.engine.store cimport keep_integer, keep_real, reals
+from fsp._core.engine.store cimport keep_flag, keep_real, reals
 from fsp._core.solvers.bound_approach cimport has_reached_inset
 from fsp._core.solvers.unboundedness cimport OUTWARD_RATIO, remoteness
 from fsp._core.solvers.scaling cimport LINEAR
@@ -24,8 +24,8 @@ cdef void open_diagnostics(Diagnostics* self, Store* store, SharedState* shared)
         keep_real(store, "leapt_from", &self.leapt_from)
     declare_slot(&self.slot, store, 1)
     self.slope_point = reals(store, "slope_point", shared.domain.n)
-    keep_integer(store, "best_moved", &self.best_moved, 0, 1)
-    keep_integer(store, "resolution_is_due", &self.resolution_is_due, 0, 1)
+    keep_flag(store, "best_moved", &self.best_moved)
+    keep_flag(store, "resolution_is_due", &self.resolution_is_due)
 
 
 cdef inline bint begin(

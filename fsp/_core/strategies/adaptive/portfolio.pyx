@@ -2,7 +2,7 @@
 from libc.math cimport INFINITY, fabs, sqrt
 
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
-from fsp._core.engine.store cimport MOST_COUNT, keep_count, keep_integer, keep_real, reals, scratch
+from fsp._core.engine.store cimport MOST_COUNT, keep_count, keep_flag, keep_real, reals, scratch
 from fsp._core.engine.strategy cimport Domain
 from fsp._core.solvers.ablation cimport Ablation
 from fsp._core.solvers.bfgs cimport create_bfgs
@@ -188,10 +188,10 @@ cdef void open_portfolio(Portfolio* self, Store* store, SharedState* shared) noe
     keep_count(store, "interior_searches", &self.interior_searches)
     keep_count(store, "clean_descents", &self.clean_descents)
     if shared.domain.inequalities:
-        keep_integer(store, "had_room", &self.had_room, 0, 1)
+        keep_flag(store, "had_room", &self.had_room)
     if shared.domain.derivatives:
-        keep_integer(store, "unfinished", &self.unfinished, 0, 1)
-        keep_integer(store, "checked", &self.checked, 0, 1)
+        keep_flag(store, "unfinished", &self.unfinished)
+        keep_flag(store, "checked", &self.checked)
     self.judged, self.judged_cost = reals(store, "judged", shared.domain.n), INFINITY
     keep_real(store, "judged_cost", &self.judged_cost)
     self.searched_merit = INFINITY

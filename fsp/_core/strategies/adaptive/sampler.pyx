@@ -1,7 +1,7 @@
 from libc.math cimport INFINITY, fabs
 
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
-from fsp._core.engine.store cimport allocate, allocate_unset, keep_integer
+from fsp._core.engine.store cimport allocate, allocate_unset, keep_flag, keep_integer
 from fsp._core.engine.strategy cimport is_unordered
 from fsp._core.solvers.draws cimport Reach, draw_place, draw_point, draw_reach
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, SIDE, VERBATIM, Scaling, from_user, to_user
@@ -38,14 +38,6 @@ cdef struct Sampler:
     int64_t size  # of the opening sample, while it is to come or under way; else 0
     int64_t* order
     int64_t* spare
-
-
-cdef void allocate_state(Sampler* self, Store* store, const SolverContext* context) noexcept nogil:
-    keep_integer(store, "opening", &self.opening, 0, 1)
-    keep_integer(store, "starts_sent", &self.starts_sent, 0, context.shared.domain.start_count)
-    keep_integer(store, "size", &self.size, 0, context.room)
-    self.order = <int64_t*>allocate_unset(store, context.room, sizeof(int64_t))
-    self.spare = <int64_t*>allocate_unset(store, context.room, sizeof(int64_t))
 
 
 cdef inline int64_t opening_scaling(int64_t j) noexcept nogil:
@@ -285,7 +277,12 @@ cdef bint step_sample(Solver* base, SolverContext* context) noexcept nogil:
 
 cdef Solver* create_sampler(Store* store, SolverContext* context) noexcept nogil:
     cdef Sampler* self = <Sampler*>allocate(store, 1, sizeof(Sampler))
-    if self != NULL:
-        self.base = Solver(start_sample, step_sample, NULL)
-        allocate_state(self, store, context)
+    if self == NULL:
+        return NULL
+    self.base = Solver(start_sample, step_sample, NULL)
+    keep_flag(store, "opening", &self.opening)
+    keep_integer(store, "starts_sent", &self.starts_sent, 0, context.shared.domain.start_count)
+    keep_integer(store, "size", &self.size, 0, context.room)
+    self.order = <int64_t*>allocate_unset(store, context.room, sizeof(int64_t))
+    self.spare = <int64_t*>allocate_unset(store, context.room, sizeof(int64_t))
     return <Solver*>self

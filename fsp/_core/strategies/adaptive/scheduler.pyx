@@ -1,7 +1,8 @@
 from libc.math cimport INFINITY, fabs
 
 from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE, WORST_FEASIBLE, total_violation
-from fsp._core.engine.store cimport MOST_COUNT, declare, keep_count, keep_integer, keep_real, reals
+from fsp._core.engine.store cimport (
+    keep_count, keep_counts, keep_flag, keep_integer, keep_real, keep_reals, reals)
 from fsp._core.engine.strategy cimport GRADIENT, RESIDUALS, Domain
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, Scaling
 from fsp._core.solvers.solver cimport (
@@ -38,8 +39,8 @@ cdef void open_scheduler(Scheduler* self, Store* store, const SharedState* share
     cdef const Domain* domain = shared.domain
     cdef int64_t kind, d
     self.shared = shared
-    self.last_improving, self.last_improving_merit = reals(store, "last_improving",
-                                                           domain.n), INFINITY
+    self.last_improving = reals(store, "last_improving", domain.n)
+    self.last_improving_merit = INFINITY
     self.funnel = domain.equalities > 0  # L-SHADE cannot follow them, so there is nothing to tell
     for kind in range(self.kind_count):
         self.credits[kind] = self.terms[kind].credit
@@ -47,17 +48,15 @@ cdef void open_scheduler(Scheduler* self, Store* store, const SharedState* share
         self.neighbour_count += count_neighbours(domain, d)
     self.informed = domain.derivatives & GRADIENT or (
         domain.derivatives & RESIDUALS and domain.inequalities + domain.equalities == 0)
-    if not store.naming:
-        return
-    declare(store, "spent", self.spent, self.kind_count, False, 0, 0)
-    declare(store, "credits", self.credits, self.kind_count, False, 0, 0)
-    declare(store, "counts", self.counts, self.kind_count, True, 0, MOST_COUNT)
-    declare(store, "scaling_credits", self.scaling_credits, VERBATIM, False, 0, 0)
+    keep_reals(store, "spent", self.spent, self.kind_count)
+    keep_reals(store, "credits", self.credits, self.kind_count)
+    keep_counts(store, "counts", self.counts, self.kind_count)
+    keep_reals(store, "scaling_credits", self.scaling_credits, VERBATIM)
     keep_count(store, "points", &self.points)
     keep_count(store, "evaluations", &self.evaluations)
     keep_count(store, "last_gain", &self.last_gain)
     keep_integer(store, "funnel", &self.funnel, -1, 1)
-    keep_integer(store, "rugged", &self.rugged, 0, 1)
+    keep_flag(store, "rugged", &self.rugged)
     keep_integer(store, "neighbours_left", &self.neighbours_left, 0, self.neighbour_count)
     keep_count(store, "confirmations", &self.confirmations)
     keep_real(store, "last_improving_merit", &self.last_improving_merit)

@@ -1,5 +1,5 @@
 from fsp._core.engine.store cimport (
-    MOST_COUNT, allocate, enter, keep_count, keep_integer, keep_real, leave, scratch)
+    MOST_COUNT, allocate, enter, keep_count, keep_flag, keep_integer, keep_real, leave, scratch)
 from fsp._core.solvers.repair cimport create_repair
 from fsp._core.solvers.scaling cimport from_user, to_user
 from fsp._core.solvers.solver cimport (
@@ -24,8 +24,8 @@ cdef void add_repair(Slot* self, Store* store) noexcept nogil:
     self.repair_context = <SolverContext*>allocate(store, 1, sizeof(SolverContext))
     if store.failure:
         return
-    keep_integer(store, "repairs_rows", &self.repairs_rows, 0, 1)
-    keep_integer(store, "repairing", &self.repairing, 0, 1)
+    keep_flag(store, "repairs_rows", &self.repairs_rows)
+    keep_flag(store, "repairing", &self.repairing)
     keep_count(store, "failed_repairs", &self.failed_repairs)
     enter(store, "repair", -1)
     open_context(self.repair_context, store, self.context.shared, REPAIR_ROOM)

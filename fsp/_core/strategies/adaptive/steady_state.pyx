@@ -3,7 +3,8 @@ from libc.stdint cimport INT64_MAX, INT64_MIN, uint64_t
 
 from fsp._core.engine.status cimport RUNNING
 from fsp._core.engine.store cimport (
-    MOST_COUNT, allocate, enter, integers, keep_count, keep_integer, keep_real, leave, scratch)
+    MOST_COUNT, allocate, enter, integers, keep_count, keep_flag, keep_integer, keep_real, leave,
+    scratch, scratch_integers)
 from fsp._core.engine.strategy cimport Batch, Progress, Request, Strategy
 from fsp._core.engine.async_strategy cimport NO_TRIAL, AsyncStrategy
 from fsp._core.solvers.solver cimport SharedState, SolverContext, is_value, rows_taken, take_result
@@ -399,14 +400,13 @@ cdef void open_steady_state(Adaptive* self, Store* store) noexcept nogil:
     keep_real(store, "longest_wait", &steady.longest_wait)
     keep_integer(store, "crowd", &steady.crowd, 0, trials)
     keep_integer(store, "tie_break", &steady.tie_break, NO_TRIAL, trials - 1)
-    keep_integer(store, "abandoned", &steady.abandoned, 0, 1)
+    keep_flag(store, "abandoned", &steady.abandoned)
     leave(store)
-    if store.naming:
-        keep_integer(store, "episode_ended", &self.episode_ended, 0, 1)
+    keep_flag(store, "episode_ended", &self.episode_ended)
     steady.costs = scratch(store, room)
-    steady.rows = <int64_t*>allocate(store, room, sizeof(int64_t))
-    steady.order = <int64_t*>allocate(store, room, sizeof(int64_t))
-    steady.spare = <int64_t*>allocate(store, room, sizeof(int64_t))
+    steady.rows = scratch_integers(store, room)
+    steady.order = scratch_integers(store, room)
+    steady.spare = scratch_integers(store, room)
     self.round.count = 1
     self.base.base.size, self.base.base.recommend = size, recommend
     self.base.issue, self.base.wins_ties, self.base.take = issue, wins_ties, take

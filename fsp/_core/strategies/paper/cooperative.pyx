@@ -9,7 +9,8 @@ from libc.string cimport memset
 from fsp._core.engine.settings cimport Variant
 from fsp._core.engine.status cimport CONVERGED, MAXITER, RUNNING
 from fsp._core.engine.store cimport (
-    MOST_COUNT, TOO_LARGE, allocate, enter, fail, keep_count, keep_integer, leave, scratch)
+    MOST_COUNT, TOO_LARGE, allocate, enter, fail, keep_count, keep_flag, keep_integer, leave,
+    scratch)
 from fsp._core.engine.strategy cimport MOST_SETTING, Batch, Findings, Progress, add_share
 from fsp._core.strategies.rules cimport build_strategy
 from fsp._core.support.rng cimport derive
@@ -224,8 +225,8 @@ cdef void build_fisherman(
     cdef Fisherman* man = &self.fishermen[index]
     enter(store, "fisherman", index)
     keep_integer(store, "status", &man.status, RUNNING, MAXITER)
-    keep_integer(store, "joins", &man.joins, 0, 1)
-    keep_integer(store, "iterated", &man.iterated, 0, 1)
+    keep_flag(store, "joins", &man.joins)
+    keep_flag(store, "iterated", &man.iterated)
     keep_count(store, "spent", &man.spent)
     enter(store, "own", -1)
     man.strategy = build_strategy(store, &man.domain, variant)

@@ -6,7 +6,7 @@ from fsp._core.engine.engine cimport MOST_BATCH_SIZE
 from fsp._core.engine.settings cimport real_setting, whole_setting
 from fsp._core.engine.status cimport CONVERGED, MAXITER, RUNNING
 from fsp._core.engine.store cimport (
-    TOO_LARGE, allocate, fail, integers, keep_count, keep_integer, keep_real, keep_stream, reals,
+    TOO_LARGE, allocate, fail, integers, keep_count, keep_flag, keep_real, keep_stream, reals,
     scratch)
 from fsp._core.engine.strategy cimport Batch, Progress, best_row, read_row
 from fsp._core.strategies.visited cimport Visited, find_unexplored, open_visited, record_visit
@@ -249,7 +249,7 @@ cdef void allocate_state(Fishing* self, Store* store, int64_t points) noexcept n
     self.task = integers(store, "task", points, RESTING, PLACING)
     self.improved = integers(store, "improved", points, 0, 1)
     self.widened = integers(store, "widened", points, 0, 1)
-    keep_integer(store, "placing", &self.placing, 0, 1)
+    keep_flag(store, "placing", &self.placing)
     keep_count(store, "throw_number", &self.throw_number)
     keep_count(store, "round", &self.round)
     keep_count(store, "iteration", &self.iteration)

@@ -5,7 +5,7 @@ from fsp._core.engine.async_strategy cimport NO_TRIAL, AsyncStrategy
 from fsp._core.engine.front cimport Front, member_at
 from fsp._core.engine.settings cimport whole_setting
 from fsp._core.engine.store cimport (
-    MOST_COUNT, allocate, declare, enter, integers, keep_count, keep_reals, leave)
+    MOST_COUNT, allocate, enter, integers, keep_count, keep_counts, keep_reals, leave)
 from fsp._core.engine.strategy cimport (
     FALLS, Batch, Findings, Progress, SolverShare, add_share, is_known)
 from fsp._core.models.output_models cimport count_model_points
@@ -230,11 +230,10 @@ cdef void open_state(
     keep_count(store, "real_gains", &self.real_gains)
     keep_count(store, "turn", &self.turn)
     keep_count(store, "steps_left", &self.steps_left)
-    if store.naming:
-        keep_reals(store, "gained", self.gained, KIND_COUNT)
-        keep_reals(store, "spent", self.spent, KIND_COUNT)
-        declare(store, "evaluations", self.evaluations, KIND_COUNT, True, 0, MOST_COUNT)
-        declare(store, "gains", self.gains, KIND_COUNT, True, 0, MOST_COUNT)
+    keep_reals(store, "gained", self.gained, KIND_COUNT)
+    keep_reals(store, "spent", self.spent, KIND_COUNT)
+    keep_counts(store, "evaluations", self.evaluations, KIND_COUNT)
+    keep_counts(store, "gains", self.gains, KIND_COUNT)
 
 
 cdef Strategy* create_pareto_search(

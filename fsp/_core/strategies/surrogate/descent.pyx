@@ -3,7 +3,7 @@ from libc.string cimport memset
 
 from fsp._core.engine.conditions cimport is_absent
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
-from fsp._core.engine.store cimport keep_count, keep_integer, keep_real, reals, scratch
+from fsp._core.engine.store cimport keep_count, keep_flag, keep_integer, keep_real, reals, scratch
 from fsp._core.engine.strategy cimport Domain, is_unordered
 from fsp._core.models.output_models cimport (
     PLAIN, SHORTFALL, OutputModel, fit_output_models, on_scale, open_output_models)
@@ -45,15 +45,15 @@ cdef void open_descent(Descent* self, Store* store, const Workspace* work) noexc
     self.metric = reals(store, "metric", n * padded(n))
     self.step_point, self.step_id, self.judged = reals(store, "step_point", n), NO_STEP, INFINITY
     keep_integer(store, "centre", &self.centre, 0, work.runs.room - 1)
-    keep_integer(store, "holds_grid", &self.holds_grid, 0, 1)
-    keep_integer(store, "takes_logs", &self.takes_logs, 0, 1)
+    keep_flag(store, "holds_grid", &self.holds_grid)
+    keep_flag(store, "takes_logs", &self.takes_logs)
     keep_integer(store, "step_id", &self.step_id, NO_STEP, 1 << 30)
     keep_count(store, "design", &self.design)
-    keep_integer(store, "explores", &self.explores, 0, 1)
+    keep_flag(store, "explores", &self.explores)
     keep_integer(store, "hit_wall", &self.hit_wall, 0, 1 << 30)
-    keep_integer(store, "is_slow", &self.is_slow, 0, 1)
+    keep_flag(store, "is_slow", &self.is_slow)
     keep_real(store, "total_gain", &self.total_gain)
-    keep_integer(store, "restores", &self.restores, 0, 1)
+    keep_flag(store, "restores", &self.restores)
     keep_count(store, "idles", &self.idles)
     keep_count(store, "since_step", &self.since_step)
     keep_count(store, "successes", &self.successes)

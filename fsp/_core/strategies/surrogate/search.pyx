@@ -7,8 +7,8 @@ from fsp._core.engine.settings cimport whole_setting
 from fsp._core.engine.status cimport CONVERGED, RUNNING
 from fsp._core.engine.stopping cimport has_stopped_paying
 from fsp._core.engine.store cimport (
-    allocate, enter, integers, keep_count, keep_integer, keep_real, keep_stream, leave, reals,
-    scratch)
+    allocate, enter, integers, keep_count, keep_flag, keep_integer, keep_real, keep_stream, leave,
+    reals, scratch)
 from fsp._core.engine.strategy cimport (
     FALLS, Findings, SolverShare, Standstill, add_share, is_known, is_unordered)
 from fsp._core.models.acquisition cimport fit_acquisition, open_acquisition
@@ -370,13 +370,13 @@ cdef void declare_state(SurrogateSearch* self, Store* store, int64_t most_out) n
     keep_integer(store, "pending_end", &self.work.pending_end, 0, most_out)
     keep_integer(store, "round_count", &self.round_count, 0, self.batch)
     keep_integer(store, "starts_sent", &self.starts_sent, 0, self.domain.start_count)
-    keep_integer(store, "exhausted", &self.exhausted, 0, 1)
-    keep_integer(store, "has_converged", &self.has_converged, 0, 1)
+    keep_flag(store, "exhausted", &self.exhausted)
+    keep_flag(store, "has_converged", &self.has_converged)
     keep_real(store, "to_beat", &self.work.to_beat)
     keep_count(store, "begun", &self.begun)
     keep_count(store, "tried", &self.points)
     keep_count(store, "last_gain", &self.last_gain)
-    keep_integer(store, "is_closing", &self.work.is_closing, 0, 1)
+    keep_flag(store, "is_closing", &self.work.is_closing)
     if self.is_bayesian:
         open_acquisition(&self.acquisition, store, runs)
         keep_real(store, "episodes_yield", &self.yields[0])
