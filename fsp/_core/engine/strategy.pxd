@@ -13,7 +13,7 @@ from fsp._core.engine.settings cimport Settings
 from fsp._core.engine.status cimport Status
 from fsp._core.engine.store cimport Store
 from fsp._core.support.pulse cimport Pulse
-from fsp._core.support.scalar cimport copy
+from fsp._core.support.scalar cimport copy, half_side
 from fsp._kernel.table cimport LANES, Kernel
 
 
@@ -213,6 +213,19 @@ cdef inline bint is_discrete(const Domain* domain, int64_t d) noexcept nogil:
     return domain.whole[d] or (domain.encodings != NULL and domain.encodings[d].step.size > 0)
 
 
+cdef inline bint is_open(const Domain* domain, int64_t d) noexcept nogil:
+    return domain.open != NULL and domain.open[d] != 0
+
+
+cdef inline double half_of(const Domain* domain, int64_t d) noexcept nogil:
+    """Of the variable's side."""
+    return half_side(domain.lower[d], domain.upper[d])
+
+
+cdef inline int64_t count_constraints(const Domain* domain) noexcept nogil:
+    return domain.inequalities + domain.equalities
+
+
 cdef inline void contract(const Domain* domain, const double* x, double* row) noexcept nogil:
     """From a point of the user's to the domain's coordinates."""
     cdef int64_t d
@@ -228,7 +241,7 @@ cdef inline bint is_known(const Batch* batch, int64_t j) noexcept nogil:
 
 cdef inline int64_t count_requested(const Domain* domain, int64_t derivatives) noexcept nogil:
     """The numbers in one point's derivatives of these kinds."""
-    cdef int64_t m = domain.residual_count, constraints = domain.inequalities + domain.equalities
+    cdef int64_t m = domain.residual_count, constraints = count_constraints(domain)
     return (m if derivatives & RESIDUALS else 0) + domain.n * (
         (1 if derivatives & GRADIENT else 0) + (m if derivatives & JACOBIAN else 0)
         + (constraints if derivatives & CONSTRAINT_GRADIENTS else 0))

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.encoding cimport decode, encode
 from fsp._core.engine.store cimport Store
-from fsp._core.engine.strategy cimport Domain, is_discrete
+from fsp._core.engine.strategy cimport Domain, half_of, is_discrete
 from fsp._core.models.runs cimport Runs, point_at
 from fsp._core.support.scalar cimport clip, half_side, log
 from fsp._kernel.table cimport Kernel
@@ -37,10 +37,6 @@ cdef extern bint switch_scale(Region* self, bint takes_logs) noexcept nogil
 cdef extern void whiten_point(const Region* self, const double* point, double* u) noexcept nogil
 # The point at these whitened coordinates, or the nearest that the variables can take.
 cdef extern void unwhiten_point(const Region* self, const double* u, double* point) noexcept nogil
-
-
-cdef inline double half_of(const Domain* domain, int64_t d) noexcept nogil:
-    return half_side(domain.lower[d], domain.upper[d])
 
 
 cdef inline double move_to(const Region* self, int64_t d, double x) noexcept nogil:

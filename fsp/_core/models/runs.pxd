@@ -5,7 +5,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.ledger cimport meets_inequalities
-from fsp._core.engine.strategy cimport Domain
+from fsp._core.engine.strategy cimport Domain, count_constraints
 from fsp._core.support.scalar cimport find_row
 
 
@@ -48,12 +48,12 @@ cdef inline int64_t find_run(const Runs* self, const double* point) noexcept nog
 
 
 cdef inline bint is_cheap(const Runs* self, int64_t k) noexcept nogil:
-    return OBJECTIVE < k <= self.domain.inequalities + self.domain.equalities
+    return OBJECTIVE < k <= count_constraints(self.domain)
 
 
 cdef inline int64_t failure_of(const Runs* self) noexcept nogil:
     """The index of the flag for runs that lack an output."""
-    return 1 + self.domain.inequalities + self.domain.equalities
+    return 1 + count_constraints(self.domain)
 
 
 cdef inline bint is_flag(const Runs* self, int64_t k) noexcept nogil:

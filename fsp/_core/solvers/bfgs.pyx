@@ -11,11 +11,10 @@ from fsp._core.solvers.inverse_hessian cimport (
     reset_hessian, room_along, slope_along, stretch_direction, take_shape, update_hessian)
 from fsp._core.solvers.line_search cimport (
     LineSearch, allocate_line_search, fan_length, start_line_search, step_fan, step_line_search)
-from fsp._core.solvers.noise cimport (
-    RETRY_SHRINK, Noise, count_retry, failures_are_scattered, is_unmeasured)
-from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude
+from fsp._core.solvers.noise cimport RETRY_SHRINK, Noise, count_retry, is_unmeasured
+from fsp._core.solvers.scaling cimport SIDE, Scaling, clip_to_box, from_user, magnitude
 from fsp._core.solvers.solver cimport (
-    EARLY_STOP, LEAST_PROGRESS, Start, is_value, most_retries, resolution_in, row_of, scaling_of,
+    EARLY_STOP, LEAST_PROGRESS, Start, is_value, may_retry, resolution_in, row_of, scaling_of,
     seems_costly, tolerance, wait_for_noise)
 from fsp._core.solvers.unboundedness cimport remoteness
 from fsp._core.support.scalar cimport clip, copy, fill
@@ -378,7 +377,7 @@ cdef bint take_step(BFGS* self, SolverContext* context) noexcept nogil:
     if length == 0:
         return retry(self, context)
     for d in range(context.n):
-        moved = clip(self.x[d] + length * self.step[d], scaling.lower[d], scaling.upper[d])
+        moved = clip_to_box(scaling, d, self.x[d] + length * self.step[d])
         self.step[d] = length * self.step[d] if self.hessian.dense else moved - self.x[d]
         self.x[d] = moved
         self.local_step[d] = -length * self.slopes[d]
@@ -399,11 +398,6 @@ cdef bint take_step(BFGS* self, SolverContext* context) noexcept nogil:
     self.failures = self.measured = 0
     # x may lie between the points of a fan, and then needs its own cost.
     return start_probing(self, context, fan_size(context) > 0)
-
-
-cdef inline bint may_retry(const BFGS* self, const SolverContext* context) noexcept nogil:
-    return self.retries < most_retries(context.shared) and failures_are_scattered(
-        &context.shared.noise)
 
 
 cdef bint take_gradient(BFGS* self, SolverContext* context) noexcept nogil:
@@ -441,7 +435,7 @@ cdef bint step_search(BFGS* self, SolverContext* context) noexcept nogil:
         return take_step(self, context)
     if self.retries:
         count_retry(&context.shared.noise, context.costs[0] < INFINITY)
-    if not fan and context.costs[0] == INFINITY and may_retry(self, context):
+    if not fan and context.costs[0] == INFINITY and may_retry(context.shared, self.retries):
         self.search.trial *= RETRY_SHRINK
         self.retries += 1
     elif (step_fan(&self.search, context.costs, fan, noise) if fan
@@ -454,7 +448,7 @@ cdef bint step_search(BFGS* self, SolverContext* context) noexcept nogil:
 
 
 cdef bint retry_failed_probes(BFGS* self, SolverContext* context) noexcept nogil:
-    cdef int64_t i, probe, count = self.queued if may_retry(self, context) else 0
+    cdef int64_t i, probe, count = self.queued if may_retry(context.shared, self.retries) else 0
     self.queued = self.probes_done = 0
     self.retries += 1
     for i in range(count):

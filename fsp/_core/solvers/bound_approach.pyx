@@ -2,10 +2,10 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport allocate, integers, keep_flag, reals
-from fsp._core.engine.strategy cimport Domain
+from fsp._core.engine.strategy cimport Domain, half_of
 from fsp._core.solvers.scaling cimport VERBATIM
 from fsp._core.solvers.solver cimport Start, resolution, row_of, set_inset
-from fsp._core.support.scalar cimport copy, half_side
+from fsp._core.support.scalar cimport copy
 
 
 cdef const double CLOSER = 1e-3  # each step multiplies the gap to the bound by this
@@ -42,8 +42,7 @@ cdef inline bint is_adrift(const SharedState* shared, const double* x, int64_t s
     cdef const Domain* domain = shared.domain
     cdef int64_t d = side // 2
     return shared.noise.rough and shared.insets[side] == 0 and not domain.whole[d] and (
-        0 < fabs(x[d] - bound_of(domain, side))
-        < ADRIFT * half_side(domain.lower[d], domain.upper[d]))
+        0 < fabs(x[d] - bound_of(domain, side)) < ADRIFT * half_of(domain, d))
 
 
 cdef bint has_reached_inset(const SharedState* shared, const double* x) noexcept nogil:

@@ -1,10 +1,10 @@
 from libc.math cimport fabs
 
-from fsp._core.engine.strategy cimport Domain
-from fsp._core.solvers.scaling cimport DEEP, scale_one
+from fsp._core.engine.strategy cimport Domain, half_of
+from fsp._core.solvers.scaling cimport DEEP, clip_to_box, scale_one
 from fsp._core.solvers.solver cimport SharedState, has_tiny_start, is_value
-from fsp._core.support.rng cimport below, uniform
-from fsp._core.support.scalar cimport between, clip, exp, half_side, log
+from fsp._core.support.rng cimport below, log_uniform, uniform
+from fsp._core.support.scalar cimport between, clip, exp
 
 
 cdef const double LEAST_DECADES = 0.5  # that a sample spans either way, on an open side
@@ -20,8 +20,7 @@ cdef Reach draw_reach(SolverContext* context, const Scaling* scaling) noexcept n
         reach.centre = shared.domain.centre
         if uniform(&context.stream) < BEST_CENTRE_SHARE and is_value(shared.best_merit):
             reach.centre = shared.best
-        reach.decades = LEAST_DECADES * exp(
-            log(MOST_DECADES / LEAST_DECADES) * uniform(&context.stream))
+        reach.decades = log_uniform(&context.stream, LEAST_DECADES, MOST_DECADES)
         reach.flips = MOST_FLIPS * max(2 * uniform(&context.stream) - 1, 0.0)
         reach.mixes_starts = shared.domain.start_count > 1 and below(&context.stream, 2)
     return reach
@@ -34,10 +33,10 @@ cdef double draw_place(
     cdef double share = uniform(&context.stream)
     if reach.centre == NULL or not domain.open[d]:
         return between(scaling.near_lower[d], scaling.near_upper[d], share)
-    cdef double scale = half_side(domain.lower[d], domain.upper[d]), x = reach.centre[d]
+    cdef double scale = half_of(domain, d), x = reach.centre[d]
     if reach.mixes_starts:
         x = domain.starts[below(&context.stream, domain.start_count) * context.n + d]
-        return clip(scale_one(scaling, d, x), scaling.lower[d], scaling.upper[d])
+        return clip_to_box(scaling, d, scale_one(scaling, d, x))
     cdef double start = domain.centre[d]
     if scaling == &context.shared.scalings[DEEP] and has_tiny_start(context.shared, d):
         start, scale = 0, 1
@@ -49,7 +48,7 @@ cdef double draw_place(
         x = -x
     if not domain.least[d] < x < domain.most[d]:  # as far inside the bound as it lay outside
         x = 2 * clip(x, domain.least[d], domain.most[d]) - x
-    return clip(scale_one(scaling, d, x), scaling.lower[d], scaling.upper[d])
+    return clip_to_box(scaling, d, scale_one(scaling, d, x))
 
 
 cdef void draw_point(

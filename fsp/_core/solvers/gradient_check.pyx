@@ -8,7 +8,7 @@ from fsp._core.solvers.derivatives cimport clear_request, read_gradient
 from fsp._core.solvers.noise cimport Noise, is_unmeasured
 from fsp._core.solvers.scaling cimport Scaling, from_user
 from fsp._core.solvers.solver cimport (
-    SharedState, Start, is_value, resolution, row_of, scaling_of, wait_for_noise)
+    SharedState, Start, is_value, level_of, resolution, row_of, scaling_of, wait_for_noise)
 from fsp._core.support.rng cimport below, uniform
 from fsp._core.support.scalar cimport clip, copy
 
@@ -78,13 +78,6 @@ cdef bint send_scan(GradientCheck* self, SolverContext* context) noexcept nogil:
             row_of(context, j)[d] += draw_step(self, context, d)
     context.repeats, context.waits, self.scanning = False, False, True
     return context.count > 1
-
-
-cdef inline double level_of(const SolverContext* context, int64_t j, int64_t k) noexcept nogil:
-    cdef int64_t m = context.constraint_count
-    if k < m:
-        return context.constraint_values[j * m + k]
-    return context.values[j] if m else context.costs[j]
 
 
 cdef void read_scan(GradientCheck* self, SolverContext* context) noexcept nogil:

@@ -5,13 +5,14 @@ from fsp._core.engine.ledger cimport (
     EQUALITY_TOLERANCE, WORST_FEASIBLE, meets_inequalities, violation)
 from fsp._core.engine.store cimport (
     allocate, keep_count, keep_flag, keep_integer, keep_real, reals, scratch, scratch_integers)
-from fsp._core.engine.strategy cimport Domain
+from fsp._core.engine.strategy cimport Domain, count_constraints
 from fsp._core.solvers.milp cimport MILP, allocate_milp, pivot_work, solve_milp
 from fsp._core.solvers.presolve cimport Presolve, hold_forced, open_presolve
-from fsp._core.solvers.scaling cimport LINEAR, SIDE, Scaling, from_user, magnitude, snap, to_user
-from fsp._core.solvers.solver cimport SAME_FIT, Start, is_value, row_of, scaling_of
-from fsp._core.support.rng cimport below, uniform
-from fsp._core.support.scalar cimport clip, copy, exp, fill, log
+from fsp._core.solvers.scaling cimport (
+    LINEAR, SIDE, Scaling, from_user, magnitude, place_near, snap, to_user)
+from fsp._core.solvers.solver cimport SAME_FIT, Start, is_value, level_of, row_of, scaling_of
+from fsp._core.support.rng cimport below, log_uniform, uniform
+from fsp._core.support.scalar cimport copy, exp, fill
 from fsp._core.support.triangles cimport set_identity
 
 
@@ -68,28 +69,19 @@ cdef int64_t count_integers(const Domain* domain) noexcept nogil:
 
 cdef bint needs_integer_search(const SharedState* shared) noexcept nogil:
     cdef const Domain* domain = shared.domain
-    return domain.inequalities + domain.equalities > 0 and count_integers(domain) > 1
+    return count_constraints(domain) > 0 and count_integers(domain) > 1
 
 
 cdef bint suits_integer_search(const SharedState* shared) noexcept nogil:
     cdef const Domain* domain = shared.domain
     return (needs_integer_search(shared) and domain.n <= MOST_VARIABLES
-            and domain.n * (domain.inequalities + domain.equalities) <= MOST_SLOPES)
+            and domain.n * count_constraints(domain) <= MOST_SLOPES)
 
 
 cdef inline double* gradient(
     const IntegerSearch* self, const SolverContext* context, int64_t k,
 ) noexcept nogil:
     return self.gradients + k * context.stride
-
-
-cdef inline double level_of(const SolverContext* context, int64_t j, int64_t k) noexcept nogil:
-    cdef int64_t m = context.constraint_count
-    return context.constraint_values[j * m + k] if k < m else context.values[j]
-
-
-cdef inline double place_near(const Scaling* scaling, int64_t d, double place) noexcept nogil:
-    return snap(scaling, d, clip(place, scaling.lower[d], scaling.upper[d]))
 
 
 cdef bint send_probes(IntegerSearch* self, SolverContext* context) noexcept nogil:
@@ -225,7 +217,7 @@ cdef void pose_model(IntegerSearch* self, SolverContext* context) noexcept nogil
         finest = min(finest, scaling.unit[d] or 1)
         typical += fabs(slopes[d]) * (scaling.unit[d] or 1) / context.n
     if self.failures:
-        radius = exp(log(finest / SIDE) * uniform(&context.stream)) if finest < 1 else 1
+        radius = log_uniform(&context.stream, 1, finest / SIDE) if finest < 1 else 1
         penalty = exp(-PENALTY_RANGE * uniform(&context.stream))
     pose_columns(self, context, radius * (2 + magnitude(self.x, context.n)))
     for j in range(milp.columns):  # the slope of the secant across the region

@@ -8,10 +8,10 @@ from fsp._core.solvers.linearization cimport (
     Linearization, gradient_length, open_linearization, start_linearization, step_linearization)
 from fsp._core.solvers.presolve cimport Presolve, drop_held, hold_forced, open_presolve
 from fsp._core.solvers.qp cimport QP, allocate_qp, is_in_conflict, solve_qp
-from fsp._core.solvers.scaling cimport LINEAR, Scaling, from_user, zoom_at
+from fsp._core.solvers.scaling cimport LINEAR, Scaling, clip_to_box, from_user, zoom_at
 from fsp._core.solvers.solver cimport (
     FOLDED, OPPOSED, ROOMY, SharedState, Start, admit_place, scaling_of)
-from fsp._core.support.scalar cimport clip, fill
+from fsp._core.support.scalar cimport fill
 
 
 cdef enum:
@@ -123,8 +123,7 @@ cdef bint take_step(InteriorSearch* self, SolverContext* context) noexcept nogil
         self.linear.x[d] += self.qp.point[d]
         if context.shared.has_implicit_equality:  # it may lie wholly within a bound's inset
             admit_place(context, d, self.linear.x[d])
-        context.rows[d] = self.linear.x[d] = clip(
-            self.linear.x[d], scaling.lower[d], scaling.upper[d])
+        context.rows[d] = self.linear.x[d] = clip_to_box(scaling, d, self.linear.x[d])
     context.count, self.stepping = 1, True
     return self.near_iterations < 5 and self.iteration < INTERIOR_ITERATIONS
 

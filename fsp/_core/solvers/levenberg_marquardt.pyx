@@ -3,14 +3,15 @@ from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.engine.store cimport (
     allocate, integers, keep_count, keep_flag, keep_integer, keep_real, keep_reals, reals, scratch)
-from fsp._core.engine.strategy cimport JACOBIAN, RESIDUALS, Domain, Request, count_requested
+from fsp._core.engine.strategy cimport (
+    JACOBIAN, RESIDUALS, Domain, Request, count_requested, is_open)
 from fsp._core.solvers.damped_step cimport (
     DampedStep, allocate_damped_step, allocate_triangles, factor_jacobian, metric_length,
     room_for_triangles, solve_correction, solve_damped_step)
 from fsp._core.solvers.derivatives cimport clear_request, read_jacobian, trusted_derivatives
 from fsp._core.solvers.noise cimport RETRY_SHRINK, deviation_at
 from fsp._core.solvers.scaling cimport (
-    LINEAR, SIDE, Scaling, from_user, scale_one, user_one, user_slope)
+    LINEAR, SIDE, Scaling, clip_to_box, from_user, scale_one, user_one, user_slope)
 from fsp._core.solvers.solver cimport (
     LEAST_PROGRESS, LINEAR_TERM, NONLINEAR, SAME_FIT, SharedState, Start, is_value, most_retries,
     resolution, row_of, scaling_of, should_remeasure, tolerance, wait_for_noise)
@@ -166,7 +167,7 @@ cdef bint send_trial(LevenbergMarquardt* self, SolverContext* context) noexcept 
     cdef const Scaling* scaling = scaling_of(context)
     cdef int64_t d
     for d in range(context.n):
-        context.rows[d] = self.trial[d] = clip(self.trial[d], scaling.lower[d], scaling.upper[d])
+        context.rows[d] = self.trial[d] = clip_to_box(scaling, d, self.trial[d])
     if self.height:
         clear_request(context.shared.domain, Request(trial_derivatives(context), self.arrived, 0))
     self.trying, context.count, context.repeats = True, 1, True
@@ -317,9 +318,11 @@ cdef inline bint is_redundant(
             or (self.redundancy != FREE and context.shared.idle[d] == REDUNDANT))
 
 
-cdef inline bint may_drift(const SolverContext* context, int64_t d) noexcept nogil:
-    cdef const Domain* domain = context.shared.domain
-    return context.shared.is_local or (domain.open != NULL and domain.open[d] != 0)
+cdef inline bint may_drift(
+    const LevenbergMarquardt* self, const SolverContext* context, int64_t d,
+) noexcept nogil:
+    return is_redundant(self, context, d) and (
+        context.shared.is_local or is_open(context.shared.domain, d))
 
 
 cdef int64_t count_redundant(
@@ -327,7 +330,7 @@ cdef int64_t count_redundant(
 ) noexcept nogil:
     cdef int64_t d, count = 0
     for d in range(context.n):
-        count += is_redundant(self, context, d) and may_drift(context, d)
+        count += may_drift(self, context, d)
     return count
 
 
@@ -355,7 +358,7 @@ cdef double plan_step(LevenbergMarquardt* self, const SolverContext* context) no
             BOUND_SHARE if below > LANDING_GAP else 1)
         self.model.high[d] = step_to(self, context, d, scaling.upper[d]) * (
             BOUND_SHARE if above > LANDING_GAP else 1)
-        if self.redundancy == HOLDING and is_redundant(self, context, d) and may_drift(context, d):
+        if self.redundancy == HOLDING and may_drift(self, context, d):
             self.model.low[d] = self.model.high[d] = 0
     return solve_damped_step(&self.model, self.radius)
 
@@ -373,7 +376,7 @@ cdef bint is_sound(const LevenbergMarquardt* self, const SolverContext* context)
     for i in range(context.shared.continuous_count):
         d = context.shared.continuous[i]
         is_idle = not self.model.pivots[d] > LEAST_FIT_PIVOT * max(self.norms[d], sqrt(self.cost))
-        is_excused = excuses and is_redundant(self, context, d) and may_drift(context, d)
+        is_excused = excuses and may_drift(self, context, d)
         has_idle |= is_idle and not is_excused
         if self.cost <= context.shared.best_merit * (1 + SAME_FIT):
             context.shared.idle[d] = REDUNDANT if is_excused else (

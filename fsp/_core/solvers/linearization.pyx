@@ -2,7 +2,7 @@ from libc.math cimport fabs
 
 from fsp._core.engine.store cimport keep_integer, reals
 from fsp._core.solvers.scaling cimport zoom_at
-from fsp._core.solvers.solver cimport constraint_slope, row_of, scaling_of
+from fsp._core.solvers.solver cimport constraint_slope, level_of, row_of, scaling_of
 from fsp._core.support.scalar cimport copy
 
 
@@ -43,7 +43,7 @@ cdef bint step_linearization(Linearization* self, SolverContext* context) noexce
     cdef double level
     for j in range(min(context.count, context.shared.continuous_count + 1 - self.probes_done)):
         for k in range(context.shared.domain.inequalities):
-            level = context.constraint_values[j * context.constraint_count + k]
+            level = level_of(context, j, k)
             if self.probes_done == 0:
                 self.constraint_values[k] = level
                 continue

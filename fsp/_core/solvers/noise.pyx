@@ -31,7 +31,7 @@ cdef void open_noise(Noise* self, Store* store, int64_t n) noexcept nogil:
     keep_count(store, "rescues", &self.rescues)
 
 
-cdef inline double level_of(double cost) noexcept nogil:
+cdef inline double size_of(double cost) noexcept nogil:
     return max(fabs(cost), 1e-290)
 
 
@@ -50,22 +50,22 @@ cdef int64_t nearest_level(const Noise* self, double level) noexcept nogil:
 cdef double deviation_at(const Noise* self, double cost) noexcept nogil:
     if self.level_count == 0:
         return 0
-    cdef int64_t i = nearest_level(self, level_of(cost))
+    cdef int64_t i = nearest_level(self, size_of(cost))
     if self.levels[i] < 3 * self.deviations[i]:  # noise as large as the value is no share of it
         return self.deviations[i]
-    return self.deviations[i] * exp(self.exponent * log(level_of(cost) / self.levels[i]))
+    return self.deviations[i] * exp(self.exponent * log(size_of(cost) / self.levels[i]))
 
 
 cdef bint is_unmeasured(const Noise* self, double cost) noexcept nogil:
     if not self.rough:
         return self.measurements == 0
-    cdef double level = level_of(cost)
+    cdef double level = size_of(cost)
     return (self.level_count == 0
             or ratio_of(self.levels[nearest_level(self, level)], level) > self.trusted_ratio)
 
 
 cdef void record_noise(Noise* self, double cost, double deviation) noexcept nogil:
-    cdef double level = level_of(cost)
+    cdef double level = size_of(cost)
     cdef int64_t i = nearest_level(self, level)
     cdef bint is_new = self.level_count == 0 or ratio_of(self.levels[i], level) > LEVEL_RATIO
     self.trusted_ratio = TRUSTED_LEVEL_RATIO

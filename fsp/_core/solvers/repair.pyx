@@ -6,7 +6,7 @@ from fsp._core.engine.store cimport allocate, keep_count, keep_flag, keep_real, 
 from fsp._core.solvers.linearization cimport (
     Linearization, gradient_length, open_linearization, start_linearization, step_linearization)
 from fsp._core.solvers.qp cimport QP, allocate_qp, solve_qp
-from fsp._core.solvers.scaling cimport Scaling, from_user, magnitude, zoom_at
+from fsp._core.solvers.scaling cimport Scaling, clip_to_box, from_user, magnitude, zoom_at
 from fsp._core.solvers.solver cimport FOLDED, ROOMY, SharedState, Start, scaling_of
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport clip, copy
@@ -70,9 +70,8 @@ cdef bint renew_jacobian(Repair* self, SolverContext* context) noexcept nogil:
     copy(self.linear.x, self.x, context.n)
     for i in range(context.shared.continuous_count):
         d = context.shared.continuous[i]
-        self.linear.x[d] = clip(
-            self.x[d] + offset * (2 * uniform(&context.stream) - 1),
-            scaling.lower[d], scaling.upper[d])
+        self.linear.x[d] = clip_to_box(
+            scaling, d, self.x[d] + offset * (2 * uniform(&context.stream) - 1))
     self.probing = self.has_jacobian = True
     self.jacobians += 1
     return start_linearization(&self.linear, context)
@@ -135,8 +134,8 @@ cdef bint send_step(Repair* self, SolverContext* context) noexcept nogil:
         if self.near_misses > 1 and self.weights[d] == 1:
             dither = 1e-16 * fabs(self.x[d]) * (self.near_misses % 4) * (
                 2 * uniform(&context.stream) - 1)
-        self.x[d] = clip(self.x[d] + (self.weights[d] * self.qp.point[d] + dither),
-                         scaling.lower[d], scaling.upper[d])
+        self.x[d] = clip_to_box(
+            scaling, d, self.x[d] + (self.weights[d] * self.qp.point[d] + dither))
         # Steps that are shared with a variable on its bound would never quite arrive.
         if self.qp.point[d] < 0 and self.x[d] - scaling.lower[d] < ROUNDING:
             self.x[d] = scaling.lower[d]

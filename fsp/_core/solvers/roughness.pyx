@@ -5,7 +5,8 @@ from fsp._core.engine.store cimport (
     allocate, integers, keep_count, keep_flag, keep_integer, keep_real, reals)
 from fsp._core.solvers.noise cimport Noise, deviation_at, record_noise
 from fsp._core.solvers.scaling cimport Scaling, from_user
-from fsp._core.solvers.solver cimport SharedState, Start, is_value, row_of, scaling_of
+from fsp._core.solvers.solver cimport (
+    SharedState, Start, is_value, level_of, row_of, scaling_of, value_of)
 from fsp._core.support.rng cimport below, uniform
 from fsp._core.support.scalar cimport clip, copy, fill
 
@@ -46,11 +47,6 @@ cdef struct ResolutionMeter:
     # The value after a step that looked like a quantum, while it is confirmed; or NaN.
     double* jumps
     int64_t* variable_of_row
-
-
-cdef inline double value_of(const SolverContext* context, int64_t j) noexcept nogil:
-    """The objective's value. The cost would not do, since an equality's penalty has a kink."""
-    return context.values[j] if context.constraint_count else context.costs[j]
 
 
 cdef inline double place_of(int64_t j) noexcept nogil:
@@ -161,13 +157,11 @@ cdef void judge_constraints(SolverContext* context) noexcept nogil:
     That is about the geometric mean of the box's side and the constraint's own steps.
     """
     cdef Noise* noise = &context.shared.noise
-    cdef int64_t k, m = context.constraint_count
-    cdef const double* constraint_values = context.constraint_values
+    cdef int64_t k
     cdef double rise, bend
-    for k in range(m):
-        rise = fabs(constraint_values[2 * m + k] - constraint_values[k])
-        bend = fabs(constraint_values[2 * m + k] - 2 * constraint_values[m + k]
-                    + constraint_values[k])
+    for k in range(context.constraint_count):
+        rise = fabs(level_of(context, 2, k) - level_of(context, 0, k))
+        bend = fabs(level_of(context, 2, k) - 2 * level_of(context, 1, k) + level_of(context, 0, k))
         if 0 < rise < INFINITY and context.shared.doubted_constraints[k]:
             noise.least_probe = max(noise.least_probe, clip(
                 sqrt(CONSTRAINT_SPACING * bend / rise), CONSTRAINT_SPACING, COARSEST))
@@ -199,8 +193,7 @@ cdef bint judge_triple(NoiseMeter* self, SolverContext* context) noexcept nogil:
     cdef int64_t k, m = context.constraint_count
     for k in range(m if context.shared.noise.measurements == 0 else 0):
         context.shared.doubted_constraints[k] = not is_straight(
-            context.constraint_values[k], context.constraint_values[m + k],
-            context.constraint_values[2 * m + k])
+            level_of(context, 0, k), level_of(context, 1, k), level_of(context, 2, k))
         self.doubts_constraints |= context.shared.doubted_constraints[k]
     if not (is_value(b) and is_value(c)):
         return try_another_line(self, context)

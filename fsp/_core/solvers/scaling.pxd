@@ -82,6 +82,14 @@ cdef inline double snap(const Scaling* self, int64_t d, double place) noexcept n
     return clip(rint(place / unit) * unit, self.lower[d] + 0.5 * unit, self.upper[d] - 0.5 * unit)
 
 
+cdef inline double clip_to_box(const Scaling* self, int64_t d, double place) noexcept nogil:
+    return clip(place, self.lower[d], self.upper[d])
+
+
+cdef inline double place_near(const Scaling* self, int64_t d, double place) noexcept nogil:
+    return snap(self, d, clip_to_box(self, d, place))
+
+
 cdef inline double magnitude(const double* z, int64_t n) noexcept nogil:
     """The size of a point's coordinates, for judging which steps are lost in rounding.
 

@@ -1,8 +1,9 @@
 from libc.math cimport INFINITY, fabs
 
 from fsp._core.engine.store cimport reals, scratch, scratch_integers
+from fsp._core.engine.strategy cimport half_of, is_open
 from fsp._core.solvers.hyperbolic cimport asinh, sinh
-from fsp._core.support.scalar cimport exp, from_bits, half_side, log, to_bits
+from fsp._core.support.scalar cimport exp, from_bits, log, to_bits
 from fsp._kernel.table cimport padded
 
 
@@ -19,15 +20,11 @@ cdef const double DEEP_WARP_RATE = 2.5  # and four decades
 cdef const double SCANNED_REACH = 1e6  # of Brent-STEP's lines, in an open side's scale
 
 
-cdef inline bint is_open(const Domain* domain, int64_t d) noexcept nogil:
-    return domain.open != NULL and domain.open[d] != 0
-
-
 cdef inline bint is_warped(const Domain* domain, int64_t d) noexcept nogil:
     return is_open(domain, d) and not domain.whole[d]
 
 
-cdef inline bint is_logarithmic(const Domain* domain, int64_t d) noexcept nogil:
+cdef inline bint covers_decades(const Domain* domain, int64_t d) noexcept nogil:
     # A side that holds zero stays linear, since logarithms would favour its middle.
     cdef double near = min(fabs(domain.lower[d]), fabs(domain.upper[d]))
     cdef double far = max(fabs(domain.lower[d]), fabs(domain.upper[d]))
@@ -39,7 +36,7 @@ cdef inline bint is_logarithmic(const Domain* domain, int64_t d) noexcept nogil:
 cdef bint spans_decades(const Domain* domain) noexcept nogil:
     cdef int64_t d
     for d in range(domain.n):
-        if is_logarithmic(domain, d) or is_warped(domain, d):
+        if covers_decades(domain, d) or is_warped(domain, d):
             return True
     return False
 
@@ -47,7 +44,7 @@ cdef bint spans_decades(const Domain* domain) noexcept nogil:
 cdef bint has_zero_bound(const Domain* domain) noexcept nogil:
     cdef int64_t d
     for d in range(domain.n):
-        if is_warped(domain, d) or (is_logarithmic(domain, d)
+        if is_warped(domain, d) or (covers_decades(domain, d)
                                     and (domain.lower[d] == 0 or domain.upper[d] == 0)):
             return True
     return False
@@ -58,7 +55,7 @@ cdef bint names_decades(const Domain* domain) noexcept nogil:
     cdef int64_t d
     for d in range(domain.n):
         ratio = domain.upper[d] / domain.lower[d]
-        if is_logarithmic(domain, d) and (least <= ratio < most or 1 / most < ratio <= 1 / least):
+        if covers_decades(domain, d) and (least <= ratio < most or 1 / most < ratio <= 1 / least):
             return True
     return False
 
@@ -91,7 +88,7 @@ cdef void open_sides(
     Scaling* self, const Domain* domain, bint is_local, int64_t d, int kind,
 ) noexcept nogil:
     """For an unbounded variable. A side that it does have keeps its inset."""
-    cdef double half = half_side(domain.lower[d], domain.upper[d]), reach = 0
+    cdef double half = half_of(domain, d), reach = 0
     cdef double inset = 0 if kind == VERBATIM or domain.whole[d] else 2 * INSET * half
     if (kind == LOGARITHMIC or kind == DEEP) and is_warped(domain, d):
         if kind == DEEP and half < tiny_start(is_local):
@@ -131,12 +128,12 @@ cdef void create_scaling(
     if store.failure:
         return
     for d in range(domain.n):
-        half = max(half_side(domain.lower[d], domain.upper[d]), 1e-307)
+        half = max(half_of(domain, d), 1e-307)
         self.scale[d] = 1 if kind == VERBATIM else from_bits(to_bits(half) >> 52 << 52)
         self.lower[d] = domain.lower[d] / self.scale[d]
         self.upper[d] = domain.upper[d] / self.scale[d]
         self.unit[d] = domain.whole[d] / self.scale[d]
-        if takes_logarithms and is_logarithmic(domain, d):
+        if takes_logarithms and covers_decades(domain, d):
             take_logarithm(self, domain, d, kind)
         self.edges[2 * d], self.edges[2 * d + 1] = self.lower[d], self.upper[d]
         if kind != VERBATIM and not domain.whole[d]:
@@ -220,4 +217,4 @@ cdef void from_user_unclipped(const Scaling* self, const double* x, double* z) n
 cdef void from_user(const Scaling* self, const double* x, double* z) noexcept nogil:
     cdef int64_t d
     for d in range(self.n):
-        z[d] = clip(scale_one(self, d, x[d]), self.lower[d], self.upper[d])
+        z[d] = clip_to_box(self, d, scale_one(self, d, x[d]))

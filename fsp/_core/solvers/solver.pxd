@@ -15,13 +15,13 @@ from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
 from fsp._core.engine.store cimport Store
-from fsp._core.engine.strategy cimport RESIDUALS, Domain, Request
+from fsp._core.engine.strategy cimport RESIDUALS, Domain, Request, half_of
 from fsp._core.solvers.ablation cimport Ablation
 from fsp._core.solvers.archive cimport Archive
-from fsp._core.solvers.noise cimport Noise, deviation_at, is_unmeasured
+from fsp._core.solvers.noise cimport Noise, deviation_at, failures_are_scattered, is_unmeasured
 from fsp._core.solvers.quadratic_model cimport QuadraticModel
 from fsp._core.solvers.scaling cimport VERBATIM, Scaling, tiny_start, to_user
-from fsp._core.support.scalar cimport copy, half_side
+from fsp._core.support.scalar cimport copy
 from fsp._kernel.table cimport Kernel
 
 
@@ -186,6 +186,17 @@ cdef inline double* row_of(const SolverContext* context, int64_t j) noexcept nog
     return context.rows + j * context.stride
 
 
+cdef inline double value_of(const SolverContext* context, int64_t j) noexcept nogil:
+    """The objective's value. The cost would not do, since an equality's penalty has a kink."""
+    return context.values[j] if context.constraint_count else context.costs[j]
+
+
+cdef inline double level_of(const SolverContext* context, int64_t j, int64_t k) noexcept nogil:
+    """Row j's constraint value k or, after the last of those, the objective's value."""
+    cdef int64_t m = context.constraint_count
+    return context.constraint_values[j * m + k] if k < m else value_of(context, j)
+
+
 cdef inline int64_t rows_taken(const SolverContext* context) noexcept nogil:
     return min(context.answered + context.taken, context.room)
 
@@ -241,12 +252,16 @@ cdef inline bint leads_clearly(const SharedState* shared, double lead) noexcept 
 
 
 cdef inline bint has_tiny_start(const SharedState* shared, int64_t d) noexcept nogil:
-    return half_side(shared.domain.lower[d], shared.domain.upper[d]) < tiny_start(shared.is_local)
+    return half_of(shared.domain, d) < tiny_start(shared.is_local)
 
 
 cdef inline int64_t most_retries(const SharedState* shared) noexcept nogil:
     """Nearby, after which a point is taken to lie in a region of failures."""
     return 0 if shared.ablation.no_retries else 2
+
+
+cdef inline bint may_retry(const SharedState* shared, int64_t retries) noexcept nogil:
+    return retries < most_retries(shared) and failures_are_scattered(&shared.noise)
 
 
 cdef inline bint seems_costly(const SharedState* shared) noexcept nogil:

@@ -4,7 +4,7 @@ from fsp._core.engine.ledger cimport infeasible_merit
 from fsp._core.engine.store cimport (
     MOST_COUNT, enter, integers, keep_count, keep_flag, keep_integer, keep_real, keep_stream, leave,
     reals, scratch_integers, unset_integers, unset_reals)
-from fsp._core.engine.strategy cimport FALLS, OPEN_ABOVE, OPEN_BELOW
+from fsp._core.engine.strategy cimport FALLS, OPEN_ABOVE, OPEN_BELOW, count_constraints
 from fsp._core.solvers.archive cimport open_archive
 from fsp._core.solvers.noise cimport open_noise
 from fsp._core.solvers.quadratic_model cimport count_points, open_model
@@ -28,7 +28,7 @@ cdef void open_scalings(SharedState* shared, Store* store) noexcept nogil:
     shared.has_decades = not shared.ablation.no_logarithms and spans_decades(domain)
     # Under constraints, warping an unbounded variable would bend the straight ones.
     shared.favours_decades = shared.has_decades and (names_decades(domain) or (
-        domain.open != NULL and domain.inequalities + domain.equalities == 0))
+        domain.open != NULL and count_constraints(domain) == 0))
     shared.has_zero_bound = shared.has_decades and has_zero_bound(domain)
     for kind in range(VERBATIM + 1):
         if (kind == LOGARITHMIC and not shared.has_decades) or (
@@ -44,8 +44,7 @@ cdef void open_models(SharedState* shared, Store* store) noexcept nogil:
     """Models know nothing of constraints, and their cost grows too fast with the variables."""
     cdef const Domain* domain = shared.domain
     cdef int64_t n = domain.n
-    if not shared.may_use_models or n > MOST_MODEL_VARIABLES or (
-            domain.inequalities + domain.equalities):
+    if not shared.may_use_models or n > MOST_MODEL_VARIABLES or count_constraints(domain):
         return
     cdef double points = min(count_points(n, True), domain.budget + 4)
     # Several times the points of a fit give a choice of near ones; more if other episodes add some.
@@ -69,10 +68,10 @@ cdef void open_shared_state(
     shared.insets, shared.best = reals(store, "insets", 2 * n), reals(store, "best", n)
     shared.measuring_point = reals(store, "measuring_point", n)
     shared.measuring_direction = reals(store, "measuring_direction", n)
-    if domain.inequalities + domain.equalities:
+    if count_constraints(domain):
         shared.penalties = reals(store, "penalties", domain.equalities)
         shared.doubted_constraints = integers(
-            store, "doubted_constraints", domain.inequalities + domain.equalities, 0, 1)
+            store, "doubted_constraints", count_constraints(domain), 0, 1)
         shared.implicit_equalities = integers(store, "implicit_equalities", domain.inequalities,
                                               ROOMY, FOLDED)
     if domain.inequalities:
@@ -113,10 +112,9 @@ cdef void open_shared_state(
             continue
         # SQP cannot hold one by differences.
         if domain.encodings != NULL and domain.encodings[d].step.size and (
-                domain.derivatives or domain.inequalities + domain.equalities == 0):
+                domain.derivatives or count_constraints(domain) == 0):
             shared.stepped[d] = shared.has_stepped = True
-        shared.insets[2 * d] = shared.insets[2 * d + 1] = (
-            2 * INSET * half_side(domain.lower[d], domain.upper[d]))
+        shared.insets[2 * d] = shared.insets[2 * d + 1] = 2 * INSET * half_of(domain, d)
         if domain.open != NULL:
             shared.insets[2 * d] *= not domain.open[d] & OPEN_BELOW
             shared.insets[2 * d + 1] *= not domain.open[d] & OPEN_ABOVE
@@ -133,7 +131,7 @@ cdef void open_context(
     cdef const Domain* domain = shared.domain
     context.shared, context.kernel = shared, domain.kernel
     context.n, context.stride, context.room = domain.n, padded(domain.n), room
-    context.constraint_count = domain.inequalities + domain.equalities
+    context.constraint_count = count_constraints(domain)
     context.best_cost = context.best_merit = INFINITY
     context.rows = reals(store, "rows", room * context.stride)
     context.costs = unset_reals(store, "costs", room)
@@ -195,7 +193,7 @@ cdef bint open_bound(SolverContext* context, int64_t d, bint upper) noexcept nog
     cdef double inset = shared.insets[side], share = INSET
     if not inset > 0:
         return False
-    cdef bint is_first = inset > share * half_side(shared.domain.lower[d], shared.domain.upper[d])
+    cdef bint is_first = inset > share * half_of(shared.domain, d)
     set_inset(shared, side, share * inset if is_first else 0)
     return True
 

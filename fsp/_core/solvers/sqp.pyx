@@ -8,23 +8,22 @@ from fsp._core.engine.store cimport (
     allocate, enter, integers, keep_count, keep_flag, keep_integer, keep_real, leave, reals,
     scratch)
 from fsp._core.engine.strategy cimport (
-    CONSTRAINT_GRADIENTS, GRADIENT, JACOBIAN, RESIDUALS, Domain, Request, count_requested)
+    CONSTRAINT_GRADIENTS, GRADIENT, JACOBIAN, RESIDUALS, Domain, Request, count_requested, is_open)
 from fsp._core.solvers.derivatives cimport (
     clear_request, read_gradient, read_jacobian, trusted_derivatives)
 from fsp._core.solvers.gauss_newton cimport (
     GaussNewton, difference_column, open_gauss_newton, write_directions)
 from fsp._core.solvers.inverse_hessian cimport (
     InverseHessian, allocate_hessian, reset_hessian, update_hessian)
-from fsp._core.solvers.noise cimport (
-    count_retry, deviation_at, failures_are_scattered, is_unmeasured)
+from fsp._core.solvers.noise cimport count_retry, deviation_at, is_unmeasured
 from fsp._core.solvers.presolve cimport Presolve, drop_held, hold_forced, open_presolve
 from fsp._core.solvers.qp cimport QP, allocate_qp, solve_qp
 from fsp._core.solvers.scaling cimport (
-    INSET, LINEAR, SIDE, VERBATIM, Scaling, from_user, to_user, zoom_within)
+    INSET, LINEAR, SIDE, VERBATIM, Scaling, clip_to_box, from_user, to_user, zoom_within)
 from fsp._core.solvers.solver cimport (
-    SharedState, Start, admit_place, constraint_slope, is_value, most_retries, open_bound,
+    SharedState, Start, admit_place, constraint_slope, is_value, level_of, may_retry, open_bound,
     resolution_in, row_of, scaling_of, tolerance, wait_for_noise)
-from fsp._core.support.scalar cimport clip, copy, fill
+from fsp._core.support.scalar cimport copy, fill
 from fsp._core.support.triangles cimport largest_entry, norm
 
 
@@ -148,7 +147,7 @@ cdef inline double probe_length(
 ) noexcept nogil:
     cdef const Domain* domain = context.shared.domain
     cdef double size = fabs(self.x[d]), longest = 1e-6 + 1e-14 * size
-    if self.fit.height and domain.open != NULL and domain.open[d]:  # no narrow side limits it
+    if self.fit.height and is_open(domain, d):  # no narrow side limits it
         longest = INFINITY
     return max(min(2e-8 * (size + self.least_size), longest), self.probe_floor,
                context.shared.noise.quanta[d])
@@ -532,7 +531,7 @@ cdef bint judge_trial(SQP* self, SolverContext* context) noexcept nogil:
             self, context, context.values[0], context.constraint_values)
     if gained > 0 and (self.restoring or not outside):
         for d in range(context.n):
-            self.x[d] = clip(context.rows[d], scaling.lower[d], scaling.upper[d])
+            self.x[d] = clip_to_box(scaling, d, context.rows[d])
         copy(self.levels, context.constraint_values, m)
         self.levels[m] = context.values[0]
         self.can_learn, self.measured = not self.restoring, False
@@ -564,7 +563,7 @@ cdef void read_probe(SQP* self, const SolverContext* context, int64_t j) noexcep
     cdef int64_t k, m = context.constraint_count, d = self.queue[self.probes_done]
     cdef double level
     for k in range(m + 1):
-        level = context.constraint_values[j * m + k] if k < m else context.values[j]
+        level = level_of(context, j, k)
         if d == context.n:
             self.levels[k] = level
         else:
@@ -584,12 +583,11 @@ cdef void read_probe(SQP* self, const SolverContext* context, int64_t j) noexcep
 cdef bint retry_failed_probes(SQP* self, SolverContext* context) noexcept nogil:
     cdef int64_t d
     self.queued = self.probes_done = 0
-    self.retries += 1
-    if self.retries <= most_retries(context.shared) and failures_are_scattered(
-            &context.shared.noise):
+    if may_retry(context.shared, self.retries):
         for d in range(context.n):
             self.queue[self.queued] = d
             self.queued += self.failed[d]
+    self.retries += 1
     return send_probes(self, context)
 
 

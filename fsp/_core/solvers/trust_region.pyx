@@ -7,7 +7,7 @@ from fsp._core.solvers.metric cimport Reshaping, follow_hessian
 from fsp._core.solvers.quadratic_model cimport (
     Hyperparameters, QuadraticModel, count_points, fit_model, keep_hyperparameters, minimize_model,
     predict, reset_hyperparameters, whiten)
-from fsp._core.solvers.scaling cimport SIDE, Scaling, from_user, magnitude, snap
+from fsp._core.solvers.scaling cimport SIDE, Scaling, clip_to_box, from_user, magnitude, place_near
 from fsp._core.solvers.solver cimport (
     EARLY_STOP, SharedState, Start, is_value, judge_best, resolution, row_of, scaling_of,
     should_remeasure, wait_for_noise)
@@ -74,8 +74,8 @@ cdef void mirror_into_box(
     cdef int64_t d
     for d in range(context.n):
         back = 2 * origin[d] - row[d]
-        ahead += fabs(row[d] - clip(row[d], scaling.lower[d], scaling.upper[d]))
-        behind += fabs(back - clip(back, scaling.lower[d], scaling.upper[d]))
+        ahead += fabs(row[d] - clip_to_box(scaling, d, row[d]))
+        behind += fabs(back - clip_to_box(scaling, d, back))
     for d in range(context.n if behind < ahead else 0):
         row[d] = 2 * origin[d] - row[d]
 
@@ -137,7 +137,7 @@ cdef void fit_into_box(TrustRegion* self, SolverContext* context, double* row) n
     for turn in range(n):
         chosen, most = -1, 0
         for d in range(n):
-            place = snap(scaling, d, clip(row[d], scaling.lower[d], scaling.upper[d]))
+            place = place_near(scaling, d, row[d])
             if fixed[d] or (place == row[d] and not scaling.unit[d]):
                 continue
             if turn == 0 and chosen < 0:
@@ -226,8 +226,7 @@ cdef void move_centre(TrustRegion* self, const SolverContext* context, double no
         if context.costs[j] < self.cost - noise:
             best, self.cost = j, context.costs[j]
     for d in range(context.n if best >= 0 else 0):
-        self.x[d] = snap(
-            scaling, d, clip(row_of(context, best)[d], scaling.lower[d], scaling.upper[d]))
+        self.x[d] = place_near(scaling, d, row_of(context, best)[d])
 
 
 cdef void judge_rows(TrustRegion* self, SolverContext* context) noexcept nogil:

@@ -1,6 +1,8 @@
 # SplitMix64 (Steele, Lea and Flood, 2014): one word of state, and keys for independent streams.
 from libc.stdint cimport int64_t, uint64_t
 
+from fsp._core.support.scalar cimport exp, log
+
 
 cdef inline uint64_t next_bits(uint64_t* state) noexcept nogil:
     state[0] += 0x9E3779B97F4A7C15ULL
@@ -19,6 +21,10 @@ cdef inline uint64_t derive(uint64_t key, uint64_t label) noexcept nogil:
 cdef inline double uniform(uint64_t* state) noexcept nogil:
     """In [0, 1)."""
     return <int64_t>(next_bits(state) >> 11) * (1.0 / 9007199254740992.0)
+
+
+cdef inline double log_uniform(uint64_t* state, double one_end, double other_end) noexcept nogil:
+    return one_end * exp(log(other_end / one_end) * uniform(state))
 
 
 cdef inline int64_t below(uint64_t* state, int64_t count) noexcept nogil:

@@ -14,7 +14,7 @@ from fsp._core.engine.stopping cimport has_stopped_paying
 from fsp._core.engine.store cimport (
     MEMORY_LIMIT, allocate, enter, keep_count, keep_counts, keep_flag, leave)
 from fsp._core.engine.strategy cimport (
-    FALLS, MOST_SOLVER_SHARES, Findings, Progress, SolverShare, is_known)
+    FALLS, MOST_SOLVER_SHARES, Findings, Progress, SolverShare, count_constraints, is_known)
 from fsp._core.solvers.ablation cimport Ablation
 from fsp._core.solvers.archive cimport add_to_archive
 from fsp._core.solvers.levenberg_marquardt cimport give_room_for_residuals, room_for_residuals
@@ -89,7 +89,7 @@ cdef inline void count_evaluations(Adaptive* self, int64_t count) noexcept nogil
 cdef void learn_from_round(Adaptive* self, const Batch* batch) noexcept nogil:
     cdef SharedState* shared = &self.shared
     cdef const Domain* domain = shared.domain
-    cdef int64_t j, owner, best = -1, m = domain.inequalities + domain.equalities
+    cdef int64_t j, owner, best = -1, m = count_constraints(domain)
     cdef bint evaluated = True
     cdef bint archives = models_pay(&self.portfolio) if self.opened else shared.archive.room > 0
     cdef bint is_early = not (self.opened and is_value(shared.best_merit))

@@ -2,6 +2,7 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport reals
+from fsp._core.engine.strategy cimport half_of
 from fsp._core.support.scalar cimport copy, fill, half_side
 
 
@@ -19,7 +20,7 @@ cdef bint is_near(const Basins* self, const double* a, const double* b) noexcept
     cdef const Domain* domain = self.domain
     cdef int64_t d
     for d in range(domain.n):
-        if fabs(half_side(a[d], b[d])) > self.radius * half_side(domain.lower[d], domain.upper[d]):
+        if fabs(half_side(a[d], b[d])) > self.radius * half_of(domain, d):
             return False
     return True
 

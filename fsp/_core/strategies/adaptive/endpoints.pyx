@@ -2,6 +2,7 @@ from libc.math cimport INFINITY, fabs
 
 from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE
 from fsp._core.engine.store cimport MOST_COUNT, integers, reals
+from fsp._core.engine.strategy cimport half_of, is_open
 from fsp._core.solvers.levenberg_marquardt cimport was_cut_short
 from fsp._core.solvers.solver cimport SharedState, SolverContext, is_value
 from fsp._core.strategies.adaptive.scheduler cimport CMAES_RESTART, MULTISTART
@@ -33,8 +34,8 @@ cdef bint are_one(const Domain* domain, const double* a, const double* b) noexce
     cdef double gap, side
     cdef int64_t d
     for d in range(domain.n):
-        gap, side = fabs(half_side(a[d], b[d])), half_side(domain.lower[d], domain.upper[d])
-        if domain.open != NULL and domain.open[d]:
+        gap, side = fabs(half_side(a[d], b[d])), half_of(domain, d)
+        if is_open(domain, d):
             side = max(side, fabs(a[d]))
         if gap > NEAR * side or gap > 0.5 * ALIKE * fabs(a[d]) + SAME * side:
             return False

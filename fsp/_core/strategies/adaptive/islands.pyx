@@ -3,7 +3,8 @@ from libc.string cimport memset
 
 from fsp._core.engine.settings cimport whole_setting
 from fsp._core.engine.store cimport MOST_COUNT, allocate, enter, keep_count, keep_integer, leave
-from fsp._core.engine.strategy cimport MOST_EPOCHS, Batch, Findings, Epoch, Progress, add_share
+from fsp._core.engine.strategy cimport (
+    MOST_EPOCHS, Batch, Epoch, Findings, Progress, add_share, count_constraints)
 from fsp._core.solvers.ablation cimport Ablation
 from fsp._core.strategies.adaptive.adaptive cimport (
     MOST_SLOTS, Adaptive, create_adaptive, most_in_round)
@@ -64,7 +65,7 @@ cdef int64_t share_at(const Plan* plan, int64_t island, int64_t points) noexcept
 cdef bint suits_islands(const Domain* domain) noexcept nogil:
     """Islands share only the best point. In these cases there is more that all must know."""
     cdef int64_t d
-    if (domain.inequalities + domain.equalities or domain.derivatives or domain.noisy
+    if (count_constraints(domain) or domain.derivatives or domain.noisy
             or domain.open != NULL or domain.most_pending or domain.is_shared):
         return False
     for d in range(domain.n):

@@ -31,8 +31,8 @@ from fsp._core.strategies.adaptive.slot cimport (
     INTERIOR_SEARCH, L_SHADE, LEVENBERG_MARQUARDT, MOST_SOLVERS, NOISE_METER, RESOLUTION_METER,
     UNBOUNDEDNESS, SAMPLER, TRUST_REGION, start_solver)
 from fsp._core.strategies.visited cimport find_unexplored, open_visited, record_visit
-from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport between, clip, copy, exp, log
+from fsp._core.support.rng cimport log_uniform, uniform
+from fsp._core.support.scalar cimport between, clip, copy
 
 
 cdef enum:
@@ -199,10 +199,6 @@ cdef void open_portfolio(Portfolio* self, Store* store, SharedState* shared) noe
     keep_real(store, "restart_population", &self.restart_population)
 
 
-cdef inline double log_uniform(Slot* slot, double one_end, double other_end) noexcept nogil:
-    return one_end * exp(log(other_end / one_end) * uniform(&slot.context.stream))
-
-
 cdef inline int64_t least_population(const Portfolio* self) noexcept nogil:
     """So that it helps to fill a batch, which in an asynchronous search is one for each worker."""
     return self.shared.batch // (2 if self.shared.domain.most_pending else 4)
@@ -236,7 +232,8 @@ cdef void begin_multistart(Portfolio* self, Slot* slot) noexcept nogil:
     """A descent from the best of a small sample."""
     cdef double most = 1 + min(slot.context.n, MOST_SAMPLE_VARIABLES) * (
         INFORMED_SAMPLE_PER_VARIABLE if self.scheduler.informed else SAMPLE_PER_VARIABLE)
-    start_solver(slot, SAMPLER, Start(NULL, 0, 0, <int64_t>log_uniform(slot, 1, most), 0))
+    cdef int64_t size = <int64_t>log_uniform(&slot.context.stream, 1, most)
+    start_solver(slot, SAMPLER, Start(NULL, 0, 0, size, 0))
 
 
 cdef void begin_hop(Portfolio* self, Slot* slot) noexcept nogil:
@@ -301,11 +298,11 @@ cdef void begin_cmaes_restart(Portfolio* self, Slot* slot) noexcept nogil:
 
 cdef void begin_local_cmaes(Portfolio* self, Slot* slot) noexcept nogil:
     """A small population on the best point."""
-    cdef double radius = log_uniform(slot, MOST_LOCAL_RADIUS, LEAST_LOCAL_RADIUS)
+    cdef double radius = log_uniform(&slot.context.stream, MOST_LOCAL_RADIUS, LEAST_LOCAL_RADIUS)
     if self.shared.is_local:
         radius = LEAST_LOCAL_RADIUS
     cdef int64_t size = <int64_t>(
-        default_population(slot.context.n) * log_uniform(slot, 1, 2))
+        default_population(slot.context.n) * log_uniform(&slot.context.stream, 1, 2))
     start_solver(slot, slot.solver,
                  Start(self.shared.best, 0, radius, max(size, least_population(self)), 0))
 
@@ -337,7 +334,7 @@ cdef void begin_integer_search(Portfolio* self, Slot* slot) noexcept nogil:
     cdef double merit = self.shared.best_merit, share = 0
     cdef int64_t d
     if not merit < self.searched_merit - SAME_FIT * fabs(merit):
-        merit, share = INFINITY, log_uniform(slot, LEAST_REDRAWN, 1)
+        merit, share = INFINITY, log_uniform(&slot.context.stream, LEAST_REDRAWN, 1)
     self.searched_merit = self.shared.best_merit
     copy(self.place, self.shared.best, domain.n)
     for d in range(domain.n):

@@ -4,7 +4,7 @@ from libc.string cimport memset
 from fsp._core.engine.conditions cimport first_combination, next_combination, reset_absent
 from fsp._core.engine.store cimport (
     enter, keep_integer, keep_stream, leave, scratch, unset_integers, unset_reals)
-from fsp._core.engine.strategy cimport Domain
+from fsp._core.engine.strategy cimport Domain, count_constraints
 from fsp._core.solvers.scaling cimport LINEAR, Scaling, rows_to_user, to_user
 from fsp._core.solvers.solver cimport row_of, rows_taken, scaling_of, take_result
 from fsp._core.strategies.cache cimport (
@@ -40,7 +40,7 @@ cdef int64_t cache_room(const Round* self, int64_t width) noexcept nogil:
 
 cdef void open_round(Round* self, Store* store, SharedState* shared, int64_t room) noexcept nogil:
     cdef const Domain* domain = shared.domain
-    cdef int64_t d, m = domain.inequalities + domain.equalities, width = 2 + m if m else 1
+    cdef int64_t d, m = count_constraints(domain), width = 2 + m if m else 1
     self.shared, self.room, self.combinations = shared, room, 1
     for d in range(domain.n):
         self.combinations *= whole_count(domain, d) if domain.whole[d] else INFINITY

@@ -6,7 +6,7 @@ from fsp._core.engine.strategy cimport is_unordered
 from fsp._core.solvers.draws cimport Reach, draw_place, draw_point, draw_reach
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, SIDE, VERBATIM, Scaling, from_user, to_user
 from fsp._core.solvers.solver cimport (
-    MEASURING_BUDGET, SharedState, Start, is_value, row_of, scaling_of, wait_for_noise)
+    MEASURING_BUDGET, SharedState, Start, is_value, level_of, row_of, scaling_of, wait_for_noise)
 from fsp._core.support.rng cimport below, uniform
 from fsp._core.support.scalar cimport clip, copy, exp, fill
 from fsp._core.support.sorting cimport sort_by_cost
@@ -228,8 +228,7 @@ cdef void measure_inequalities(SolverContext* context) noexcept nogil:
         for k in range(shared.domain.inequalities):
             shared.has_interior |= context.costs[j] <= WORST_FEASIBLE
             shared.constraint_sizes[k] = max(
-                shared.constraint_sizes[k],
-                fabs(context.constraint_values[j * context.constraint_count + k]))
+                shared.constraint_sizes[k], fabs(level_of(context, j, k)))
 
 
 cdef void guess_penalties(SolverContext* context) noexcept nogil:
@@ -240,8 +239,7 @@ cdef void guess_penalties(SolverContext* context) noexcept nogil:
     for k in range(domain.equalities):
         total = 0
         for j in range(context.count):
-            level = context.constraint_values[j * context.constraint_count + domain.inequalities
-                                              + k]
+            level = level_of(context, j, domain.inequalities + k)
             total += fabs(level) if is_value(level) else 0
         context.shared.penalties[k] = context.penalties[k] = clip(
             FIRST_PENALTY * context.shared.spread * context.count / (total or 1),

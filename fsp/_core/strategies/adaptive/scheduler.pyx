@@ -3,7 +3,7 @@ from libc.math cimport INFINITY, fabs
 from fsp._core.engine.ledger cimport EQUALITY_TOLERANCE, WORST_FEASIBLE, total_violation
 from fsp._core.engine.store cimport (
     keep_count, keep_counts, keep_flag, keep_integer, keep_real, keep_reals, reals)
-from fsp._core.engine.strategy cimport GRADIENT, RESIDUALS, Domain
+from fsp._core.engine.strategy cimport GRADIENT, RESIDUALS, Domain, count_constraints, half_of
 from fsp._core.solvers.scaling cimport DEEP, LINEAR, LOGARITHMIC, Scaling
 from fsp._core.solvers.solver cimport (
     SAME_FIT, has_descent, has_tiny_start, is_blind, is_value, leads_clearly, resolution)
@@ -47,7 +47,7 @@ cdef void open_scheduler(Scheduler* self, Store* store, const SharedState* share
     for d in range(domain.n):
         self.neighbour_count += count_neighbours(domain, d)
     self.informed = domain.derivatives & GRADIENT or (
-        domain.derivatives & RESIDUALS and domain.inequalities + domain.equalities == 0)
+        domain.derivatives & RESIDUALS and count_constraints(domain) == 0)
     keep_reals(store, "spent", self.spent, self.kind_count)
     keep_reals(store, "credits", self.credits, self.kind_count)
     keep_counts(store, "counts", self.counts, self.kind_count)
@@ -66,7 +66,7 @@ cdef double weight(const Scheduler* self, int64_t kind) noexcept nogil:
     cdef const SharedState* shared = self.shared
     cdef const Terms* terms = self.terms[kind]
     cdef double prior = terms.weight
-    if shared.domain.inequalities + shared.domain.equalities or shared.domain.conditions != NULL:
+    if count_constraints(shared.domain) or shared.domain.conditions != NULL:
         prior *= terms.constrained
     if terms.neighbour_weight and self.neighbours_left:
         prior = terms.neighbour_weight * (
@@ -159,7 +159,7 @@ cdef bint is_elsewhere(const Scheduler* self, const double* point) noexcept nogi
     for d in range(domain.n):
         if fabs(half_side(point[d], self.last_improving[d])) > (
                 RELATIVE_DISTANCE * fabs(self.last_improving[d])
-                + ABSOLUTE_DISTANCE * half_side(domain.lower[d], domain.upper[d])):
+                + ABSOLUTE_DISTANCE * half_of(domain, d)):
             return True
     return False
 

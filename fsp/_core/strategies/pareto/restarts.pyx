@@ -1,4 +1,5 @@
 from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport uint64_t
 
 from fsp._core.engine.front cimport member_at, values_at
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
@@ -12,9 +13,8 @@ from fsp._core.solvers.cmaes cimport create_cmaes, default_population
 from fsp._core.solvers.solver cimport Start, open_context
 from fsp._core.strategies.adaptive.round cimport place_row
 from fsp._core.strategies.pareto.subproblems cimport fineness, measure_spacing, pose_subproblem
-from fsp._core.strategies.surrogate.episodes cimport log_uniform
 from fsp._core.strategies.surrogate.sampling cimport draw_about, is_tried
-from fsp._core.support.rng cimport derive, uniform
+from fsp._core.support.rng cimport derive, log_uniform, uniform
 from fsp._core.support.scalar cimport clip
 
 
@@ -39,7 +39,8 @@ cdef void restart(Restarts* self, SurrogateSearch* search) noexcept nogil:
     feasible, the costs are the violations."""
     cdef const Domain* domain = search.domain
     cdef Start start = Start(point_at(&search.work.runs, search.best), 1, 0, 0, 0)
-    cdef double spacing = INFINITY, drawn = uniform(&search.work.stream)
+    cdef uint64_t* stream = &search.work.stream
+    cdef double spacing = INFINITY, drawn = uniform(stream)
     cdef int64_t rank
     self.context.to_beat = INFINITY
     if domain.front.count:
@@ -50,15 +51,15 @@ cdef void restart(Restarts* self, SurrogateSearch* search) noexcept nogil:
         start.radius = clip(0.4 * spacing / sqrt(domain.n), 1e-3, 0.1)
         start.size = default_population(domain.n)
         if drawn < 0.15:
-            start.radius, start.size = log_uniform(search, 0.05, 0.2), 2 * start.size
+            start.radius, start.size = log_uniform(stream, 0.05, 0.2), 2 * start.size
     elif drawn < 0.2:
-        start.radius = log_uniform(search, 1e-4, 0.01)
+        start.radius = log_uniform(stream, 1e-4, 0.01)
     else:
         if drawn < 0.6:
-            draw_about(search, start.x, log_uniform(search, 0.1, 0.8), search.work.other)
+            draw_about(search, start.x, log_uniform(stream, 0.1, 0.8), search.work.other)
         else:
             draw_about(search, NULL, 0.9, search.work.other)
-        start.x, start.radius = search.work.other, log_uniform(search, 0.01, 0.25)
+        start.x, start.radius = search.work.other, log_uniform(stream, 0.01, 0.25)
     self.turn, self.spent, self.judged_at = self.turn + 1, 0, 0
     self.least = self.least_before = INFINITY
     self.solver.start(self.solver, &self.context, &start)

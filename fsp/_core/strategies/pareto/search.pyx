@@ -7,7 +7,7 @@ from fsp._core.engine.settings cimport whole_setting
 from fsp._core.engine.store cimport (
     MOST_COUNT, allocate, enter, integers, keep_count, keep_counts, keep_reals, leave)
 from fsp._core.engine.strategy cimport (
-    FALLS, Batch, Findings, Progress, SolverShare, add_share, is_known)
+    FALLS, Batch, Findings, Progress, SolverShare, add_share, count_constraints, is_known)
 from fsp._core.models.output_models cimport count_model_points
 from fsp._core.models.scalarization cimport Scalarization
 from fsp._core.solvers.solver cimport SharedState, open_shared_state
@@ -52,7 +52,7 @@ cdef inline bint has_few_runs(const Domain* domain) noexcept nogil:
 
 cdef inline bint is_restricted(const Domain* domain) noexcept nogil:
     """By more than the box."""
-    return domain.limits.count > domain.front.m or domain.inequalities + domain.equalities
+    return domain.limits.count > domain.front.m or count_constraints(domain)
 
 
 cdef void weigh_kinds(const ParetoSearch* self, double* weights) noexcept nogil:

@@ -5,8 +5,8 @@ from fsp._core.engine.front cimport (
     ANY_DIRECTION, MOST_OBJECTIVES, Front, find_neighbour, member_at, square_between, values_at)
 from fsp._core.engine.strategy cimport is_unordered
 from fsp._core.models.region cimport snap_to_grid
-from fsp._core.support.rng cimport below, uniform
-from fsp._core.support.scalar cimport exp, half_side, log
+from fsp._core.support.rng cimport below, log_uniform, uniform
+from fsp._core.support.scalar cimport half_side
 
 
 cdef struct Gap:
@@ -106,7 +106,7 @@ cdef bint fill_gap(
 cdef bint add_difference(const Domain* domain, uint64_t* stream, double* point) noexcept nogil:
     cdef const Front* front = domain.front
     cdef int64_t d, rank = choose_member(domain, stream)
-    cdef double reach = 2 * exp(uniform(stream) * log(front.count))
+    cdef double reach = 2 * log_uniform(stream, 1, front.count)
     cdef const double* base = member_at(front, rank)
     cdef const double* one = member_at(front, draw_near(front, stream, rank, reach))
     cdef const double* other = member_at(front, draw_near(front, stream, rank, reach))

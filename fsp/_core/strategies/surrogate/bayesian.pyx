@@ -1,15 +1,15 @@
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 from fsp._core.engine.conditions cimport is_absent, reset_absent
-from fsp._core.engine.strategy cimport Domain, is_unordered
+from fsp._core.engine.strategy cimport Domain, half_of, is_unordered
 from fsp._core.models.acquisition cimport (
     Acquisition, fit_acquisition, place_of_value, rate_point, value_at_place)
-from fsp._core.models.region cimport grid_step, half_of
+from fsp._core.models.region cimport grid_step
 from fsp._core.models.runs cimport Runs, point_at
 from fsp._core.strategies.surrogate.descent cimport start_descent
-from fsp._core.strategies.surrogate.episodes cimport DESCENDING, log_uniform
+from fsp._core.strategies.surrogate.episodes cimport DESCENDING
 from fsp._core.strategies.surrogate.sampling cimport is_tried
-from fsp._core.support.rng cimport below, uniform
+from fsp._core.support.rng cimport below, log_uniform, uniform
 from fsp._core.support.scalar cimport clip, copy
 
 
@@ -23,8 +23,8 @@ cdef const double LEAST_YIELD = 0.02
 cdef void mutate(SurrogateSearch* self, const double* parent, double* child) noexcept nogil:
     cdef const Domain* domain = self.domain
     cdef int64_t d, _turn, n = domain.n, forced = 0
-    cdef double place, step, share = log_uniform(self, 0.1 / n, 1)
-    cdef double reach = log_uniform(self, 0.02, 1.5)
+    cdef double place, step, share = log_uniform(&self.work.stream, 0.1 / n, 1)
+    cdef double reach = log_uniform(&self.work.stream, 0.02, 1.5)
     for _turn in range(n):
         forced = below(&self.work.stream, n)
         if not is_absent(domain, parent, forced):
@@ -101,7 +101,7 @@ cdef void acquire_point(SurrogateSearch* self, int64_t id, double* point) noexce
         if turn < count // 6:
             draw_anywhere(self, 1, candidate)
         elif turn < 0.6 * count:
-            rank = max(<int64_t>log_uniform(self, 1, min(acquisition.count, 6)) - 1, 0)
+            rank = max(<int64_t>log_uniform(&self.work.stream, 1, min(acquisition.count, 6)) - 1, 0)
             mutate(self, point_at(&self.work.runs, acquisition.chosen[rank]), candidate)
         else:
             mutate(self, point, candidate)

@@ -8,8 +8,6 @@ from fsp._core.engine.strategy cimport Domain
 from fsp._core.models.acquisition cimport Acquisition
 from fsp._core.strategies.cache cimport Cache
 from fsp._core.strategies.surrogate.descent cimport Descent, Workspace
-from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport exp, log
 
 
 cdef enum:
@@ -51,10 +49,6 @@ cdef extern void renew_episode(SurrogateSearch* self, Episode* episode) noexcept
 # A sample has come back as run j.
 cdef extern void take_sample(SurrogateSearch* self, Episode* episode, int64_t j) noexcept nogil
 cdef extern void keep_end(SurrogateSearch* self, const Descent* descent) noexcept nogil
-
-
-cdef inline double log_uniform(SurrogateSearch* self, double least, double most) noexcept nogil:
-    return least * exp(log(most / least) * uniform(&self.work.stream))
 
 
 cdef inline Episode* owner_of(const SurrogateSearch* self, int64_t id) noexcept nogil:

@@ -5,7 +5,7 @@ from fsp._core.models.region cimport grid_step
 from fsp._core.models.runs cimport (
     OBJECTIVE, Runs, count_faults, is_better_start, outputs_at, point_at, was_run)
 from fsp._core.strategies.surrogate.descent cimport start_descent
-from fsp._core.support.rng cimport below
+from fsp._core.support.rng cimport below, log_uniform, uniform
 from fsp._core.support.scalar cimport copy
 
 
@@ -52,9 +52,10 @@ cdef void renew_episode(SurrogateSearch* self, Episode* episode) noexcept nogil:
     elif uniform(&self.work.stream) < 0.2 and not is_lost:
         episode.axis, episode.wanted, episode.spread = below(&self.work.stream, n), 12, 0.08
     elif drawn < 0.3 or is_lost:
-        episode.wanted = <int64_t>log_uniform(self, 1, 2 * (episode.descent.size or n) + 2)
+        episode.wanted = <int64_t>log_uniform(
+            &self.work.stream, 1, 2 * (episode.descent.size or n) + 2)
     else:
-        episode.spread = log_uniform(self, 0.1, 0.8)
+        episode.spread = log_uniform(&self.work.stream, 0.1, 0.8)
 
 
 cdef bint gives_way(SurrogateSearch* self, const Episode* episode) noexcept nogil:

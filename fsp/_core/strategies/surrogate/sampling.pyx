@@ -1,12 +1,11 @@
 from libc.math cimport INFINITY
 
 from fsp._core.engine.conditions cimport first_combination, next_combination, reset_absent
-from fsp._core.engine.strategy cimport Domain, is_unordered
-from fsp._core.models.region cimport grid_step, half_of, snap_to_grid
+from fsp._core.engine.strategy cimport Domain, half_of, is_unordered
+from fsp._core.models.region cimport grid_step, snap_to_grid
 from fsp._core.models.runs cimport Runs, count_faults, excess_at, is_flag, point_at
 from fsp._core.strategies.cache cimport find_entry, key_of
-from fsp._core.strategies.surrogate.episodes cimport log_uniform
-from fsp._core.support.rng cimport uniform
+from fsp._core.support.rng cimport log_uniform, uniform
 from fsp._core.support.scalar cimport between, copy, exp, find_row, half_side, log
 
 
@@ -117,7 +116,8 @@ cdef void draw_sample(SurrogateSearch* self, Episode* episode, double* point) no
     cdef double share, chance, highest = -INFINITY
     cdef bint is_lost = self.work.runs.count and count_faults(&self.work.runs, self.best)
     cdef bint has_faults = False
-    cdef int64_t k, _turn, count = <int64_t>log_uniform(self, 1, 300 if is_lost else 20)
+    cdef int64_t k, _turn
+    cdef int64_t count = <int64_t>log_uniform(&self.work.stream, 1, 300 if is_lost else 20)
     cdef int64_t d = episode.axis, stratum = episode.sent % max(episode.wanted, 1)
     episode.sent += 1
     for k in range(self.work.runs.width):

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from fsp._core.engine.async_strategy cimport AsyncStrategy
 from fsp._core.engine.settings cimport Settings
 from fsp._core.engine.store cimport Store
-from fsp._core.engine.strategy cimport Batch, Domain, Progress, Strategy
+from fsp._core.engine.strategy cimport Batch, Domain, Progress, Strategy, count_constraints
 from fsp._core.strategies.surrogate.episodes cimport Episode, SurrogateSearch
 
 
@@ -49,4 +49,4 @@ cdef inline bint suits_surrogate_search(const Domain* domain, bint is_local) noe
     """Adaptive makes more of derivatives, free constraints and open sides than models could."""
     return domain.n <= MOST_MODELLED and not domain.is_shared and (domain.limits != NULL or (
         has_small_budget(domain) and domain.open == NULL and not domain.derivatives
-        and not (is_local or domain.errordef or domain.inequalities + domain.equalities)))
+        and not (is_local or domain.errordef or count_constraints(domain))))

@@ -10,10 +10,9 @@ from fsp._core.engine.store cimport (
     allocate, enter, integers, keep_count, keep_flag, keep_integer, keep_real, keep_stream, leave,
     reals, scratch)
 from fsp._core.engine.strategy cimport (
-    FALLS, Findings, SolverShare, Standstill, add_share, is_known, is_unordered)
+    FALLS, Findings, SolverShare, Standstill, add_share, half_of, is_known, is_unordered)
 from fsp._core.models.acquisition cimport fit_acquisition, open_acquisition
 from fsp._core.models.output_models cimport count_model_points
-from fsp._core.models.region cimport half_of
 from fsp._core.models.runs cimport (
     OBJECTIVE, Kind, Runs, failure_of, find_kinds, find_run, is_better_start, is_cheap, outputs_at,
     point_at, was_run)
@@ -103,7 +102,7 @@ cdef void scalarize_run(Workspace* work, int64_t j, bint is_feasible) noexcept n
 cdef int64_t add_run(SurrogateSearch* self, const Batch* batch) noexcept nogil:
     cdef Runs* runs = &self.work.runs
     cdef const Domain* domain = self.domain
-    cdef int64_t i, m = domain.inequalities + domain.equalities, count = runs.width - 2 - m
+    cdef int64_t i, m = count_constraints(domain), count = runs.width - 2 - m
     cdef const double* point = batch.points
     make_room(&self.tried, 1)
     cdef bint is_new = find_or_add_entry(&self.tried, key_of(point, runs.n)) < 0
@@ -232,9 +231,8 @@ cdef void observe(Strategy* base, int64_t k, const Batch* batch) noexcept nogil:
     for j in range(batch.count):
         row.points, row.values = batch.points + j * domain.n, batch.values + j
         row.merits = batch.merits + j
-        if domain.inequalities + domain.equalities:
-            row.constraint_values = batch.constraint_values + j * (
-                domain.inequalities + domain.equalities)
+        if count_constraints(domain):
+            row.constraint_values = batch.constraint_values + j * count_constraints(domain)
         row.limited = NULL if batch.limited == NULL else batch.limited + j * domain.limits.count
         row.known = NULL if batch.known == NULL else batch.known + j
         row.gains = NULL if batch.gains == NULL else batch.gains + j
@@ -311,7 +309,7 @@ cdef void open_outputs(SurrogateSearch* self, Store* store, const Limits* limits
     """What depends on the number of outputs. It is made once more when the limits are known."""
     cdef Runs* runs = &self.work.runs
     cdef const double* before = runs.outputs
-    cdef int64_t j, k, first = 2 + self.domain.inequalities + self.domain.equalities
+    cdef int64_t j, k, first = 2 + count_constraints(self.domain)
     runs.width = first + (0 if limits == NULL else limits.count)
     enter(store, "outputs", limits != NULL)
     runs.outputs = reals(store, "values", runs.room * runs.width)
