@@ -26,7 +26,7 @@ cdef struct OutputModel:
     double* hessian  # both triangles
     # While it is fitted:
     bint is_due
-    double deviance, origin, unit, vague
+    double deviance, origin, unit, trend
     double* weights
 
 cdef struct OutputModels:  # all scratch
@@ -43,6 +43,7 @@ cdef struct OutputModels:  # all scratch
     double* gram
     double* covariance
     double* factor
+    double trend, nugget  # the variances in that factor
     double* values  # a row for each output and scale
     double* norms  # the origin, the unit and the Jacobian's term for each of those rows
     double* work

@@ -129,7 +129,7 @@ cdef void gather_values(OutputModels* self, int64_t k, int64_t scale) noexcept n
         values[i] = clip(values[i] / norms[UNIT], -most, most)
 
 
-cdef double factorize(OutputModels* self, int64_t level, double* vague) noexcept nogil:
+cdef double factorize(OutputModels* self, int64_t level) noexcept nogil:
     """Returns the logarithm of the determinant, less the part of the linear terms; or +inf."""
     cdef int64_t i, j, count = self.count, wide = padded(count)
     cdef double misfit = exp(-10 + 3 * min(level, 3))
@@ -149,7 +149,7 @@ cdef double factorize(OutputModels* self, int64_t level, double* vague) noexcept
             row[j] = trend * (1 + t) + bowl * q * squares[j] + t * t * (
                 1 + misfit * t * (1 + 0.1 * t))
         row[i] += 1e-14 * row[i] + nugget + 0.07 * misfit * q * q * (q + 8)
-    vague[0], vague[1], vague[2] = trend, bowl, nugget
+    self.trend, self.nugget = trend, nugget
     if not self.region.kernel.cholesky(self.factor, self.covariance, count, wide):
         return INFINITY
     for i in range(count):
@@ -158,9 +158,7 @@ cdef double factorize(OutputModels* self, int64_t level, double* vague) noexcept
     return total - log(bowl) * (count > self.region.n + 1)
 
 
-cdef void try_fit(
-    OutputModels* self, int64_t k, int64_t scale, double determinant, const double* vague,
-) noexcept nogil:
+cdef void try_fit(OutputModels* self, int64_t k, int64_t scale, double determinant) noexcept nogil:
     """Keeps it if its restricted deviance, with the variance profiled out, is the least so far."""
     cdef const Kernel* kernel = self.region.kernel
     cdef OutputModel* model = &self.each[k]
@@ -178,9 +176,9 @@ cdef void try_fit(
     solve_upper(kernel, self.factor, self.work, self.count, wide)
     copy(model.weights, self.work, self.count)
     model.count, model.deviance, model.scale = self.count, deviance, scale
-    model.origin, model.unit, model.vague = norms[ORIGIN], norms[UNIT], vague[0]
+    model.origin, model.unit, model.trend = norms[ORIGIN], norms[UNIT], self.trend
     model.misfit = exp(0.5 * deviance / freedom) if freedom > 1 else 0
-    model.noise = norms[UNIT] * sqrt(vague[2] * residual / freedom) if freedom else 0
+    model.noise = norms[UNIT] * sqrt(self.nugget * residual / freedom) if freedom else 0
 
 
 cdef void sum_over_points(const OutputModels* self, OutputModel* model) noexcept nogil:
@@ -196,7 +194,7 @@ cdef void read_polynomial(OutputModels* self, int64_t k, double spread) noexcept
     cdef const Region* region = self.region
     cdef OutputModel* model = &self.each[k]
     cdef int64_t i, d, n = region.n, stride = region.stride
-    cdef double curvature = 0, size = model.vague * model.unit
+    cdef double curvature = 0, size = model.trend * model.unit
     model.constant = model.origin
     for i in range(self.count):
         model.constant += size * model.weights[i]
@@ -222,7 +220,6 @@ cdef void fit_group(OutputModels* self, int64_t first) noexcept nogil:
     cdef const Runs* runs = region.runs
     cdef int64_t i, k, level, scanned = choose_runs(self, first)
     cdef bint is_same
-    cdef double[3] vague
     self.each[first].is_due = False
     if self.count < 2:
         return
@@ -237,9 +234,9 @@ cdef void fit_group(OutputModels* self, int64_t first) noexcept nogil:
             gather_values(self, k, i)
     for level in range(LEVELS):
         if level == 1 or (self.count > region.n + 3 and (self.count <= 160 or level == 3)):
-            determinant = factorize(self, level, vague)
+            determinant = factorize(self, level)
             for k in range(SCALE_COUNT * first, SCALE_COUNT * runs.width):
-                try_fit(self, k // SCALE_COUNT, k % SCALE_COUNT, determinant, vague)
+                try_fit(self, k // SCALE_COUNT, k % SCALE_COUNT, determinant)
     for k in range(first, runs.width):
         if self.norms[3 * SCALE_COUNT * k + UNIT] and self.each[k].count:
             read_polynomial(self, k, spread)

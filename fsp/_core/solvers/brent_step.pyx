@@ -54,9 +54,8 @@ cdef inline double inside(
     SolverContext* context, int64_t d, double start, double width,
 ) noexcept nogil:
     """A random place near the interval's middle."""
-    cdef double jitter = SPLIT_JITTER
-    return snap(scaling_of(context), d,
-                start + width * ((0.5 - 0.5 * jitter) + jitter * uniform(&context.stream)))
+    cdef double share = (0.5 - 0.5 * SPLIT_JITTER) + SPLIT_JITTER * uniform(&context.stream)
+    return snap(scaling_of(context), d, start + width * share)
 
 
 cdef inline bint is_valley(const double* h, int64_t i) noexcept nogil:
@@ -103,9 +102,7 @@ cdef void rate_samples(
         self.eases[d * self.room + i] = width / height if width > least and height > 0 else 0
 
 
-cdef bint has_several_valleys(
-    const BrentStep* self, const SolverContext* context, int64_t d,
-) noexcept nogil:
+cdef bint has_several_valleys(const BrentStep* self, int64_t d) noexcept nogil:
     cdef const double* t = self.places + d * self.room
     cdef const double* h = self.heights + d * self.room
     cdef int64_t i = 1, count = self.counts[d]
@@ -181,7 +178,7 @@ cdef double next_place(BrentStep* self, SolverContext* context, int64_t d) noexc
         rate_samples(self, context, d, 0, count)
         self.rated[d] = True
     cdef double vertex = best_vertex(self, context, d)
-    if not has_several_valleys(self, context, d):
+    if not has_several_valleys(self, d):
         return widest_gap(self, context, d) if isnan(vertex) else vertex
     self.ragged = True
     if not isnan(vertex) and count % EXPLORE_EVERY:

@@ -77,7 +77,7 @@ cdef void take_logarithm(Scaling* self, const Domain* domain, int64_t d, int kin
     self.logarithmic_count += 1
 
 
-cdef void warp(Scaling* self, const Domain* domain, int64_t d, int kind) noexcept nogil:
+cdef void warp(Scaling* self, int64_t d, int kind) noexcept nogil:
     self.offset[d] = self.scale[d] * (DEEP_WARP_DEPTH if kind == DEEP else WARP_DEPTH)
     self.scale[d] = DEEP_WARP_RATE if kind == DEEP else WARP_RATE
     self.warped[self.warped_count] = d
@@ -93,7 +93,7 @@ cdef void open_sides(
     if (kind == LOGARITHMIC or kind == DEEP) and is_warped(domain, d):
         if kind == DEEP and half < tiny_start(is_local):
             self.scale[d], half, kind = 1, 1, LOGARITHMIC
-        warp(self, domain, d, kind)
+        warp(self, d, kind)
         reach = min(SCANNED_REACH * half, 1e300)
     else:
         self.is_boundless = True

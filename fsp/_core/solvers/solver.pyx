@@ -190,11 +190,11 @@ cdef void set_inset(SharedState* shared, int64_t side, double gap) noexcept nogi
 cdef bint open_bound(SolverContext* context, int64_t d, bint upper) noexcept nogil:
     cdef SharedState* shared = context.shared
     cdef int64_t side = 2 * d + (upper != is_reversed(scaling_of(context), d))
-    cdef double inset = shared.insets[side], share = INSET
+    cdef double inset = shared.insets[side]
     if not inset > 0:
         return False
-    cdef bint is_first = inset > share * half_of(shared.domain, d)
-    set_inset(shared, side, share * inset if is_first else 0)
+    cdef bint is_first = inset > INSET * half_of(shared.domain, d)
+    set_inset(shared, side, INSET * inset if is_first else 0)
     return True
 
 

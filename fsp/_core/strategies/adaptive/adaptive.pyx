@@ -56,7 +56,6 @@ cdef enum:
     ROUND_NUMBERS = 2048
     MOST_SPARE_BYTES = 1 << 27  # for the Jacobians of several slots
 
-cdef const double BASIN_RADIUS = 1e-4  # of a side: closer points are one in the population
 cdef const double MOST_FAILED_REPAIRS = 0.2  # for each success, or the answer is not trusted
 
 
@@ -239,7 +238,7 @@ cdef void plan_round(Adaptive* self) noexcept nogil:
     while round.count < round_limit(self, NULL):
         if self.debt < MOST_DEBT and extend_round(self):
             continue
-        if not add_new_point(round, SAMPLER):
+        if not add_new_point(round):
             return
         self.debt = max(self.debt - REPAYMENT, 0)
 
@@ -395,7 +394,7 @@ cdef void open_parts(
     open_diagnostics(&self.diagnostics, store, &self.shared)
     self.diagnostics.slot.context.stream = derive(domain.seed, MOST_SLOTS + 3)
     leave(store)
-    allocate_basins(&self.basins, store, domain, BASIN_RADIUS)
+    allocate_basins(&self.basins, store, domain)
     allocate_endpoints(&self.endpoints, store, domain.n)
     open_slots(self, store, room)
     if self.shared.is_local:

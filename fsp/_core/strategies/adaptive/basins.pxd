@@ -8,11 +8,8 @@ cdef enum:
 
 cdef struct Basins:
     const Domain* domain
-    double radius  # as a share of each side
     double* points
     double* merits
 
-cdef extern void allocate_basins(
-    Basins* self, Store* store, const Domain* domain, double radius,
-) noexcept nogil
+cdef extern void allocate_basins(Basins* self, Store* store, const Domain* domain) noexcept nogil
 cdef extern void remember_basin(Basins* self, const double* point, double merit) noexcept nogil

@@ -6,10 +6,11 @@ from fsp._core.engine.strategy cimport half_of
 from fsp._core.support.scalar cimport copy, fill, half_side
 
 
-cdef void allocate_basins(
-    Basins* self, Store* store, const Domain* domain, double radius,
-) noexcept nogil:
-    self.domain, self.radius = domain, radius
+cdef const double RADIUS = 1e-4  # of a side: closer points are one in the population
+
+
+cdef void allocate_basins(Basins* self, Store* store, const Domain* domain) noexcept nogil:
+    self.domain = domain
     self.points = reals(store, "basin_points", BASINS * domain.n)
     self.merits = reals(store, "basin_merits", BASINS)
     if self.merits != NULL:
@@ -20,7 +21,7 @@ cdef bint is_near(const Basins* self, const double* a, const double* b) noexcept
     cdef const Domain* domain = self.domain
     cdef int64_t d
     for d in range(domain.n):
-        if fabs(half_side(a[d], b[d])) > self.radius * half_of(domain, d):
+        if fabs(half_side(a[d], b[d])) > RADIUS * half_of(domain, d):
             return False
     return True
 

@@ -33,8 +33,7 @@ cdef inline bint begin(
 ) noexcept nogil:
     cdef SolverContext* context = &self.slot.context
     context.scaling_kind = LINEAR
-    if context.shared.domain.equalities:
-        copy(context.penalties, context.shared.penalties, context.shared.domain.equalities)
+    copy(context.penalties, context.shared.penalties, context.shared.domain.equalities)
     start_solver(&self.slot, number, Start(x, cost, 0, 0, 0))
     return True
 

@@ -113,8 +113,7 @@ cdef void reset_episode(Portfolio* portfolio, Slot* slot, int64_t kind) noexcept
                          and (uniform(&context.stream) < REPAIRED_SHARE))
     context.to_beat = shared.best_merit if is_value(shared.best_merit) else INFINITY
     context.scaling_kind = choose_scaling(&portfolio.scheduler, context)
-    if shared.domain.equalities:
-        copy(context.penalties, shared.penalties, shared.domain.equalities)
+    copy(context.penalties, shared.penalties, shared.domain.equalities)
     slot.solver = portfolio.kinds[slot.kind].solver
 
 

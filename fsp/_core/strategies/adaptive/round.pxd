@@ -35,7 +35,7 @@ cdef extern int64_t take_rows(
     Round* self, SolverContext* context, int64_t limit, int64_t owner,
 ) noexcept nogil
 # Adds a point that no solver asked for and, if possible, that is new. False if none is left.
-cdef extern bint add_new_point(Round* self, int64_t owner) noexcept nogil
+cdef extern bint add_new_point(Round* self) noexcept nogil
 cdef extern void store_results(Round* self, const Batch* batch) noexcept nogil
 # Gives the context the results of the rows that were taken from it.
 cdef extern void answer_rows(const Round* self, SolverContext* context) noexcept nogil

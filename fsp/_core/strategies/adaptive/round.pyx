@@ -10,7 +10,7 @@ from fsp._core.solvers.solver cimport row_of, rows_taken, scaling_of, take_resul
 from fsp._core.strategies.cache cimport (
     NO_KEY, add_entry, expect_key, find_entry, find_or_add_entry, key_of, make_room, open_cache,
     result_of)
-from fsp._core.strategies.adaptive.slot cimport CMA_ES, MOST_SOLVERS
+from fsp._core.strategies.adaptive.slot cimport CMA_ES, MOST_SOLVERS, SAMPLER
 from fsp._core.support.rng cimport uniform
 from fsp._core.support.scalar cimport between, clip, copy
 
@@ -178,7 +178,7 @@ cdef bint sweep(Round* self, double* point) noexcept nogil:
     return False
 
 
-cdef bint add_new_point(Round* self, int64_t owner) noexcept nogil:
+cdef bint add_new_point(Round* self) noexcept nogil:
     cdef const Domain* domain = self.shared.domain
     cdef const Scaling* scaling = &self.shared.scalings[LINEAR]
     cdef double* point = self.points + self.count * domain.n
@@ -201,7 +201,7 @@ cdef bint add_new_point(Round* self, int64_t owner) noexcept nogil:
         if (self.shared.noise.random or find_entry(&self.cache, key) < 0
                 or (tries > RANDOM_TRIES and not sweeps)):
             add_entry(&self.cache, key)
-            self.owners[self.count] = owner
+            self.owners[self.count] = SAMPLER
             self.count += 1
             return True
 

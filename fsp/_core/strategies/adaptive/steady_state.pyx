@@ -276,7 +276,7 @@ cdef bint issue(AsyncStrategy* base, int64_t trial, int64_t out, double* point) 
             self.round.count = 1
             return attempt == HAS_POINT
         self.debt += 1
-    if not add_new_point(&self.round, SAMPLER):
+    if not add_new_point(&self.round):
         self.round.count = self.steady.abandoned  # 0 says that every point was evaluated
         return False
     copy(point, self.round.points, n)
