@@ -71,6 +71,8 @@ cdef extern int64_t most_in_round(int64_t n, int64_t budget, int64_t batch) noex
 cdef extern Request request_of_solver(Strategy* base, int64_t j) noexcept nogil
 # Takes the results of the round's points into what all the episodes share.
 cdef extern void learn_from_round(Adaptive* self, const Batch* batch) noexcept nogil
+# For the points of a round or a trial, which `turn` numbers. True if an iteration has ended.
+cdef extern bint count_progress(Adaptive* self, int64_t points, int64_t turn) noexcept nogil
 cdef extern Status judge_progress(const Adaptive* self, bint is_exhausted) noexcept nogil
 # For a slot that has all its results, or none to wait for.
 cdef extern void advance_slot(Adaptive* self, Slot* slot) noexcept nogil

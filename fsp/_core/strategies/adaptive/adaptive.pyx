@@ -243,6 +243,16 @@ cdef void plan_round(Adaptive* self) noexcept nogil:
         self.debt = max(self.debt - REPAYMENT, 0)
 
 
+cdef bint count_progress(Adaptive* self, int64_t points, int64_t turn) noexcept nogil:
+    self.points += points
+    if self.slots[0].repairing:  # or hopeless repairs would keep the search from ever ending
+        self.portfolio.scheduler.points += turn % REPAIRS_PER_POINT == 0
+    if self.points - self.iteration_start < ITERATION * self.shared.domain.n:
+        return False
+    self.iteration_start = self.points
+    return True
+
+
 cdef Status judge_progress(const Adaptive* self, bint is_exhausted) noexcept nogil:
     if self.shared.unboundedness == FALLS:
         return UNBOUNDED
@@ -266,13 +276,8 @@ cdef Progress advance(Strategy* base) noexcept nogil:
     for k in range(self.slot_count + self.has_filler):
         if offering_context(&self.slots[k]).taken:
             answer_rows(&self.round, offering_context(&self.slots[k]))
-    self.points += self.round.count
-    if self.slots[0].repairing:  # or hopeless repairs would keep the search from ever ending
-        self.portfolio.scheduler.points += (
-            self.round_number % REPAIRS_PER_POINT == 0)
+    progress.iteration_ended = count_progress(self, self.round.count, self.round_number)
     self.round_number += 1
-    if self.points - self.iteration_start >= ITERATION * self.shared.domain.n:
-        progress.iteration_ended, self.iteration_start = True, self.points
     self.episode_ended = False
     plan_round(self)
     progress.status = judge_progress(self, self.round.count == 0)

@@ -9,7 +9,7 @@ from fsp._core.engine.strategy cimport Batch, Progress, Request, Strategy
 from fsp._core.engine.async_strategy cimport NO_TRIAL, AsyncStrategy
 from fsp._core.solvers.solver cimport SharedState, SolverContext, is_value, rows_taken, take_result
 from fsp._core.strategies.adaptive.adaptive cimport (
-    ITERATION, MOST_DEBT, REPAIRS_PER_POINT, REPAYMENT, SteadyState, advance_slot, judge_progress,
+    MOST_DEBT, REPAYMENT, SteadyState, advance_slot, count_progress, judge_progress,
     learn_from_round, request_of_solver, start_filler)
 from fsp._core.strategies.cache cimport (
     Cache, add_entry, find_entry, key_of, make_room, result_of)
@@ -346,12 +346,7 @@ cdef Progress take(AsyncStrategy* base, int64_t trial, const Batch* batch) noexc
     elif not self.steady.waiters[trial]:
         self.steady.refused_fillers += 1
     close_trial(self, trial, batch)
-    self.points += 1
-    if self.slots[0].repairing:  # or hopeless repairs would keep the search from ever ending
-        self.portfolio.scheduler.points += (
-            self.points % REPAIRS_PER_POINT == 0)
-    if self.points - self.iteration_start >= ITERATION * n:
-        progress.iteration_ended, self.iteration_start = True, self.points
+    progress.iteration_ended = count_progress(self, 1, self.points + 1)
     progress.status = judge_progress(self, False)
     self.episode_ended = False
     return progress
