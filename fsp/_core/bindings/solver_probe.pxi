@@ -80,7 +80,7 @@ cdef class SolverProbe:
 
     def start(self, x, double cost=0, double radius=0.1, int64_t size=0, int64_t budget=0):
         x = np.array(x, float).reshape(self.context.n)
-        cdef Start start = Start(data_of(x), cost, radius, size, budget)
+        cdef Start start = Start(data_of(x), cost, radius, size, budget, NULL)
         self.solver.start(self.solver, &self.context, &start)
 
     @property

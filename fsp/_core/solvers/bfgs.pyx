@@ -175,12 +175,12 @@ cdef void start_bfgs(Solver* base, SolverContext* context, const Start* start) n
     cdef int64_t d
     from_user(scaling, start.x, self.x)
     reset_hessian(&self.hessian, context, SIDE / sqrt(context.shared.spread))
-    if context.shape != NULL:
-        take_shape(&self.hessian, context, SIDE / sqrt(context.shared.spread))
+    if start.shape != NULL:
+        take_shape(&self.hessian, context, start.shape, SIDE / sqrt(context.shared.spread))
     for d in range(context.n):
         self.held[d] = False
         # A variable that is a hair off its bound would leave no direction any room for a probe.
-        if context.shape != NULL and min(
+        if start.shape != NULL and min(
                 self.x[d] - scaling.lower[d], scaling.upper[d] - self.x[d]) < LEARNING_RADIUS:
             isolate_variable(&self.hessian, d)
     self.cost = self.first_cost = start.cost

@@ -29,9 +29,9 @@ cdef extern void allocate_hessian(
 cdef extern void reset_hessian(
     InverseHessian* self, const SolverContext* context, double length,
 ) noexcept nogil
-# The context's `shape` in place of the axes, with no entry longer than `length`.
+# The rows of `shape` in place of the axes, with no entry longer than `length`.
 cdef extern void take_shape(
-    InverseHessian* self, const SolverContext* context, double length,
+    InverseHessian* self, const SolverContext* context, const double* shape, double length,
 ) noexcept nogil
 cdef extern double direction_length(const InverseHessian* self, int64_t j) noexcept nogil
 cdef extern double slope_along(

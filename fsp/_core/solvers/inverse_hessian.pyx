@@ -39,12 +39,12 @@ cdef void reset_hessian(
 
 
 cdef void take_shape(
-    InverseHessian* self, const SolverContext* context, double length,
+    InverseHessian* self, const SolverContext* context, const double* shape, double length,
 ) noexcept nogil:
     cdef int64_t i, count = self.n * self.stride, kept = 0
-    cdef double scale = length / largest_entry(context.shape, count)
+    cdef double scale = length / largest_entry(shape, count)
     for i in range(count):
-        self.directions[i] = scale * context.shape[i]
+        self.directions[i] = scale * shape[i]
     for i in range(self.n):
         if kept < context.shared.continuous_count and context.shared.continuous[kept] == i:
             kept += 1

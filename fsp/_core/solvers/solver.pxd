@@ -114,7 +114,6 @@ cdef struct SolverContext:
     double* penalties  # the shared ones, as they were when the episode began
     const double* multipliers  # Lagrange's, if a solver of this context estimates them
     const double* iterate  # likewise: the scaled point around which it probes
-    const double* shape  # while a descent starts: directions that the solver before it has learnt
     double* best  # the point of least cost in this episode, in the user's coordinates
     double best_cost, best_merit
     # Under random noise the best point is a lucky draw, so a solver may offer its own judgement.
@@ -143,6 +142,7 @@ cdef struct Start:
     double radius  # of the first steps, as a share of each side
     int64_t size  # of a population
     int64_t budget  # in points
+    const double* shape  # rows of directions that the solver before it has learnt, or NULL
 
 # The first member of each solver's own struct.
 cdef struct Solver:

@@ -172,7 +172,7 @@ cdef Slot* start_filler(Adaptive* self, int64_t missing) noexcept nogil:
     if not self.has_filler or slot.context.taken:
         return NULL
     slot.context.scaling_kind = LINEAR
-    start_solver(slot, SAMPLER, Start(NULL, 0, 0, missing, 0))
+    start_solver(slot, SAMPLER, Start(NULL, 0, 0, missing, 0, NULL))
     if self.opened and next_bits(&slot.context.stream) & 1:
         start_hops(slot.solvers[SAMPLER], &slot.context, missing)
     return slot

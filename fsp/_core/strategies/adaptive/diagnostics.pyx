@@ -34,7 +34,7 @@ cdef inline bint begin(
     cdef SolverContext* context = &self.slot.context
     context.scaling_kind = LINEAR
     copy(context.penalties, context.shared.penalties, context.shared.domain.equalities)
-    start_solver(&self.slot, number, Start(x, cost, 0, 0, 0))
+    start_solver(&self.slot, number, Start(x, cost, 0, 0, 0, NULL))
     return True
 
 

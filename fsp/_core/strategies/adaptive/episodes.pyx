@@ -138,16 +138,17 @@ cdef void descend(const Portfolio* portfolio, Slot* slot, double radius) noexcep
     if slot.context.scaling_kind == VERBATIM:
         slot.context.scaling_kind = LINEAR
     cdef int64_t solver = DESCENT
+    cdef const double* shape = NULL
     slot.descended_from = slot.context.best_cost
     if slot.fits_residuals and slot.solver != LEVENBERG_MARQUARDT:
         solver = LEVENBERG_MARQUARDT
         if has_gained(slot):  # variables that were idle in the old best fit may be needed now
             memset(portfolio.shared.idle, 0, slot.context.n * sizeof(int64_t))
     if slot.solver == TRUST_REGION:
-        slot.context.shape = shape_of_region(slot.solvers[TRUST_REGION], &slot.context)
+        shape = shape_of_region(slot.solvers[TRUST_REGION], &slot.context)
     start_solver(slot, solver, Start(
-        slot.context.best, slot.context.best_cost, radius, 0, fitting_budget(portfolio, slot)))
-    slot.context.shape = NULL
+        slot.context.best, slot.context.best_cost, radius, 0, fitting_budget(portfolio, slot),
+        shape))
 
 
 cdef inline double reserve(const SharedState* shared) noexcept nogil:
@@ -204,7 +205,7 @@ cdef void start_model_descent(Portfolio* portfolio, Slot* slot) noexcept nogil:
         budget = <int64_t>(OPENING_TRUST_BUDGET * n)
     start_solver(slot, TRUST_REGION, Start(
         slot.context.best, slot.context.best_cost, max(radius, LEAST_TRUST_RADIUS),
-        <int64_t>(TRUST_DESIGN * n), budget))
+        <int64_t>(TRUST_DESIGN * n), budget, NULL))
 
 
 cdef bint resume_model_descent(const Portfolio* portfolio, Slot* slot) noexcept nogil:
@@ -234,7 +235,7 @@ cdef bint follow_sample(Portfolio* portfolio, Slot* slot, bint can_descend) noex
     by_axes |= in_branch
     if by_axes and is_value(context.best_cost) and not (
             shared.is_local or shared.ablation.no_brent_step):
-        start_solver(slot, BRENT_STEP, Start(context.best, 0, 0, in_branch, <int64_t>samples))
+        start_solver(slot, BRENT_STEP, Start(context.best, 0, 0, in_branch, <int64_t>samples, NULL))
     elif by_model:
         start_model_descent(portfolio, slot)
     elif can_descend:
@@ -278,7 +279,7 @@ cdef bint check_derivatives(Slot* slot) noexcept nogil:
         return False
     if slot.context.scaling_kind == VERBATIM:
         slot.context.scaling_kind = LINEAR
-    start_solver(slot, GRADIENT_CHECK, Start(slot.context.best, 0, 0, 0, 0))
+    start_solver(slot, GRADIENT_CHECK, Start(slot.context.best, 0, 0, 0, 0, NULL))
     return True
 
 
@@ -331,7 +332,7 @@ cdef bint follow_solver(Portfolio* portfolio, Slot* slot) noexcept nogil:
     if slot.solver == SAMPLER and needs_interior(portfolio, slot):
         portfolio.interior_searches += 1
         slot.repairs_rows = False
-        start_solver(slot, INTERIOR_SEARCH, Start(slot.context.best, 0, 0, 0, 0))
+        start_solver(slot, INTERIOR_SEARCH, Start(slot.context.best, 0, 0, 0, 0, NULL))
         return True
     if slot.solver == INTERIOR_SEARCH:
         slot.repairs_rows = slot.repair != NULL and portfolio.shared.has_implicit_equality
@@ -367,13 +368,14 @@ cdef bint start_next_solver(Portfolio* portfolio, Slot* slot) noexcept nogil:
         slot.merit_before = min(slot.merit_before, context.best_merit)
         if has_outdone(search, context):
             to_user(scaling_of(context), context.iterate, portfolio.place)
-            start_solver(slot, INTEGER_SEARCH, Start(portfolio.place, context.best_merit, 0, 1, 0))
+            start_solver(slot, INTEGER_SEARCH,
+                         Start(portfolio.place, context.best_merit, 0, 1, 0, NULL))
             return True
     if not next_for_descent(search, context, portfolio.place):
         return False
     context.to_beat = context.best_merit if is_value(context.best_merit) else INFINITY
     context.holds_stepped = False
-    start_solver(slot, DESCENT, Start(portfolio.place, context.best_cost, 0, 0, 0))
+    start_solver(slot, DESCENT, Start(portfolio.place, context.best_cost, 0, 0, 0, NULL))
     return True
 
 

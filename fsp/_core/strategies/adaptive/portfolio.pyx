@@ -219,7 +219,7 @@ cdef void begin_first_descent(Portfolio* self, Slot* slot) noexcept nogil:
     if self.shared.domain.start_count:
         start_opening(slot.solvers[SAMPLER], &slot.context, 0, True)
     else:
-        start_solver(slot, SAMPLER, Start(NULL, 0, 0, self.shared.batch, 0))
+        start_solver(slot, SAMPLER, Start(NULL, 0, 0, self.shared.batch, 0, NULL))
 
 
 cdef void begin_guess(Portfolio* self, Slot* slot) noexcept nogil:
@@ -233,7 +233,7 @@ cdef void begin_multistart(Portfolio* self, Slot* slot) noexcept nogil:
     cdef double most = 1 + min(slot.context.n, MOST_SAMPLE_VARIABLES) * (
         INFORMED_SAMPLE_PER_VARIABLE if self.scheduler.informed else SAMPLE_PER_VARIABLE)
     cdef int64_t size = <int64_t>log_uniform(&slot.context.stream, 1, most)
-    start_solver(slot, SAMPLER, Start(NULL, 0, 0, size, 0))
+    start_solver(slot, SAMPLER, Start(NULL, 0, 0, size, 0, NULL))
 
 
 cdef void begin_hop(Portfolio* self, Slot* slot) noexcept nogil:
@@ -293,7 +293,7 @@ cdef void begin_cmaes_restart(Portfolio* self, Slot* slot) noexcept nogil:
         size = clip(size, share * largest, share * affordable)
     self.restart_population = clip(size, max(usual, least_population(self)), context.room)
     start_solver(slot, slot.solver, Start(
-        self.place, 0, CMAES_RADIUS, <int64_t>self.restart_population, <int64_t>later))
+        self.place, 0, CMAES_RADIUS, <int64_t>self.restart_population, <int64_t>later, NULL))
 
 
 cdef void begin_local_cmaes(Portfolio* self, Slot* slot) noexcept nogil:
@@ -304,7 +304,7 @@ cdef void begin_local_cmaes(Portfolio* self, Slot* slot) noexcept nogil:
     cdef int64_t size = <int64_t>(
         default_population(slot.context.n) * log_uniform(&slot.context.stream, 1, 2))
     start_solver(slot, slot.solver,
-                 Start(self.shared.best, 0, radius, max(size, least_population(self)), 0))
+                 Start(self.shared.best, 0, radius, max(size, least_population(self)), 0, NULL))
 
 
 cdef void begin_brent_step(Portfolio* self, Slot* slot) noexcept nogil:
@@ -312,7 +312,7 @@ cdef void begin_brent_step(Portfolio* self, Slot* slot) noexcept nogil:
     cdef int64_t samples = MOST_COUNT
     if not self.shared.separable or self.scheduler.counts[slot.kind] > SEPARABLE_TURNS:
         samples = <int64_t>(AXIS_SAMPLES * min(self.scheduler.counts[slot.kind], 5))
-    start_solver(slot, slot.solver, Start(self.shared.best, 0, 0, 0, samples))
+    start_solver(slot, slot.solver, Start(self.shared.best, 0, 0, 0, samples, NULL))
 
 
 cdef void begin_lshade(Portfolio* self, Slot* slot) noexcept nogil:
@@ -325,7 +325,7 @@ cdef void begin_lshade(Portfolio* self, Slot* slot) noexcept nogil:
                       max(wanted, LONG_LSHADE_BUDGET * slot.context.n))
     cdef double budget = clip(min(wanted, remaining(&self.scheduler)), 16, 1e15)
     cdef int64_t size = max(<int64_t>(LSHADE_POPULATION * sqrt(budget)), least_population(self))
-    start_solver(slot, slot.solver, Start(NULL, 0, 0, size, <int64_t>budget))
+    start_solver(slot, slot.solver, Start(NULL, 0, 0, size, <int64_t>budget, NULL))
 
 
 cdef void begin_integer_search(Portfolio* self, Slot* slot) noexcept nogil:
@@ -340,4 +340,4 @@ cdef void begin_integer_search(Portfolio* self, Slot* slot) noexcept nogil:
     for d in range(domain.n):
         if domain.whole[d] and uniform(&slot.context.stream) < share:
             self.place[d] = between(domain.lower[d], domain.upper[d], uniform(&slot.context.stream))
-    start_solver(slot, slot.solver, Start(self.place, merit, 0, 0, 0))
+    start_solver(slot, slot.solver, Start(self.place, merit, 0, 0, 0, NULL))

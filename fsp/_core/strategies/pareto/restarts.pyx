@@ -38,7 +38,7 @@ cdef void restart(Restarts* self, SurrogateSearch* search) noexcept nogil:
     """CMA-ES mostly stays near its member, and BFGS mostly looks for another basin. Until a run is
     feasible, the costs are the violations."""
     cdef const Domain* domain = search.domain
-    cdef Start start = Start(point_at(&search.work.runs, search.best), 1, 0, 0, 0)
+    cdef Start start = Start(point_at(&search.work.runs, search.best), 1, 0, 0, 0, NULL)
     cdef uint64_t* stream = &search.work.stream
     cdef double spacing = INFINITY, drawn = uniform(stream)
     cdef int64_t rank
