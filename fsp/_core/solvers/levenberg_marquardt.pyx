@@ -396,7 +396,7 @@ cdef bint restart(LevenbergMarquardt* self, SolverContext* context) noexcept nog
     return send_trial(self, context)
 
 
-cdef bint recall_strays(LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:
+cdef bint reset_redundant(LevenbergMarquardt* self, const SolverContext* context) noexcept nogil:
     """Puts redundant variables that start far out back at x0, in the trial. Out there the same fit
     has more rounding in its sum, and would win by luck."""
     cdef const Domain* domain = context.shared.domain
@@ -439,7 +439,7 @@ cdef bint choose_step(LevenbergMarquardt* self, SolverContext* context) noexcept
     cdef bint moves = False
     factor_jacobian(&self.model, self.columns, self.height)
     if self.jacobians == 0 and not self.model.is_stopped:
-        if recall_strays(self, context):
+        if reset_redundant(self, context):
             return restart(self, context)
         self.first_redundant = count_redundant(self, context)
     if not (self.staleness or count_redundant(self, context) or has_lost_column(self, context)):

@@ -168,7 +168,7 @@ cdef int64_t recommend_points(
         points[count], count = running.judged, count + 1
     if self.judged_cost < INFINITY:
         points[count], count = self.judged, count + 1
-    # With no race to test it, a judgement must lie within luck's reach of the lowest draw.
+    # With no selection to test it, a judgement must lie within luck's reach of the lowest draw.
     if room == 1 and self.shared.noise.rough and min(running.judged_cost, self.judged_cost) > (
             self.shared.best_merit
             + MOST_LUCK * resolution(self.shared, self.shared.best_merit)):

@@ -52,7 +52,7 @@ cdef int64_t count_steady_slots(int64_t batch, int64_t n) noexcept nogil:
 
 
 cdef inline Slot* slot_at(Adaptive* self, int64_t k) noexcept nogil:
-    """The diagnostics's comes after the episodes'."""
+    """The diagnostics' slot comes after those of the episodes."""
     return &self.slots[k] if k < self.slot_count else &self.diagnostics.slot
 
 
