@@ -6,8 +6,9 @@ from libc.stdint cimport int64_t, uint64_t
 
 from fsp._core.engine.store cimport Store
 from fsp._core.engine.strategy cimport Batch
-from fsp._core.solvers.solver cimport SharedState, SolverContext
-from fsp._core.strategies.cache cimport Cache
+from fsp._core.solvers.solver cimport SharedState, SolverContext, take_result
+from fsp._core.strategies.cache cimport Cache, result_of
+from fsp._core.support.scalar cimport copy
 
 
 cdef struct Round:
@@ -39,3 +40,22 @@ cdef extern bint add_new_point(Round* self) noexcept nogil
 cdef extern void store_results(Round* self, const Batch* batch) noexcept nogil
 # Gives the context the results of the rows that were taken from it.
 cdef extern void answer_rows(const Round* self, SolverContext* context) noexcept nogil
+
+
+cdef inline void store_result(
+    Round* self, int64_t entry, const Batch* batch, int64_t j,
+) noexcept nogil:
+    """An entry holds the merit and, under constraints, the value and then their values."""
+    cdef int64_t m = self.cache.width - 2
+    cdef double* result = result_of(&self.cache, entry)
+    result[0] = batch.merits[j]
+    if m > 0:
+        result[1] = batch.values[j]
+        copy(result + 2, batch.constraint_values + j * m, m)
+
+
+cdef inline void answer_row(
+    const Round* self, SolverContext* context, int64_t j, const double* point, int64_t entry,
+) noexcept nogil:
+    cdef const double* result = result_of(&self.cache, entry)
+    take_result(context, j, point, result[0], result[context.constraint_count > 0], result + 2)

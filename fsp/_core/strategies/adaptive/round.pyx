@@ -6,13 +6,12 @@ from fsp._core.engine.store cimport (
     enter, keep_integer, keep_stream, leave, scratch, unset_integers, unset_reals)
 from fsp._core.engine.strategy cimport Domain, count_constraints
 from fsp._core.solvers.scaling cimport LINEAR, Scaling, rows_to_user, to_user
-from fsp._core.solvers.solver cimport row_of, rows_taken, scaling_of, take_result
+from fsp._core.solvers.solver cimport row_of, rows_taken, scaling_of
 from fsp._core.strategies.cache cimport (
-    NO_KEY, add_entry, expect_key, find_entry, find_or_add_entry, key_of, make_room, open_cache,
-    result_of)
+    NO_KEY, add_entry, expect_key, find_entry, find_or_add_entry, key_of, make_room, open_cache)
 from fsp._core.strategies.adaptive.slot cimport CMA_ES, MOST_SOLVERS, SAMPLER
 from fsp._core.support.rng cimport uniform
-from fsp._core.support.scalar cimport between, clip, copy
+from fsp._core.support.scalar cimport between, clip
 
 
 cdef enum:
@@ -88,13 +87,6 @@ cdef void place_row(const SolverContext* context, int64_t j, double* point) noex
     place_rows(context, j, 1, point)
 
 
-cdef inline void answer(
-    const Round* self, SolverContext* context, int64_t j, const double* point, int64_t entry,
-) noexcept nogil:
-    cdef const double* result = result_of(&self.cache, entry)
-    take_result(context, j, point, result[0], result[context.constraint_count > 0], result + 2)
-
-
 cdef void take_new_rows(
     Round* self, SolverContext* context, int64_t first, int64_t count, int64_t owner,
 ) noexcept nogil:
@@ -136,7 +128,7 @@ cdef void take_or_answer_rows(
             self.owners[self.count] = owner
             self.count += 1
         elif entry < first_entry:
-            answer(self, context, j, point, entry)
+            answer_row(self, context, j, point, entry)
         if context.taken or context.sources[j] >= 0:
             context.taken += 1
         else:
@@ -207,16 +199,13 @@ cdef bint add_new_point(Round* self) noexcept nogil:
 
 
 cdef void store_results(Round* self, const Batch* batch) noexcept nogil:
-    cdef int64_t j, m = self.cache.width - 2
-    cdef double* result
+    cdef int64_t j
     self.cache.count = max(self.cache.count, self.count)  # whatever a checkpoint held
-    if m <= 0:
+    if self.cache.width == 1:
         copy(result_of(&self.cache, self.cache.count - self.count), batch.merits, self.count)
         return
     for j in range(self.count):
-        result = result_of(&self.cache, self.cache.count - self.count + j)
-        result[0], result[1] = batch.merits[j], batch.values[j]
-        copy(result + 2, batch.constraint_values + j * m, m)
+        store_result(self, self.cache.count - self.count + j, batch, j)
 
 
 cdef void answer_rows(const Round* self, SolverContext* context) noexcept nogil:
@@ -233,6 +222,6 @@ cdef void answer_rows(const Round* self, SolverContext* context) noexcept nogil:
         if is_plain and merits[source] >= best:
             context.costs[j] = context.last_merit = merits[source]
         else:
-            answer(self, context, j, self.points + source * context.n, first_entry + source)
+            answer_row(self, context, j, self.points + source * context.n, first_entry + source)
             best = max(context.best_cost, context.best_merit)
     context.answered, context.taken = end, 0

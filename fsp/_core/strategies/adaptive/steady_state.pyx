@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, NAN, ceil
+from libc.math cimport INFINITY, NAN, ceil, isnan
 from libc.stdint cimport INT64_MAX, INT64_MIN, uint64_t
 
 from fsp._core.engine.status cimport RUNNING
@@ -14,7 +14,8 @@ from fsp._core.strategies.adaptive.adaptive cimport (
 from fsp._core.strategies.cache cimport (
     Cache, add_entry, find_entry, key_of, make_room, result_of)
 from fsp._core.strategies.adaptive.portfolio cimport recommend_points
-from fsp._core.strategies.adaptive.round cimport add_new_point, begin_round, place_row
+from fsp._core.strategies.adaptive.round cimport (
+    add_new_point, answer_row, begin_round, place_row, store_result)
 from fsp._core.strategies.adaptive.scheduler cimport OPENING
 from fsp._core.strategies.adaptive.slot cimport (
     CMA_ES, IDLE, L_SHADE, MOST_SOLVERS, SAMPLER, TRUST_REGION, Slot, offering_context,
@@ -209,19 +210,15 @@ cdef Attempt send_row(
     cdef SteadyState* steady = self.steady
     cdef Cache* cache = &self.round.cache
     cdef int64_t j = context.answered + context.taken, source = NO_TRIAL
-    cdef const double* result
     place_row(context, j, point)
     cdef uint64_t key = key_of(point, context.n)
     cdef int64_t entry = -1 if context.repeats or self.shared.noise.random else find_entry(
         cache, key)
-    if entry >= 0:
-        result = result_of(cache, entry)
-        if result[0] == result[0]:
-            take_result(context, j, point, result[0], result[context.constraint_count > 0],
-                        result + 2)
-        else:
-            source = find_trial(self, key)
-            entry = -1 if source == NO_TRIAL else entry
+    if entry >= 0 and isnan(result_of(cache, entry)[0]):
+        source = find_trial(self, key)
+        entry = -1 if source == NO_TRIAL else entry
+    elif entry >= 0:
+        answer_row(&self.round, context, j, point, entry)
     if entry < 0:
         add_entry(cache, key)
         open_trial(self, trial, key, SAMPLER if k == NO_SLOT else slot_at(self, k).solver)
@@ -295,11 +292,7 @@ cdef void remember_result(Adaptive* self, uint64_t key, const Batch* batch) noex
     if entry < 0:
         entry = cache.count
         add_entry(cache, key)
-    cdef double* result = result_of(cache, entry)
-    result[0] = batch.merits[0]
-    if cache.width > 2:
-        result[1] = batch.values[0]
-        copy(result + 2, batch.constraint_values, cache.width - 2)
+    store_result(&self.round, entry, batch, 0)
 
 
 cdef void close_trial(Adaptive* self, int64_t trial, const Batch* batch) noexcept nogil:
