@@ -116,8 +116,8 @@ def cmaes_state(solver, n):
         return np.diag(rows[0, :n]) if len(rows) == 1 else np.triu(rows[:n, :n])
 
     cov = matrix("covariance") + np.triu(matrix("covariance"), 1).T
-    mean, p_sigma, p_c = (fields[name][:n] for name in ("centre", "width_path", "shape_path"))
-    return mean, fields["width"][0], cov, matrix("factor"), p_sigma, p_c
+    mean, p_sigma, p_c = (fields[name][:n] for name in ("mean", "p_sigma", "p_c"))
+    return mean, fields["sigma"][0], cov, matrix("factor"), p_sigma, p_c
 
 
 @pytest.mark.parametrize(("n", "size"), [(2, 6), (5, 8), (7, 10), (11, 30), (30, 300), (130, 18)])
@@ -184,12 +184,14 @@ def test_lshade_shrinks_its_population_linearly_and_learns_by_the_lehmer_mean():
         gains = (before["costs"][:size] - values).clip(0) if spent else np.zeros(size)
         spent += size
         if gains.any():
-            f, cr = before["step_sizes"][:size], before["crossings"][:size]
+            f, cr = before["scale_factors"][:size], before["crossover_rates"][:size]
             after = solver.fields
-            assert after["good_step_sizes"][updates % 6] == pytest.approx(
+            assert after["scale_factor_history"][updates % 6] == pytest.approx(
                 gains @ f**2 / (gains @ f)
             )
-            assert after["good_crossings"][updates % 6] == pytest.approx(gains @ cr / gains.sum())
+            assert after["crossover_rate_history"][updates % 6] == pytest.approx(
+                gains @ cr / gains.sum()
+            )
             updates += 1
     assert updates > 10
 

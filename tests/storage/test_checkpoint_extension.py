@@ -288,8 +288,8 @@ def test_arrays_that_do_not_fill_from_the_front_are_laid_out_anew():
 def test_every_field_that_grows_with_the_budget_is_known_to_keep_its_meaning():
     """A new one either fills from the front and is added here, or needs a rule in resize.py."""
     from_the_front = (
-        "history thrown costs crossings step_sizes constraint_values rows normals offsets sources "
-        "chosen population predictions variable_of_row values merits owners points"
+        "history thrown costs crossover_rates scale_factors constraint_values rows normals "
+        "offsets sources chosen population predictions variable_of_row values merits owners points"
     )
     with_a_rule = {*resize.RULES, "heights", "archive_points", "results"}
     for name in BY_NAME:

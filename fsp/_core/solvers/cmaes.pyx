@@ -331,9 +331,9 @@ cdef Solver* create_cmaes(Store* store, SolverContext* context) noexcept nogil:
     self.dense, self.room = context.n <= MOST_DENSE, room
     self.covariance = reals(store, "covariance", (stride if self.dense else 1) * stride)
     self.factor = reals(store, "factor", (context.n if self.dense else 1) * stride)
-    self.mean = reals(store, "centre", stride)
-    self.p_sigma = reals(store, "width_path", stride)
-    self.p_c = reals(store, "shape_path", stride)
+    self.mean = reals(store, "mean", stride)
+    self.p_sigma = reals(store, "p_sigma", stride)
+    self.p_c = reals(store, "p_c", stride)
     self.z = unset_reals(store, "normals", rows * stride)
     self.y = unset_reals(store, "offsets", rows * stride)
     if not has_long_rows(context):
@@ -347,7 +347,7 @@ cdef Solver* create_cmaes(Store* store, SolverContext* context) noexcept nogil:
     keep_reals(store, "recent_bests", self.recent_bests, REMEMBERED)
     keep_integer(store, "pairs", &self.pairs, 2, room // 2)
     keep_integer(store, "later_pairs", &self.later_pairs, 0, room // 2)
-    keep_real(store, "width", &self.sigma)
+    keep_real(store, "sigma", &self.sigma)
     keep_real(store, "medians", &self.medians)
     keep_real(store, "scatters", &self.scatters)
     keep_real(store, "level", &self.level)

@@ -761,12 +761,12 @@ cdef Solver* create_sqp(Store* store, SolverContext* context) noexcept nogil:
     self.local_step = reals(store, "local_step", context.stride)
     self.multipliers = reals(store, "multipliers", m + 1)
     self.weights = reals(store, "weights", m)
-    self.second_order_correction = reals(store, "bends", m)
+    self.second_order_correction = reals(store, "second_order_correction", m)
     self.lengths, self.spare = scratch(store, m + context.n), scratch(store, 2 * context.stride)
     if offered_derivatives(self, context):
         self.arrived = reals(store, "arrived", count_requested(
             context.shared.domain, offered_derivatives(self, context)))
-    keep_real(store, "daring", &self.step_fraction)
+    keep_real(store, "step_fraction", &self.step_fraction)
     keep_real(store, "first_step", &self.first_step)
     keep_real(store, "least_size", &self.least_size)
     keep_flag(store, "settled", &self.settled)

@@ -34,7 +34,7 @@ cdef struct SteadyState:  # of an asynchronous search; see steady_state.pxd
     int64_t* sent_at  # when the last of them went
     int64_t clock  # evaluations that have come back
     double longest_wait  # for one of them, of late
-    int64_t expected, crowd  # points out at once: as the user said, and the most so far
+    int64_t expected, most_out  # points out at once: as the user said, and the most so far
     int64_t tie_break  # the trial that wins a tie with the best
     int64_t refused_fillers  # points that no solver waited for, and that broke an inequality
     int64_t abandoned  # some point was given up

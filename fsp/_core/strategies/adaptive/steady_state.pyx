@@ -79,7 +79,7 @@ cdef bint may_go_on(Adaptive* self, int64_t k) noexcept nogil:
     cdef const SolverContext* context = offering_context(slot)
     cdef double quorum = 1
     if steady.clock - steady.sent_at[k] > max(
-            OVERDUE_TURNS * steady.crowd, OVERDUE_MARGIN * steady.longest_wait):
+            OVERDUE_TURNS * steady.most_out, OVERDUE_MARGIN * steady.longest_wait):
         return True
     if slot.repairing:
         return False
@@ -264,8 +264,8 @@ cdef bint issue(AsyncStrategy* base, int64_t trial, int64_t out, double* point) 
     cdef Adaptive* self = <Adaptive*>base
     cdef int64_t n = self.shared.domain.n
     cdef Attempt attempt
-    self.steady.crowd = max(self.steady.crowd, out)
-    self.shared.batch = min(max(self.steady.crowd, self.steady.expected), self.round.room)
+    self.steady.most_out = max(self.steady.most_out, out)
+    self.shared.batch = min(max(self.steady.most_out, self.steady.expected), self.round.room)
     begin_round(&self.round)
     while self.debt < MOST_DEBT:
         attempt = try_slots(self, trial, out, point)
@@ -318,7 +318,7 @@ cdef void close_trial(Adaptive* self, int64_t trial, const Batch* batch) noexcep
 cdef void tick(Adaptive* self, int64_t trial) noexcept nogil:
     """Time is counted in evaluations that have come back, so that a journal can replay it."""
     cdef SteadyState* steady = self.steady
-    cdef double fading = 1 - 1 / (WAIT_MEMORY * max(steady.crowd, 1))
+    cdef double fading = 1 - 1 / (WAIT_MEMORY * max(steady.most_out, 1))
     steady.clock += 1
     steady.longest_wait = max(steady.clock - steady.issued_at[trial], fading * steady.longest_wait)
 
@@ -386,7 +386,7 @@ cdef void open_steady_state(Adaptive* self, Store* store) noexcept nogil:
     keep_count(store, "clock", &steady.clock)
     keep_count(store, "refused_fillers", &steady.refused_fillers)
     keep_real(store, "longest_wait", &steady.longest_wait)
-    keep_integer(store, "crowd", &steady.crowd, 0, trials)
+    keep_integer(store, "most_out", &steady.most_out, 0, trials)
     keep_integer(store, "tie_break", &steady.tie_break, NO_TRIAL, trials - 1)
     keep_flag(store, "abandoned", &steady.abandoned)
     leave(store)
