@@ -115,7 +115,8 @@ def _end_trust_regions(fields: Arrays, scope: str) -> None:
 def _replan(fields: Arrays, scope: str, setup: Setup, old: float, new: float) -> None:
     """The budgets are for each variable."""
     for_reals, for_integers, *measurements = budget_thresholds
-    models = for_reals if setup.whole is None else for_integers
+    has_only_reals = len(setup.continuous()) == (setup.lower < setup.upper).sum()
+    models = for_reals if has_only_reals else for_integers
     keeps_models = setup.asynchronous or fields[f"{scope}shared.noise.coarse"][0]
     if not keeps_models and old <= models < new:
         _end_trust_regions(fields, scope)

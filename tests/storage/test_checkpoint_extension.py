@@ -255,10 +255,16 @@ def test_an_extended_search_has_the_room_of_a_long_one_and_keeps_what_it_learnt(
         assert np.array_equal(old[name], new[name]), name
 
 
-def test_a_much_larger_budget_ends_the_models_and_opens_anew(path):
+@pytest.mark.parametrize("fixed_integers", [0, 1])
+def test_a_much_larger_budget_ends_the_models_and_opens_anew(path, fixed_integers):
     f = fsp.functions.ackley(21)
-    short = fsp.minimize(f, maxfev=210, rng=0, checkpoint=path)
-    long = fsp.minimize(f, maxfev=21_000, checkpoint=path)
+    problem = {
+        "fun": lambda x: f(x[:21]),
+        "bounds": [*f.bounds] + [(3, 3)] * fixed_integers,
+        "integrality": [False] * 21 + [True] * fixed_integers,
+    }
+    short = fsp.minimize(**problem, maxfev=210, rng=0, checkpoint=path)
+    long = fsp.minimize(**problem, maxfev=21_000, checkpoint=path)
     before, after = (each.account["solvers"]["trust region"] for each in (short, long))
     assert before["evaluations"] > 20
     assert after["evaluations"] <= before["evaluations"] + 7  # the round that was planned
