@@ -21,7 +21,7 @@ from benchmarks.shared import scoring
 from benchmarks.shared.scoring import Case
 from benchmarks.shared.solvers import SOLVERS, Solver, run_fsp
 from benchmarks.shared.study import Record, add_list, cached, make_parser
-from fsp._tuning import tuned
+from fsp._ablation import ablated
 
 Run = Callable[[str, Case, int], Record]  # of a part, a case and a budget
 
@@ -42,7 +42,7 @@ PARTS = {
 
 
 def without(part: str) -> fsp.Adaptive:
-    return replace(tuned(1, **dict.fromkeys(PARTS[part], 1)), models=part != "models")
+    return replace(ablated(1, **dict.fromkeys(PARTS[part], 1)), models=part != "models")
 
 
 SOLVERS.update(

@@ -56,7 +56,7 @@ class Variant:
         return self._name.encode(), self._settings(), None, (), self._ablation()
 
     def _ablation(self) -> Floats | None:
-        """See fsp/_tuning.py."""
+        """See fsp/_ablation.py."""
         return None
 
     def _in_units(self, units: Sequence[float]) -> "Variant":

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
+from fsp._ablation import ablated
 from fsp._checks import real_number
 from fsp._problem.arguments import read_setup
 from fsp._problem.box import Sides
@@ -19,7 +20,6 @@ from fsp._problem.setup import Setup
 from fsp._result import MESSAGES, Result, Status
 from fsp._run.objective import Objective
 from fsp._run.solve import solve
-from fsp._tuning import tuned
 from fsp._types import Bounds, Floats, Values
 from fsp.scipy._conventions import choose_seed
 from fsp.scipy._curve import Curve, draw_guesses, read_start
@@ -35,7 +35,7 @@ _WITHOUT_EFFECT = {
 _FEWEST_CALLS = 3  # at p0, in the search, and at the answer
 _PROBES = 5  # for each parameter: a descent's first step, and the Jacobian at its end
 # To the last digit, and no further where it is stuck, since a global search follows.
-_DESCENT = tuned(1, local=True, no_tolerance=1, no_cmaes=1, no_local_cmaes=1)
+_DESCENT = ablated(1, local=True, no_tolerance=1, no_cmaes=1, no_local_cmaes=1)
 _OUT_OF_CALLS = "Optimal parameters not found: maxfev is too small for the fit to converge."
 
 

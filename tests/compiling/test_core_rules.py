@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fsp
-from fsp._tuning import tuned
+from fsp._ablation import ablated
 
 PACKAGE = Path(__file__).resolve().parents[2] / "fsp"
 LINKED = [
@@ -72,7 +72,7 @@ def test_a_part_is_left_out_for_one_search_only():
         fun = fsp.functions.rosenbrock(4)
         return fsp.minimize(fun, variant=variant, maxfev=300, rng=0).history.tolist()
 
-    changed = history(tuned(no_descent=1))
-    assert history(tuned()) == history("adaptive") != changed
+    changed = history(ablated(no_descent=1))
+    assert history(ablated()) == history("adaptive") != changed
     with pytest.raises(ValueError, match="did you mean 'no_descent'"):
-        tuned(no_decent=1)
+        ablated(no_decent=1)

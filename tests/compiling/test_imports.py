@@ -15,7 +15,7 @@ PACKAGE = Path(fsp.__file__).parent
 ORDER = """
     __main__ _cli optuna scipy plot _plots __init__ _least_squares _minimize _pareto _search _load
     _analysis _run _command _workers _storage _problem
-    baselines _tuning _variants functions _result _estimates _summary
+    baselines _ablation _variants functions _result _estimates _summary
     _checks _encoding _host _extras _flags _build _core _kernel _types
 """.split()  # noqa: SIM905
 SOURCES = sorted(

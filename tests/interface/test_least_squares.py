@@ -11,7 +11,7 @@ import scipy.optimize
 from nist_sets import SETS
 
 import fsp
-from fsp._tuning import tuned
+from fsp._ablation import ablated
 
 T = np.linspace(0, 4, 40)
 Y = 2.5 * np.exp(-1.3 * T) + 0.5 + 0.05 * np.random.default_rng(0).normal(size=len(T))
@@ -70,7 +70,7 @@ def test_residuals_save_most_of_the_evaluations():
         ]
         return np.median([fit.nfev for fit in fits])
 
-    assert 2 * cost("adaptive") < cost(tuned(no_residuals=1))
+    assert 2 * cost("adaptive") < cost(ablated(no_residuals=1))
 
 
 @pytest.mark.parametrize("maxfev", [1, 2, 5, 16, 17, 60, 200, 700])

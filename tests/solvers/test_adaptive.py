@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import fsp
 from benchmarks.problems.constrained import PROBLEMS
-from fsp._tuning import tuned
+from fsp._ablation import ablated
 
 SEEDS = range(3)
 CENTRE = np.array([1.3, -2.1, 0.4, 2.9, -0.7, -3.3])
@@ -80,7 +80,7 @@ def test_cmaes_solves_a_rotated_kink_that_the_rest_cannot(seed):
             rng=seed,
         ).fun
 
-    assert least("adaptive") < 1e-10 < least(tuned(no_cmaes=1, no_local_cmaes=1))
+    assert least("adaptive") < 1e-10 < least(ablated(no_cmaes=1, no_local_cmaes=1))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

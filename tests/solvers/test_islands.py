@@ -11,8 +11,8 @@ import pytest
 from searches import assert_same
 
 import fsp
+from fsp._ablation import ablated
 from fsp._core.bindings.native import export_fields
-from fsp._tuning import tuned
 
 ROUNDS = int(os.getenv("FSP_STRESS", "1"))
 BOX = [(-2, 2)] * 3
@@ -44,7 +44,7 @@ def bowl(x):
 def test_threads_give_the_serial_result(name, batch):
     for seed in range(2 * ROUNDS):
         function = getattr(fsp.functions, name)(dim=2 + 9 * seed % 31)
-        options = {"variant": tuned(batch, **SMALL), "maxfev": 14_001, "rng": seed}
+        options = {"variant": ablated(batch, **SMALL), "maxfev": 14_001, "rng": seed}
         expected = fsp.minimize(function, **options)
         counted = sum(share["evaluations"] for share in expected.account["solvers"].values())
         assert 0 <= expected.nfev - counted < 14_001 // 32  # all but the unfinished round
@@ -53,7 +53,7 @@ def test_threads_give_the_serial_result(name, batch):
 
 @pytest.mark.parametrize("limit", [{}, {"maxiter": 150}, {"patience": 4000}], ids=list)
 def test_a_compiled_objective_gets_each_point_once_and_no_limit_is_passed(counting, limit):
-    options = {"variant": tuned(8, **SMALL), "maxfev": 12_345, "rng": 1, **limit}
+    options = {"variant": ablated(8, **SMALL), "maxfev": 12_345, "rng": 1, **limit}
     expected = fsp.minimize(counting.quick, BOX, **options)
     for name in ("quick", "uneven"):
         counting.calls.value = 0
@@ -63,7 +63,7 @@ def test_a_compiled_objective_gets_each_point_once_and_no_limit_is_passed(counti
 
 def test_the_threads_do_run_epochs_side_by_side(counting):
     """A target is seen only when the epochs are booked, so that search stops later."""
-    options = {"variant": tuned(8, **SMALL | {"island_points": 20}), "maxfev": 20_000, "rng": 2}
+    options = {"variant": ablated(8, **SMALL | {"island_points": 20}), "maxfev": 20_000, "rng": 2}
     function = fsp.functions.rosenbrock(dim=8)
     serial = fsp.minimize(function, target=1e-8, **options)
     shared = fsp.minimize(function, target=1e-8, workers=2, **options)
@@ -75,7 +75,7 @@ def test_the_threads_do_run_epochs_side_by_side(counting):
 
 def test_a_callback_sees_every_iteration():
     seen = []
-    options = {"variant": tuned(8, **SMALL), "maxfev": 8000, "rng": 1, "workers": 2}
+    options = {"variant": ablated(8, **SMALL), "maxfev": 8000, "rng": 1, "workers": 2}
     function = fsp.functions.ackley(dim=4)
     result = fsp.minimize(function, callback=lambda state: seen.append(state.nit), **options)
     assert seen == list(range(1, result.nit + 1))
@@ -99,14 +99,14 @@ def test_an_exception_ends_the_epochs():
         return x[0] * x[0]
 
     with pytest.raises(ZeroDivisionError) as caught:
-        fsp.minimize(fragile, BOX, variant=tuned(8, **SMALL), maxfev=10**5, workers=2, rng=1)
+        fsp.minimize(fragile, BOX, variant=ablated(8, **SMALL), maxfev=10**5, workers=2, rng=1)
     result = caught.value.fsp_result
     assert result.fun == result.x[0] * result.x[0] and result.nfev <= next(calls) < 20_000
 
 
 def test_maxtime_ends_the_epochs_of_an_objective_that_turns_slow(counting):
     counting.calls.value = 0
-    variant = tuned(8, **SMALL | {"epoch_points": 30_000, "island_points": 30_000})
+    variant = ablated(8, **SMALL | {"epoch_points": 30_000, "island_points": 30_000})
     result = fsp.minimize(
         counting.tiring, BOX, variant=variant, maxfev=150_000, maxtime=1, workers=2, rng=1
     )
@@ -127,7 +127,7 @@ def test_slow_epochs_end_within_a_round(counting, limit, status):
 
 
 def test_the_first_island_starts_alone_and_then_all_get_like_shares():
-    search = fsp.Search(BOX, variant=tuned(8, **SMALL), maxfev=20_000, rng=1)
+    search = fsp.Search(BOX, variant=ablated(8, **SMALL), maxfev=20_000, rng=1)
     assert points_by_island(run_to(search, bowl, 250))[1:] == [0, 0, 0]
     assert points_by_island(run_to(search, bowl, 1700))[2:] == [0, 0]
     before = np.array(points_by_island(run_to(search, bowl, 2000)))
@@ -136,7 +136,7 @@ def test_the_first_island_starts_alone_and_then_all_get_like_shares():
 
 
 def test_every_island_learns_of_the_best_point():
-    search = fsp.Search(BOX, variant=tuned(8, **SMALL), maxfev=20_000, rng=1)
+    search = fsp.Search(BOX, variant=ablated(8, **SMALL), maxfev=20_000, rng=1)
     run_to(search, bowl, 4000)
     lucky = search.ask(1)[0]
     search.tell([-100.0])

@@ -6,11 +6,11 @@ from nist_sets import SETS
 from scipy.optimize import lsq_linear
 
 import fsp
-from fsp._tuning import tuned
+from fsp._ablation import ablated
 
 
 def descend(fun, bounds, x0, target=None, seed=1, **switches):
-    variant = tuned(local=True, no_tolerance=1, **switches)
+    variant = ablated(local=True, no_tolerance=1, **switches)
     fit = fsp.least_squares(fun, bounds, x0=x0, variant=variant, target=target, rng=seed)
     assert not fit.account["solvers"].keys() & {"BFGS", "CMA-ES", "Brent-STEP"}
     return fit

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 
 import fsp
-from fsp._tuning import tuned
+from fsp._ablation import ablated
 
 CENTRE = np.array([1.3, -2.1, 0.4, 2.9, -0.7])
 BOX = [(-5, 5)] * 5
@@ -53,7 +53,7 @@ def test_crashes_are_survived_by_trying_again_nearby():
         return median_excess(lambda x: FLAWS["crashes"](bowl, x), bowl, 1, **options)
 
     assert excess(fsp.Adaptive(models=False)) < 1e-6
-    assert excess(replace(tuned(no_retries=1), models=False)) > 1e-4
+    assert excess(replace(ablated(no_retries=1), models=False)) > 1e-4
 
 
 @pytest.mark.parametrize("flaw", FLAWS)

@@ -1,4 +1,4 @@
-# Parts of Adaptive that a test or an ablation study can leave out, through `fsp._tuning.tuned`.
+# Parts of Adaptive that a test or an ablation study can leave out, through `fsp._ablation.ablated`.
 # curve_fit's own descents use three of them. In any other search of a user's, all are 0.
 from libc.stdint cimport int64_t
 

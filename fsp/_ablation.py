@@ -11,7 +11,7 @@ from fsp._variants import Adaptive, Variant
 
 
 @dataclass(frozen=True)
-class _Tuned(Adaptive):
+class _Ablated(Adaptive):
     switches: tuple[int, ...] = ()
     local: bool = False
 
@@ -22,10 +22,10 @@ class _Tuned(Adaptive):
         return replace(self, batch=self.batch or batch)
 
 
-def tuned(batch: int | None = None, local: bool = False, **overrides: int) -> Adaptive:
+def ablated(batch: int | None = None, local: bool = False, **overrides: int) -> Adaptive:
     """The names are those of ablation.pxd. A checkpoint does not keep the overrides."""
     switches = no_ablation()
     for name in overrides.keys() - switches.keys():
         raise unknown_name("switch", name, switches)
     values = tuple((switches | overrides).values())
-    return _Tuned(batch, switches=values, local=local)
+    return _Ablated(batch, switches=values, local=local)
