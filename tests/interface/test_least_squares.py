@@ -460,6 +460,27 @@ def test_rough_residuals_are_named_as_a_possible_cause():
     assert "too rough to tell" in fit.message
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("unit", "digits"), [(1e-6, 7), (1e-10, 12)])
+def test_a_rough_fit_of_parameters_far_smaller_than_their_box_has_error_bars(unit, digits, seed):
+    t, units = np.linspace(1548, 1552, 41), np.array([unit, 1, 1, unit])
+
+    def line(p):
+        return p[0] * np.exp(-(((t - p[1]) / p[2]) ** 2)) + p[3]
+
+    def printed(p):
+        return np.array([float(f"{value:.{digits}g}") for value in line(p)])
+
+    y = line([-2, 1550.3, 0.3, 5]) + np.random.default_rng(seed).normal(0, 5e-3, len(t))
+    box = [(-10, 10), (1549, 1551), (0.1, 1), (-10, 10)]
+    plain = fsp.least_squares(lambda p: line(p) - y, box, rng=seed)
+    box[0] = box[3] = (-1, 1)
+    fit = fsp.least_squares(lambda p: printed(p) - unit * y, box, maxfev=4000, rng=seed)
+    assert fit.stderr / units == pytest.approx(plain.stderr, rel=0.02)
+    rounding = 10.0 ** (1 - digits) * unit / np.sqrt(12)  # of each residual
+    assert fit.account["noise"] < 50 * 2 * np.sqrt(fit.fun) * rounding
+
+
 def test_a_fit_that_the_callback_stops_makes_no_further_call():
     fun, jac, seen = Counted(decay), Counted(decay_jac), []
 

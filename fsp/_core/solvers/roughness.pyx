@@ -3,6 +3,7 @@ from libc.stdint cimport int64_t
 
 from fsp._core.engine.store cimport (
     allocate, integers, keep_count, keep_flag, keep_integer, keep_real, reals)
+from fsp._core.engine.strategy cimport RESIDUALS
 from fsp._core.solvers.noise cimport Noise, deviation_at, record_noise
 from fsp._core.solvers.scaling cimport Scaling, from_user
 from fsp._core.solvers.solver cimport (
@@ -130,10 +131,13 @@ cdef inline bint is_straight(double a, double b, double c) noexcept nogil:
     return a != b != c and fabs((c - b) - (b - a)) <= 1e-5 * fabs(c - a) + 1e-14 * fabs(a)
 
 
-cdef double table_deviation(const SolverContext* context) noexcept nogil:
-    """From the divided differences of third order, which cancel a parabola. NaN if too few."""
+cdef double table_deviation(const SolverContext* context, bint* is_curve) noexcept nogil:
+    """From the divided differences of third order, which cancel a parabola. NaN if too few.
+
+    Noise makes their signs alternate. If they add up instead, the table shows a smooth curve.
+    """
     cdef double[TABLE_SIZE] t, f
-    cdef double weight, total, squares, scale = 0, variance = 0
+    cdef double weight, total, squares, scale = 0, variance = 0, trend = 0
     cdef int64_t i, j, k, count = 0
     for j in range(TABLE_SIZE):
         if is_value(value_of(context, j)):
@@ -147,7 +151,8 @@ cdef double table_deviation(const SolverContext* context) noexcept nogil:
             for k in range(i, i + 4):
                 weight /= 1 if k == j else t[j] - t[k]
             total, squares = total + weight * f[j] / scale, squares + weight * weight
-        variance += total * total / squares
+        variance, trend = variance + total * total / squares, trend + total / sqrt(squares)
+    is_curve[0] = trend * trend > 2 * variance
     return scale * sqrt(variance / (count - 3)) if count > 3 else NAN
 
 
@@ -209,9 +214,17 @@ cdef bint judge_table(NoiseMeter* self, SolverContext* context) noexcept nogil:
         ties += is_value(value_of(context, j)) and value_of(context, j) == value_of(context, j - 1)
     if ties > TABLE_SIZE // 2:
         return widen(self, context, TABLE)
-    cdef double deviation = table_deviation(context)
+    cdef bint is_curve
+    cdef double deviation = table_deviation(context, &is_curve)
+    if is_curve and noise.rough and self.spacing > 0:  # too wide for a small variable
+        noise.spacing = self.spacing / SPACING_GROWTH
+        return try_another_line(self, context)
     if not deviation < INFINITY:
         return try_another_line(self, context)
+    # The noise in a sum of squares grows with its root, and a small parameter can make it soar.
+    cdef double level = min(value_of(context, TABLE_SIZE // 2), value_of(context, TABLE_SIZE - 1))
+    if context.shared.domain.derivatives & RESIDUALS and 0 < 2 * self.value < level < INFINITY:
+        deviation *= sqrt(self.value / level)
     if not noise.rough and deviation < 1e-15 * max(
             fabs(self.value), context.shared.spread * (noise.measurements > 0)):
         return finish(self, context)
