@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -116,12 +117,13 @@ def main() -> None:
     if "errors" in options.parts:
         digits = {name: digits_of_errors(fit) for name, fit in fits.items()}
         print("Digits of the standard errors:", *(f"{k} {v:.1f}" for k, v in digits.items()))
-    for label, module in (("fsp", fsp.scipy), ("SciPy", scipy.optimize)):
-        if "ones" in options.parts:
-            missed = [
-                k for k, fit in fits.items() if not is_solved_from_ones(module.curve_fit, fit)
-            ]
-            print(f"{label}'s curve_fit solves {len(fits) - len(missed)}, and misses:", *missed)
+    if "ones" in options.parts:
+        ours = [partial(fsp.scipy.curve_fit, rng=seed) for seed in range(options.repeats)]
+        for label, tries in (("fsp", ours), ("SciPy", [scipy.optimize.curve_fit])):
+            solved = np.array([[is_solved_from_ones(r, f) for r in tries] for f in fits.values()])
+            count = with_error(solved.sum(axis=0), len(tries), 1) if tries[1:] else solved.sum()
+            missed = [f"{k} {n}" for k, n in zip(fits, (~solved).sum(axis=1), strict=True) if n]
+            print(f"{label}'s curve_fit solves {count}. Misses in {len(tries)}:", ", ".join(missed))
 
 
 if __name__ == "__main__":
