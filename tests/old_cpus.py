@@ -15,7 +15,8 @@ CPUS = [
 
 
 @pytest.mark.parametrize(("cpu", "best", "lacking"), CPUS)
-def test_the_import_picks_what_the_cpu_has_and_refuses_the_rest(cpu, best, lacking):
+def test_the_import_picks_what_the_cpu_has_and_refuses_the_rest(cpu, best, lacking, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_CORETYPE", raising=False)  # it may name more than the CPU has
     emulator = ["qemu-x86_64", "-cpu", cpu]
     assert output_of(PRINT_ALL, prefix=emulator, env=forcing("")) == f"{best}\n{fingerprint()}"
     refused = run_python("import fsp", prefix=emulator, env=forcing(lacking))
