@@ -40,8 +40,9 @@ static void seal(uint64_t *words, int64_t count) {
     words[count - 1] = code;
 }
 
+static const double reals[] = {NAN, INFINITY, -INFINITY, 1.7e308, -1.7e308, 1e-308, -1, 1e19};
+
 static uint64_t altered(uint64_t word, uint64_t other) {
-    static const double reals[] = {NAN, INFINITY, -INFINITY, 1.7e308, -1.7e308, 1e-308, -1, 1e19};
     switch (draw() % 8) {
     case 0: return 0;
     case 1: return word + 1;
@@ -65,6 +66,16 @@ static void mutate(uint64_t *words, int64_t count) {
         words[i] = altered(words[i], words[draw() % count]);
         if (verbose) printf("word %" PRId64 " becomes %016" PRIx64 "\n", i, words[i]);
     }
+}
+
+/* Loading checks no real, so many can change at once. Those that count are whole or nearly so. */
+static void spoil_reals(uint64_t *words, int64_t count) {
+    int rarity = 2 << draw() % 4;
+    for (int64_t i = HEADER; i < count; i++)
+        if (words[i] && words[i] << 32 == 0 && draw() % rarity == 0) {
+            memcpy(&words[i], &reals[draw() % 8], 8);
+            if (verbose) printf("word %" PRId64 " becomes %016" PRIx64 "\n", i, words[i]);
+        }
 }
 
 static fsp_problem problem;
@@ -111,7 +122,7 @@ static int try_case(uint64_t number) {
     if (manner == 1 && count > 2) words[2] = 8 * count - draw() % 2;
     uint64_t place = draw();
     if (manner == 2) words[place % HEADER] = altered(words[2], 8 * (draw() % count));
-    if (manner > 3) mutate(words, count);
+    if (manner > 3) (manner < 8 ? spoil_reals : mutate)(words, count);
     if (manner > 0) seal(words, count);
     if (manner == 3) words[place % count] ^= (uint64_t)1 << draw() % 64;
     fsp_search *search;

@@ -63,7 +63,7 @@ cdef extern double predict_output(
 ) noexcept nogil
 
 
-cdef inline double on_scale(double value, int64_t scale) noexcept nogil:
+cdef inline double on_scale(double value, double scale) noexcept nogil:
     """It rises with the value on every scale."""
     if scale == PLAIN or value != value:
         return value

@@ -3,7 +3,8 @@ from libc.string cimport memset
 
 from fsp._core.engine.conditions cimport is_absent
 from fsp._core.engine.ledger cimport WORST_FEASIBLE
-from fsp._core.engine.store cimport keep_count, keep_flag, keep_integer, keep_real, reals, scratch
+from fsp._core.engine.store cimport (
+    MOST_COUNT, keep_count, keep_flag, keep_integer, keep_real, reals, scratch)
 from fsp._core.engine.strategy cimport Domain, is_unordered
 from fsp._core.models.output_models cimport (
     PLAIN, SHORTFALL, OutputModel, fit_output_models, on_scale, open_output_models)
@@ -101,10 +102,10 @@ cdef Standing judge_run(const Descent* self, const Runs* runs, int64_t j) noexce
     for k in range(runs.width):
         state, value = &self.outputs[k], outputs_at(runs, j)[k]
         if k == OBJECTIVE and value == value and self.weight:
-            found.merit += on_scale(value, <int64_t>state.scale)
+            found.merit += on_scale(value, state.scale)
         elif value == value and excess_at(runs, j, k) and state.slope and not state.is_flag:
-            excess = fabs(on_scale(value, <int64_t>state.scale) - on_scale(
-                clip(value, runs.lower[k], runs.upper[k]), <int64_t>state.scale))
+            excess = fabs(on_scale(value, state.scale) - on_scale(
+                clip(value, runs.lower[k], runs.upper[k]), state.scale))
             found.merit += state.penalty * excess
             found.violation += excess / state.slope
     return found
@@ -177,7 +178,7 @@ cdef bint plan_point(Descent* self, Workspace* work, int64_t id, double* point) 
     if ends and not (restores and self.restorations < MOST_RESTORATIONS):
         return False
     place_region(&work.region, self.centre, self.metric, self.radius, self.takes_logs)
-    if <int64_t>self.spent % (runs.n + 2) == runs.n + 1:
+    if <int64_t>clip(self.spent, 0, MOST_COUNT) % (runs.n + 2) == runs.n + 1:
         choose_scale(self, work)
     cdef int64_t free = hold_variables(self, work)
     if not free:
@@ -232,7 +233,7 @@ cdef bint learn_errors(Descent* self, const Runs* runs, int64_t j) noexcept nogi
     cdef bint has_missed = False
     for k in range(1, runs.width):
         state, value = &self.outputs[k], outputs_at(runs, j)[k]
-        error = fabs(on_scale(value, <int64_t>state.scale) - state.predicted) / self.distance
+        error = fabs(on_scale(value, state.scale) - state.predicted) / self.distance
         if error < INFINITY and not state.is_flag:
             state.error = max(error, 0.3 * state.error)
             has_missed |= runs.lower[k] < runs.upper[k] and excess_at(runs, j, k) > 0

@@ -6,7 +6,7 @@ from fsp._core.models.runs cimport (
     OBJECTIVE, Runs, count_faults, is_better_start, outputs_at, point_at, was_run)
 from fsp._core.strategies.surrogate.descent cimport start_descent
 from fsp._core.support.rng cimport below, log_uniform, uniform
-from fsp._core.support.scalar cimport copy
+from fsp._core.support.scalar cimport clip, copy
 
 
 # Radii of a descent's first region, in half sides.
@@ -53,7 +53,7 @@ cdef void renew_episode(SurrogateSearch* self, Episode* episode) noexcept nogil:
         episode.axis, episode.wanted, episode.spread = below(&self.work.stream, n), 12, 0.08
     elif drawn < 0.3 or is_lost:
         episode.wanted = <int64_t>log_uniform(
-            &self.work.stream, 1, 2 * (episode.descent.size or n) + 2)
+            &self.work.stream, 1, 2 * clip(episode.descent.size or n, 1, n) + 2)
     else:
         episode.spread = log_uniform(&self.work.stream, 0.1, 0.8)
 
