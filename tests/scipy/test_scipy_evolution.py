@@ -14,6 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, Optimi
 from scipy.sparse import csr_array
 
 import fsp
+from benchmarks.problems.constrained import PROBLEMS
 from fsp.scipy import differential_evolution, dual_annealing
 
 BOX = [(-2, 2)] * 3
@@ -365,6 +366,13 @@ def test_an_equality_is_solved():
     assert result.success
     assert result.x.sum() == pytest.approx(3, abs=1e-6)
     assert result.fun == pytest.approx(10.75, abs=2e-6)
+
+
+def test_the_wait_is_not_spent_on_closing_in_on_a_known_vertex():
+    """g01 is concave, with minima at many vertices. Only further descents find the lowest."""
+    problem = PROBLEMS["g01"]
+    found = [differential_evolution(problem.fun, **problem.arguments(), rng=k) for k in range(24)]
+    assert sum(result.fun < problem.f_min + 0.01 for result in found) >= 22
 
 
 def test_impossible_constraints_are_reported_one_by_one():

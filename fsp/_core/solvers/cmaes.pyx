@@ -288,6 +288,10 @@ cdef bint has_settled(CMAES* self, const SolverContext* context) noexcept nogil:
         high = max(high, self.recent_bests[i % REMEMBERED])
     if not is_value(high):
         return high == low
+    # The first run is now too narrow to show a funnel, and would close in on constraints slowly.
+    if self.pairs < self.later_pairs and context.constraint_count and low >= context.to_beat and (
+            not leads_clearly(context.shared, high - low)):
+        return True
     # It has converged, or is settling too far above the best to reach it.
     return (high - low <= 1e-15 * fabs(low)
             or low - context.to_beat > EARLY_STOP * (high - low))
