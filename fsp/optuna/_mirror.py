@@ -60,17 +60,19 @@ class Mirror:
         self._ranges: dict[str, Range] = {}
         self._limits: dict[str, None] = {}
         self._search: Search | None = None
-        self._running: dict[int, Any] = {}  # the values proposed to each unfinished trial, or None
+        self._running: list[int] = []
         self.space = Space({}, ())
         self.proposals: dict[int, Proposal] = {}  # by the trial's number
 
+    def _list_news(self, trials: Sequence[FrozenTrial]) -> list[FrozenTrial]:
+        """The trials that are new, or had not finished."""
+        return [trials[i] for i in (*self._running, *range(self.count, len(trials)))]
+
     def follow(self, trials: Sequence[FrozenTrial], number: int) -> None:
-        """Looks only at trials that are new, or had not finished. `number` is the one that asks."""
-        news = [trials[i] for i in (*self._running, *range(self.count, len(trials)))]
+        """`number` is the trial that asks."""
+        news = self._list_news(trials)
         self.count = len(trials)
-        self._running = {
-            t.number: t.system_attrs.get(PROPOSAL) for t in news if not t.state.is_finished()
-        }
+        self._running = [trial.number for trial in news if not trial.state.is_finished()]
         ended = {trial.number: self._read(trial) for trial in news if trial.state.is_finished()}
         self._finished += ended.values()
         if all([*map(self._is_expected, ended.values())]):
@@ -146,17 +148,22 @@ class Mirror:
             _tell_unasked(self._search, numbers, outputs)
 
     def propose(self, number: int, offered: dict[str, Distribution]) -> dict[str, float]:
-        """The values of the present parameters. Empty if a finite space has no new point.
-
-        A point that another worker is running stays out for that trial, and the next is taken.
-        """
-        while number not in self.proposals:
+        """The values of the present parameters. Empty if a finite space has no new point."""
+        if number not in self.proposals:
             if self._search is None or not len(rows := self._search.ask()):
                 return {}
             numbers, known = self._search.params(rows[0]), self.space.distributions
             values = {name: as_value(known[name], float(each)) for name, each in numbers.items()}
-            rivals = (
-                k for k, v in self._running.items() if v == values and k not in self.proposals
-            )
-            self.proposals[next(rivals, number)] = Proposal(rows[0], values, offered)
+            self.proposals[number] = Proposal(rows[0], values, offered)
         return self.proposals[number].values
+
+    def give_way(self, trials: Sequence[FrozenTrial], number: int) -> bool:
+        """Whether another worker has the same point, which then stays out for that one's trial."""
+        values = self.proposals[number].values
+        for trial in self._list_news(trials):
+            if trial.number != number and trial.system_attrs.get(PROPOSAL) == values:
+                if self._search is not None and trial.number in self.proposals:  # it gave way too
+                    self._search.give_up(self.proposals[trial.number].x)
+                self.proposals[trial.number] = self.proposals.pop(number)
+                return True
+        return False

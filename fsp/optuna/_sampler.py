@@ -28,6 +28,11 @@ def _check_objectives(study: Study) -> None:
         )
 
 
+def _read_trials(study: Study) -> list[FrozenTrial]:
+    """Under Hyperband, the study's own `get_trials` would leave out the other brackets."""
+    return list(study._storage.get_all_trials(study._study_id, deepcopy=False))
+
+
 class Sampler(BaseSampler):
     """Lets fsp's default search choose an Optuna study's parameters, for up to five objectives.
 
@@ -55,8 +60,7 @@ class Sampler(BaseSampler):
 
     def _follow(self, study: Study, trial: FrozenTrial) -> None:
         _check_objectives(study)
-        # Under Hyperband, the study's own get_trials would leave out the other brackets.
-        trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
+        trials = _read_trials(study)
         identity = study.study_name, trials[0].datetime_start
         if identity != self._study or len(trials) < self._mirror.count:
             signs = [-1 if way == StudyDirection.MAXIMIZE else 1 for way in study.directions]
@@ -81,11 +85,14 @@ class Sampler(BaseSampler):
             if self._latest != (study.study_name, trial.number):
                 self._follow(study, trial)
             known = self._mirror.space.distributions
-            values = self._mirror.propose(trial.number, search_space) if search_space else {}
-        if not values:
-            return {k: self.sample_independent(study, trial, k, d) for k, d in search_space.items()}
-        study._storage.set_trial_system_attr(trial._trial_id, PROPOSAL, values)
-        return {k: known[k].to_external_repr(v) for k, v in values.items() if k in search_space}
+            while search_space and (values := self._mirror.propose(trial.number, search_space)):
+                # Each worker writes before it reads, so of two with one point, one sees the other.
+                study._storage.set_trial_system_attr(trial._trial_id, PROPOSAL, values)
+                if not self._mirror.give_way(_read_trials(study), trial.number):
+                    return {
+                        k: known[k].to_external_repr(values[k]) for k in values if k in search_space
+                    }
+        return {k: self.sample_independent(study, trial, k, d) for k, d in search_space.items()}
 
     def sample_independent(
         self,

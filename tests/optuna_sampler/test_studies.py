@@ -232,6 +232,27 @@ def test_workers_with_one_seed_keep_off_each_others_running_trials():
     assert count_distinct(workers[0]) >= 56
 
 
+@pytest.mark.parametrize("clashes", [1, 2])
+@pytest.mark.parametrize("has_finished", [False, True])
+def test_a_worker_gives_way_to_one_that_took_its_point_meanwhile(clashes, has_finished):
+    storage = optuna.storages.InMemoryStorage()
+    slow, quick = (new_study(storage=storage, study_name="s", load_if_exists=True) for _ in "ab")
+    slow.optimize(bowl, 1)
+    rival, write, taken = quick.ask(), storage.set_trial_system_attr, []
+
+    def write_late(trial_id, key, values):
+        if len(taken) < clashes:
+            taken.append(values)
+            write(rival._trial_id, key, values)
+            if has_finished and len(taken) == clashes:
+                quick.tell(rival, 1.0)
+        write(trial_id, key, values)
+
+    storage.set_trial_system_attr = write_late
+    slow.optimize(bowl, 5)
+    assert len(taken) == clashes and taken[-1] not in [trial.params for trial in slow.trials]
+
+
 def test_two_processes_share_a_database_and_a_third_resumes(tmp_path):
     url = f"sqlite:///{tmp_path / 'study.db'}"
     study = run(bowl, 1, storage=url, study_name="s")
