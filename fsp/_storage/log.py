@@ -93,7 +93,10 @@ class Log:
         self._at = _Position(len(header), zlib.crc32(header), finished)
         try:
             with open(path, "rb") if self._existed else open(path, "xb+") as file:
-                self.is_new = header.startswith(file.read(len(header) + 1))
+                start = file.read(len(header) + 1)
+                # A kill may have come between the journal's first record and its row.
+                is_ours = start == header and self._marks_header(mark)
+                self.is_new = header.startswith(start) and not is_ours
                 missing = [] if self.is_new else self._find_place(file, mark, replayed)
             if self.is_new:
                 files.write_at(self._open(), header, 0)
@@ -112,6 +115,10 @@ class Log:
             f"cannot use the log {self.path}: {reason}. It is left as it is: move it away, or give "
             f"the log another name"
         )
+
+    def _marks_header(self, mark: Any) -> bool:
+        fresh = {"name": self._name(), "size": self._at.size, "crc": self._at.crc}
+        return _is_mark(mark) and fresh.items() <= mark.items()
 
     def _check_start(self, file: BinaryIO, mark: Any) -> tuple[int, int]:
         """Returns the size and the checksum of the file up to the mark."""

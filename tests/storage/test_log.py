@@ -141,6 +141,14 @@ def test_a_kill_neither_repeats_nor_drops_a_row(lost_rows, lost_records, paths):
     assert_holds(log, calls_of(**OPTIONS))
 
 
+def test_a_kill_before_the_first_row_drops_none(paths):
+    left, _ = killed_after(1, paths["checkpoint"], log=paths["log"], **OPTIONS)
+    log = left.with_name("run.csv")
+    log.write_bytes(log.read_bytes().splitlines(keepends=True)[0])
+    fsp.minimize(bumpy, BOX, checkpoint=left, log=log, **OPTIONS)
+    assert_holds(log, calls_of(**OPTIONS))
+
+
 def test_a_log_that_begins_late_is_numbered_as_the_search(paths, log):
     options = {"variant": small("classic"), "rng": 1}
     fsp.minimize(bumpy, BOX, maxfev=20, checkpoint=paths["checkpoint"], **options)
