@@ -162,6 +162,8 @@ def _read_line(line: str, several: bool) -> list[float]:
 
 
 def _check_surroundings(line: str, label: str, rest: str, several: bool) -> None:
+    if len(label) > _LONGEST_LINE:
+        raise _refusal(line, f"has more than {_LONGEST_LINE:,} characters before its first number")
     if f" {label}".endswith(_SIGNS) and not label.endswith("--"):
         raise _refusal(line, f"is ambiguous: {label[-1]!r} stands apart from the number")
     if sum(map(line.count, ")]")) > sum(map(line.count, "([")):

@@ -81,7 +81,8 @@ class Autosave:
             if setup.budget != saved.budget:
                 if difference := find_narrowing(restored, setup.budget):
                     raise file.refusal(difference) if is_ours else in_use(self.path)
-                self.state = extend(restored, setup.budget)
+                with file.reading():
+                    self.state = extend(restored, setup.budget)
                 if restored.run.status and not self.state.run.status:
                     file.warn_if_old()
             self._is_altered = self.state is not restored

@@ -144,7 +144,8 @@ def _fill_blanks(columns: Columns) -> NDArray[np.bool_]:
 def _guess_variables(columns: Columns) -> Variables:
     """Words are the options of a choice."""
     names, kinds = list_variables(columns), list[Variable]()
-    if not names:
+    unquoted = tuple(name.removeprefix("'") for name in names)
+    if not names or len(set(unquoted)) < len(names):
         raise ValueError("it is neither a checkpoint nor a log")
     for name in names:
         cells = columns.cells[name]
@@ -160,7 +161,7 @@ def _guess_variables(columns: Columns) -> Variables:
         else:
             columns.cells[name][:] = [cell.removeprefix("'") for cell in cells]
             kinds.append(Choice(list(dict.fromkeys(cells))))
-    return Variables(tuple(name.removeprefix("'") for name in names), kinds)
+    return Variables(unquoted, kinds)
 
 
 def load_log(path: str) -> Result:

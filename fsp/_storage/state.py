@@ -141,7 +141,7 @@ class Checkpoint:
         """`source` is a path, or the bytes from a pickle. `log` is the path of its log, if any."""
         self._log, self._is_current = log, True
         self._name = f"the checkpoint {source}" if isinstance(source, str) else "the pickled search"
-        with self._reading():
+        with self.reading():
             self._file = Container(files.read(source) if isinstance(source, str) else source)
             self.setup = import_settings(self._file)
             self.objective = self._file.header.get("objective")
@@ -184,7 +184,7 @@ class Checkpoint:
         return ValueError(f"cannot use {self._name}: {reason}")
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def reading(self) -> Iterator[None]:
         try:
             yield
         except ValueError as error:
@@ -256,7 +256,7 @@ class Checkpoint:
                 f"{given[0]} and {given[1]}. A file cannot hold constraints: pass the same ones "
                 "again as constraints="
             )
-        with self._reading():
+        with self.reading():
             self._is_current = self._has_current_work()
             return self._read_state(self._is_current)
 

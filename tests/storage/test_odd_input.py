@@ -61,6 +61,12 @@ def test_a_stray_quote_does_not_swallow_the_rows_below(path):
         best_of(path)
 
 
+def test_two_variables_that_differ_only_by_a_spreadsheets_quote_are_refused(path):
+    path.write_text("number,a,'a,value\n1,2,3,4\n")
+    with pytest.raises(ValueError, match="cannot load"):
+        fsp.load(path)
+
+
 @pytest.mark.resources
 @pytest.mark.parametrize("rows", [0, 100_000])
 def test_a_wide_header_is_refused_quickly(rows, path):
@@ -118,6 +124,14 @@ def test_a_forged_checkpoint_is_refused(change, tmp_path):
     forge(path, change)
     with pytest.raises(ValueError, match="cannot use the checkpoint"):
         fsp.load(path)
+
+
+def test_a_forgery_that_only_a_larger_budget_reveals_is_refused_by_name(tmp_path):
+    options = {"noisy": True, "rng": 1, "checkpoint": tmp_path / "run.fsp"}
+    fsp.minimize(lambda p: p["a"], SIZES, maxfev=16, **options)
+    forge(options["checkpoint"], lambda _, arrays: arrays["work.selection.lowest_x"].fill(1e9))
+    with pytest.raises(ValueError, match="cannot use the checkpoint"):
+        fsp.minimize(lambda p: p["a"], SIZES, maxfev=24, **options)
 
 
 @pytest.mark.parametrize(

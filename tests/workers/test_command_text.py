@@ -103,6 +103,8 @@ def test_only_residuals_may_fill_a_very_long_line():
     assert len(read_residuals("1.5 " * 3000)) == 3000
     with pytest.raises(Unreadable, match="10,000 characters"):
         read_value("1.5 " * 3000)
+    with pytest.raises(Unreadable, match="10,000 characters before"):
+        read_residuals("r =" + " " * 10_000 + "[1.5, 2]")
 
 
 @pytest.mark.parametrize(
