@@ -85,5 +85,5 @@ def test_the_structs_of_an_earlier_release_are_neither_read_nor_written_past_the
 def test_a_host_keeps_its_floating_point_traps_and_the_search_springs_none(tmp_path):
     source, program = native.HERE / "c" / "traps.c", tmp_path / "traps"
     flags = ["-DFSP_LINKED", f"-I{native.PREFIX}/include", native.PREFIX / "lib" / "libfsp.a"]
-    native.run([*native.CC, *native.BUILD_FLAGS, source, *flags, "-lm", "-lpthread", "-o", program])
+    native.build_program(program, source, *flags, "-lm", "-lpthread")
     assert native.run([program]).split() == ["ok"] * 4

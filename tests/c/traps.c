@@ -16,23 +16,27 @@ static void check_traps(void) {
 }
 
 static double bowl(int n, double *x, void *data) {
+    (void)n, (void)data;
     check_traps();
     return x[0] * x[0] + x[1] * x[1];
 }
 
 static int line(int n, const double *x, double *out, void *data) {
+    (void)n, (void)data;
     check_traps();
     out[0] = 1 - x[0] - x[1];
     return 0;
 }
 
 static int misfits(int n, const double *x, double *out, void *data) {
+    (void)n, (void)data;
     check_traps();
     out[0] = x[0] - 1, out[1] = x[0] + 1, out[2] = 0;
     return 0;
 }
 
 static int look(const double *x, const fsp_result *result, void *data) {
+    (void)x, (void)result, (void)data;
     check_traps();
     return 0;
 }
