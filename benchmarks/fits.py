@@ -121,7 +121,7 @@ def main() -> None:
         ours = [partial(fsp.scipy.curve_fit, rng=seed) for seed in range(options.repeats)]
         for label, tries in (("fsp", ours), ("SciPy", [scipy.optimize.curve_fit])):
             solved = np.array([[is_solved_from_ones(r, f) for r in tries] for f in fits.values()])
-            count = with_error(solved.sum(axis=0), len(tries), 1) if tries[1:] else solved.sum()
+            count = with_error(solved.sum(axis=0), len(tries), 1)
             missed = [f"{k} {n}" for k, n in zip(fits, (~solved).sum(axis=1), strict=True) if n]
             print(f"{label}'s curve_fit solves {count}. Misses in {len(tries)}:", ", ".join(missed))
 

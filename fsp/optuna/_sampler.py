@@ -30,7 +30,8 @@ def _check_objectives(study: Study) -> None:
 
 def _read_trials(study: Study) -> list[FrozenTrial]:
     """Under Hyperband, the study's own `get_trials` would leave out the other brackets."""
-    return list(study._storage.get_all_trials(study._study_id, deepcopy=False))
+    trials: list[FrozenTrial] = study._storage.get_all_trials(study._study_id, deepcopy=False)
+    return trials
 
 
 class Sampler(BaseSampler):
